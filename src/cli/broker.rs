@@ -1,0 +1,1 @@
+//! Options that choose an MQTT broker.

@@ -1,0 +1,10 @@
+//! The `mbus` command.
+
+use std::process::ExitCode;
+
+#[derive(clap::Args)]
+pub(super) struct Args {}
+
+pub(super) fn run(_args: Args) -> anyhow::Result<ExitCode> {
+    anyhow::bail!("mbus is not built yet")
+}

@@ -1,0 +1,1 @@
+//! Options that choose where samples come from.

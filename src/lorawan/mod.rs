@@ -1,0 +1,1 @@
+//! LoRaWAN payloads.

@@ -1,0 +1,1 @@
+//! Publishing to and collecting from an MQTT broker.

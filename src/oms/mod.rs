@@ -1,0 +1,1 @@
+//! From frame bytes to data records.

@@ -1,0 +1,1 @@
+//! Data records of EN 13757-3.
