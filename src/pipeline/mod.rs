@@ -1,0 +1,270 @@
+//! Threads and bounded channels between a source of samples and the consumer of its frames.
+//!
+//! ```text
+//! reader ──blocks──▶ scanner ──blocks, bursts──▶ demodulator + pool ──outputs──▶ calling thread
+//!    ▲                                                │
+//!    └────────────────── empty blocks ────────────────┘
+//! ```
+//!
+//! A fixed number of blocks circulates, which bounds memory. When none is free, a file waits and a
+//! radio's samples are dropped and counted.
+
+mod reader;
+mod stages;
+
+use std::num::NonZeroUsize;
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use anyhow::Context;
+use crossbeam_channel::{RecvTimeoutError, bounded};
+use wmbus_dsp::{Config, Event, Levels, Receiver};
+
+use reader::{Block, Reader};
+use stages::{DemodulatorStage, ScannerStage};
+
+/// How long a waiting thread goes without looking at the stop flag or waking the consumer.
+const TICK: Duration = Duration::from_millis(50);
+
+/// Outputs that may wait for a slow consumer: minutes of a busy site's frames.
+const QUEUED_OUTPUTS: usize = 8192;
+
+/// With samples among them, each output may hold a whole block.
+const QUEUED_OUTPUTS_WITH_SAMPLES: usize = 8;
+
+/// How long a radio gets to return from its last read and shut down.
+const RADIO_SHUTDOWN: Duration = Duration::from_secs(3);
+
+/// A stream of IQ samples as bytes.
+pub trait Source: Send + 'static {
+    /// How the samples arrive.
+    fn pace(&self) -> Pace;
+
+    /// Puts the next bytes at the start of `buffer`. A read may end inside a sample. A radio should
+    /// return several times a second, with [`Delivery::Nothing`] if need be.
+    fn read(&mut self, buffer: &mut [u8]) -> anyhow::Result<Delivery>;
+}
+
+/// How a [`Source`]'s samples arrive.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Pace {
+    /// They are all there, and reads never wait.
+    File,
+    /// Reads may wait for ever, and the writer can wait for us.
+    Pipe,
+    /// They come in real time, and are dropped when we cannot take them.
+    Radio,
+}
+
+/// The result of one [`Source::read`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Delivery {
+    /// This many bytes were read.
+    Bytes(usize),
+    /// The stream was interrupted, and starts again on a whole sample.
+    Gap {
+        /// How many samples are missing, so that later positions stay true. 0 if unknown.
+        samples: u64,
+    },
+    /// Nothing yet.
+    Nothing,
+    /// The stream is over.
+    End,
+}
+
+/// How a pipeline runs.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Settings {
+    /// What the samples are.
+    pub receiver: Config,
+    /// Threads that decode bursts; by default one for each core. With 1, a file is read and decoded
+    /// on the calling thread alone.
+    pub threads: Option<NonZeroUsize>,
+    /// Whether the consumer also gets [`Output::Samples`].
+    pub forward_samples: bool,
+    /// Once set, reading stops and what was read is still decoded and delivered.
+    pub stop: Arc<AtomicBool>,
+}
+
+impl Settings {
+    /// The default settings for these samples.
+    pub fn new(receiver: Config) -> Self {
+        Self { receiver, threads: None, forward_samples: false, stop: Arc::default() }
+    }
+}
+
+/// What the consumer is called with.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Output {
+    /// A frame or a failed burst.
+    Event(Event),
+    /// Whole samples as they were read. They come before the events in them, which lag by less than
+    /// half a second of air. Samples are missing where positions do not join.
+    Samples {
+        /// The position of the first one in the stream.
+        first_sample: u64,
+        /// The samples.
+        bytes: Vec<u8>,
+    },
+    /// Everything so far has been delivered: the moment to flush and to redraw. It comes after each
+    /// batch of events, and at least every 50 ms.
+    Progress(Progress),
+}
+
+/// How far a pipeline has come.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// The position in the stream, missing samples included.
+    pub samples: u64,
+    /// Interruptions that the source reported.
+    pub gaps: u64,
+    /// The samples missing in them.
+    pub gap_samples: u64,
+    /// A radio's samples that were dropped because decoding or output fell behind.
+    pub dropped_samples: u64,
+    /// The input's levels, once enough of it was seen.
+    pub levels: Option<Levels>,
+}
+
+/// Receives from `source` until it ends, the stop flag is set, or `consume` breaks or fails.
+///
+/// If the source fails, the frames read until then are delivered before its error is returned.
+pub fn run(
+    source: impl Source,
+    settings: &Settings,
+    mut consume: impl FnMut(Output) -> anyhow::Result<ControlFlow<()>>,
+) -> anyhow::Result<Progress> {
+    let (scanner, demodulator) = Receiver::new(settings.receiver)?.split();
+    let threads = settings.threads.or_else(|| thread::available_parallelism().ok());
+    let threads = threads.map_or(1, NonZeroUsize::get);
+    let pace = source.pace();
+    let reader = Reader::new(source, settings.receiver.sample_format);
+    let scanner = ScannerStage::new(scanner, settings.receiver.sample_format);
+    let demodulator = DemodulatorStage::new(demodulator, threads, settings)?;
+    if pace == Pace::File && threads == 1 {
+        run_in_place(reader, scanner, demodulator, settings, &mut consume)
+    } else {
+        run_on_threads(reader, scanner, demodulator, settings, &mut consume)
+    }
+}
+
+type Consumer<'a> = dyn FnMut(Output) -> anyhow::Result<ControlFlow<()>> + 'a;
+
+fn run_in_place(
+    mut reader: Reader<impl Source>,
+    mut scanner: ScannerStage,
+    mut demodulator: DemodulatorStage,
+    settings: &Settings,
+    consume: &mut Consumer,
+) -> anyhow::Result<Progress> {
+    let mut block = Block::new(Pace::File);
+    let mut outputs = Vec::new();
+    loop {
+        let more = match settings.stop.load(Ordering::Relaxed) {
+            true => Ok(false),
+            false => reader.fill(&mut block),
+        };
+        let is_last = !matches!(more, Ok(true));
+        if is_last {
+            block = Block::last();
+        }
+        scanner.process(&mut block);
+        demodulator.process(&block, &mut outputs);
+        for output in outputs.drain(..).chain([Output::Progress(block.progress)]) {
+            if consume(output)?.is_break() {
+                return Ok(block.progress);
+            }
+        }
+        if is_last {
+            return more.map(|_| block.progress);
+        }
+    }
+}
+
+fn run_on_threads(
+    reader: Reader<impl Source>,
+    scanner: ScannerStage,
+    demodulator: DemodulatorStage,
+    settings: &Settings,
+    consume: &mut Consumer,
+) -> anyhow::Result<Progress> {
+    let pace = reader.pace();
+    let blocks = Block::count(pace);
+    let (recycle, empty) = bounded(blocks);
+    let (to_scanner, read) = bounded(blocks);
+    let (to_demodulator, scanned) = bounded(blocks);
+    let queued =
+        if settings.forward_samples { QUEUED_OUTPUTS_WITH_SAMPLES } else { QUEUED_OUTPUTS };
+    let (to_consumer, outputs) = bounded(queued);
+    let (to_caller, reader_result) = bounded(1);
+    let abandoned = Arc::new(AtomicBool::new(false));
+    let stopping = {
+        let flags = [Arc::clone(&settings.stop), Arc::clone(&abandoned)];
+        move || flags.iter().any(|flag| flag.load(Ordering::Relaxed))
+    };
+
+    // The reader is not joined, because nothing can wake a thread that waits on a silent pipe.
+    let reader_stopping = stopping.clone();
+    named("reader")
+        .spawn(move || {
+            let result = reader.run(&empty, &to_scanner, reader_stopping);
+            let _ = to_caller.send(result);
+        })
+        .context("cannot start a thread")?;
+
+    let progress = thread::scope(|scope| {
+        let started = named("scanner")
+            .spawn_scoped(scope, move || scanner.run(&read, &to_demodulator, stopping))
+            .and_then(|_| {
+                named("demodulator")
+                    .spawn_scoped(scope, move || demodulator.run(&scanned, &recycle, &to_consumer))
+            })
+            .context("cannot start a thread");
+        let progress = started.and_then(|_| deliver(outputs, consume));
+        abandoned.store(true, Ordering::Relaxed);
+        progress
+    });
+    let patience = if pace == Pace::Pipe { TICK } else { RADIO_SHUTDOWN };
+    let reader_result = reader_result.recv_timeout(patience).unwrap_or(Ok(()));
+    let progress = progress?;
+    reader_result.map(|()| progress)
+}
+
+fn named(name: &str) -> thread::Builder {
+    thread::Builder::new().name(name.to_owned())
+}
+
+/// Hands outputs to the consumer, with progress whenever it has caught up or a tick has passed.
+fn deliver(
+    outputs: crossbeam_channel::Receiver<Output>,
+    consume: &mut Consumer,
+) -> anyhow::Result<Progress> {
+    let mut progress = Progress::default();
+    let mut reported = Instant::now();
+    loop {
+        match outputs.recv_timeout(TICK) {
+            Ok(Output::Progress(latest)) => progress = latest,
+            Ok(output) => {
+                if consume(output)?.is_break() {
+                    return Ok(progress);
+                }
+            }
+            Err(RecvTimeoutError::Timeout) => {}
+            Err(RecvTimeoutError::Disconnected) => {
+                return consume(Output::Progress(progress)).map(|_| progress);
+            }
+        }
+        if outputs.is_empty() || reported.elapsed() >= TICK {
+            reported = Instant::now();
+            if consume(Output::Progress(progress))?.is_break() {
+                return Ok(progress);
+            }
+        }
+    }
+}

@@ -1,0 +1,144 @@
+//! The stage that moves bytes from a source into blocks of whole samples.
+
+use crossbeam_channel::{Receiver, Sender};
+use wmbus_dsp::{SampleFormat, Scan};
+
+use super::{Delivery, Pace, Progress, Source};
+
+/// A stretch of the stream on its way through the stages.
+#[derive(Default)]
+pub(super) struct Block {
+    buffer: Vec<u8>,
+    filled: usize,
+    /// What interrupts the stream before these samples, if anything does.
+    pub gap: Option<Gap>,
+    /// The scanner's findings in the gap, and in the samples.
+    pub gap_scan: Scan,
+    pub scan: Scan,
+    /// The state of the stream after these samples.
+    pub progress: Progress,
+}
+
+/// An interruption of the stream.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Gap {
+    pub reported: u64,
+    pub reported_samples: u64,
+    pub dropped_samples: u64,
+}
+
+impl Block {
+    /// Large blocks spare a file's threads their wake-ups; a stream's reads are short anyway.
+    pub fn new(pace: Pace) -> Self {
+        let bytes = if pace == Pace::File { 1 << 20 } else { 1 << 17 };
+        Self { buffer: vec![0; bytes], ..Self::default() }
+    }
+
+    /// How many blocks circulate. A radio's hold about a second, to ride out a busy machine.
+    pub fn count(pace: Pace) -> usize {
+        if pace == Pace::Radio { 64 } else { 6 }
+    }
+
+    /// The end of the stream: an empty gap, which makes the receiver give up all it holds.
+    pub fn last() -> Self {
+        Self { gap: Some(Gap::default()), ..Self::default() }
+    }
+
+    pub fn bytes(&self) -> &[u8] {
+        &self.buffer[..self.filled]
+    }
+}
+
+pub(super) struct Reader<S> {
+    source: S,
+    sample_bytes: usize,
+    /// The start of a sample that the last read split.
+    split_sample: Vec<u8>,
+    /// An interruption that the next block has to carry.
+    gap: Option<Gap>,
+}
+
+impl<S: Source> Reader<S> {
+    pub fn new(source: S, format: SampleFormat) -> Self {
+        Self {
+            source,
+            sample_bytes: format.bytes_per_sample(),
+            split_sample: Vec::new(),
+            gap: None,
+        }
+    }
+
+    pub fn pace(&self) -> Pace {
+        self.source.pace()
+    }
+
+    /// Reads once into `block`, which may stay empty. False at the end of the stream.
+    pub fn fill(&mut self, block: &mut Block) -> anyhow::Result<bool> {
+        let more = self.read(block)?;
+        block.gap = self.gap.take();
+        Ok(more)
+    }
+
+    fn read(&mut self, block: &mut Block) -> anyhow::Result<bool> {
+        let carried = self.split_sample.len();
+        block.filled = 0;
+        block.buffer[..carried].copy_from_slice(&self.split_sample);
+        match self.source.read(&mut block.buffer[carried..])? {
+            Delivery::Bytes(read) => {
+                let end = block.buffer.len().min(carried + read);
+                block.filled = end - end % self.sample_bytes;
+                self.split_sample.clear();
+                self.split_sample.extend(&block.buffer[block.filled..end]);
+            }
+            Delivery::Gap { samples } => {
+                self.split_sample.clear();
+                let gap = self.gap.get_or_insert_default();
+                gap.reported += 1;
+                gap.reported_samples = gap.reported_samples.saturating_add(samples);
+            }
+            Delivery::Nothing => {}
+            Delivery::End => return Ok(false),
+        }
+        Ok(true)
+    }
+
+    /// Fills blocks until the stream ends or `stopping` says so, then drops the source.
+    pub fn run(
+        mut self,
+        empty: &Receiver<Block>,
+        filled: &Sender<Block>,
+        stopping: impl Fn() -> bool,
+    ) -> anyhow::Result<()> {
+        let pace = self.pace();
+        let mut unused = std::iter::repeat_with(|| Block::new(pace)).take(Block::count(pace));
+        let mut overflow = None;
+        while !stopping() {
+            // A used block is preferred, as it is still in the cache.
+            let free = empty.try_recv().ok().or_else(|| unused.next());
+            let free = if pace == Pace::Radio { free } else { free.or_else(|| empty.recv().ok()) };
+            match free {
+                Some(mut block) => {
+                    if !self.fill(&mut block)? || filled.send(block).is_err() {
+                        break;
+                    }
+                }
+                None if pace == Pace::Radio => {
+                    let overflow = overflow.get_or_insert_with(|| Block::new(pace));
+                    if !self.read(overflow)? {
+                        break;
+                    }
+                    if overflow.filled > 0 {
+                        let samples = overflow.filled / self.sample_bytes;
+                        self.gap.get_or_insert_default().dropped_samples += samples as u64;
+                    }
+                }
+                None => break,
+            }
+        }
+        if self.gap.is_some() {
+            // The last losses are counted too; if nobody listens any more, nobody needs them.
+            let _ = filled.send(Block { gap: self.gap, ..Block::default() });
+        }
+        Ok(())
+    }
+}

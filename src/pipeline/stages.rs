@@ -1,0 +1,141 @@
+//! The two halves of the receiver, each as a stage that works on blocks.
+
+use anyhow::Context;
+use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
+use rayon::prelude::*;
+use wmbus_dsp::{Demodulator, Event, SampleFormat, Scanner, Workers};
+
+use super::reader::Block;
+use super::{Output, Progress, Settings, TICK};
+
+/// Finds the bursts in each block, and keeps count of the stream.
+pub(super) struct ScannerStage {
+    scanner: Scanner,
+    sample_bytes: usize,
+    progress: Progress,
+}
+
+impl ScannerStage {
+    pub fn new(scanner: Scanner, format: SampleFormat) -> Self {
+        Self { scanner, sample_bytes: format.bytes_per_sample(), progress: Progress::default() }
+    }
+
+    pub fn process(&mut self, block: &mut Block) {
+        let progress = &mut self.progress;
+        if let Some(gap) = block.gap {
+            let missing = gap.reported_samples.saturating_add(gap.dropped_samples);
+            self.scanner.skip(missing, &mut block.gap_scan);
+            progress.samples = progress.samples.saturating_add(missing);
+            progress.gaps += gap.reported;
+            progress.gap_samples = progress.gap_samples.saturating_add(gap.reported_samples);
+            progress.dropped_samples += gap.dropped_samples;
+        }
+        let mut scan = std::mem::take(&mut block.scan);
+        self.scanner.scan(block.bytes(), &mut scan);
+        block.scan = scan;
+        progress.samples =
+            progress.samples.saturating_add((block.bytes().len() / self.sample_bytes) as u64);
+        progress.levels = self.scanner.levels();
+        block.progress = *progress;
+    }
+
+    pub fn run(
+        mut self,
+        read: &Receiver<Block>,
+        scanned: &Sender<Block>,
+        stopping: impl Fn() -> bool,
+    ) {
+        loop {
+            let (mut block, is_last) = match read.recv_timeout(TICK) {
+                Ok(block) => (block, false),
+                Err(RecvTimeoutError::Timeout) if !stopping() => continue,
+                Err(_) => (Block::last(), true),
+            };
+            self.process(&mut block);
+            if scanned.send(block).is_err() || is_last {
+                return;
+            }
+        }
+    }
+}
+
+/// Decodes the bursts of each block on a pool.
+pub(super) struct DemodulatorStage {
+    demodulator: Demodulator,
+    pool: Pool,
+    events: Vec<Event>,
+    forward_samples: bool,
+    sample_bytes: usize,
+}
+
+impl DemodulatorStage {
+    pub fn new(
+        demodulator: Demodulator,
+        threads: usize,
+        settings: &Settings,
+    ) -> anyhow::Result<Self> {
+        let builder = rayon::ThreadPoolBuilder::new()
+            .num_threads(threads)
+            .thread_name(|n| format!("burst-{n}"));
+        let pool = (threads > 1).then(|| builder.build()).transpose();
+        Ok(Self {
+            demodulator,
+            pool: Pool(pool.with_context(|| format!("cannot start {threads} threads"))?),
+            events: Vec::new(),
+            forward_samples: settings.forward_samples,
+            sample_bytes: settings.receiver.sample_format.bytes_per_sample(),
+        })
+    }
+
+    pub fn process(&mut self, block: &Block, outputs: &mut Vec<Output>) {
+        if block.gap.is_some() {
+            self.demodulator.push(&[], &block.gap_scan, &self.pool, &mut self.events);
+            outputs.extend(self.events.drain(..).map(Output::Event));
+        }
+        let bytes = block.bytes();
+        if self.forward_samples && !bytes.is_empty() {
+            let first_sample = block.progress.samples - (bytes.len() / self.sample_bytes) as u64;
+            outputs.push(Output::Samples { first_sample, bytes: bytes.to_vec() });
+        }
+        self.demodulator.push(bytes, &block.scan, &self.pool, &mut self.events);
+        outputs.extend(self.events.drain(..).map(Output::Event));
+    }
+
+    pub fn run(
+        mut self,
+        scanned: &Receiver<Block>,
+        recycle: &Sender<Block>,
+        consumer: &Sender<Output>,
+    ) {
+        let mut outputs = Vec::new();
+        let mut progress = Progress::default();
+        for block in scanned {
+            self.process(&block, &mut outputs);
+            progress = block.progress;
+            // Once the reader has gone, blocks are no longer needed.
+            let _ = recycle.try_send(block);
+            // Progress must not use up the room that frames have while the consumer is stuck.
+            if !outputs.is_empty() || consumer.is_empty() {
+                outputs.push(Output::Progress(progress));
+            }
+            if outputs.drain(..).any(|output| consumer.send(output).is_err()) {
+                return;
+            }
+        }
+        let _ = consumer.send(Output::Progress(progress));
+    }
+}
+
+/// A rayon pool, or the current thread.
+struct Pool(Option<rayon::ThreadPool>);
+
+impl Workers for Pool {
+    fn for_each<T: Send>(&self, items: &mut [T], work: impl Fn(&mut T) + Sync) {
+        match &self.0 {
+            Some(pool) if items.len() > 1 => {
+                pool.install(|| items.par_iter_mut().with_max_len(1).for_each(&work));
+            }
+            _ => items.iter_mut().for_each(work),
+        }
+    }
+}
