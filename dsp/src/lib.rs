@@ -22,17 +22,29 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod burst;
 mod config;
+mod demod;
+mod demodulator;
 mod event;
+mod filter;
+mod kernels;
 pub mod link;
+mod math;
 mod mode;
+mod order;
 mod receiver;
 mod sample;
+mod scan;
+mod site;
 pub mod synth;
+mod tape;
 
 pub use config::{Config, ConfigError};
+pub use demodulator::{Demodulator, Workers};
 pub use event::{Event, FailedBurst, Failure, Frame, Levels};
 pub use link::FrameFormat;
 pub use mode::Mode;
-pub use receiver::{Demodulator, Receiver, Scan, Scanner, Workers};
+pub use receiver::Receiver;
 pub use sample::SampleFormat;
+pub use scan::{Scan, Scanner};

@@ -1,0 +1,274 @@
+//! Gets every frame out of one burst: decode, remove, look again.
+
+pub(crate) mod baseband;
+mod notch;
+
+use std::ops::Range;
+
+use num_complex::Complex32;
+
+use crate::config::Config;
+use crate::demod::plan::Plan;
+use crate::demod::preamble::{Cursor, PreambleFinder, WINDOW_CHIPS};
+use crate::demod::{FrameReader, Heard};
+use crate::event::{Event, FailedBurst, Failure, Frame};
+use crate::kernels;
+use crate::math::decibels;
+use crate::mode::Waveform;
+use crate::scan::Burst;
+use crate::site::{Site, Tenant};
+use baseband::{Baseband, Buffers, Filters, Input, RATE_HZ, Starved};
+
+/// The samples that may be tracked for one burst: a few of the longest frames, and a multiple of its
+/// own length. However hostile the signal, the work for a second of air is bounded.
+const BASE_BUDGET: f64 = 0.2 * RATE_HZ as f64;
+const BUDGET_PER_SAMPLE: f64 = 6.0;
+
+/// The search follows overlapping frames this far beyond the burst.
+const LONGEST_OVERRUN: usize = (0.04 * RATE_HZ) as usize;
+
+/// Power after a frame's end that shows another frame going on, over the noise.
+const TRAILING_POWER_RATIO: f32 = 1.7;
+const POSTAMBLE_CHIPS: f32 = 10.0;
+
+/// What stays the same for all bursts of a stream.
+pub(crate) struct Setup {
+    pub config: Config,
+    pub sites: Vec<Site>,
+    pub filters: Filters,
+    plans: Vec<Plan>,
+}
+
+impl Setup {
+    pub fn new(config: Config, sites: Vec<Site>) -> Self {
+        let mut setup =
+            Self { config, sites, filters: Filters::new(config.sample_rate_hz), plans: Vec::new() };
+        for waveform in
+            setup.sites.iter().flat_map(|site| &site.tenants).map(|tenant| tenant.channel.waveform)
+        {
+            if setup.plan_index(waveform) == setup.plans.len() {
+                setup.plans.push(Plan::new(waveform));
+            }
+        }
+        setup
+    }
+
+    fn plan_index(&self, waveform: &Waveform) -> usize {
+        self.plans.iter().take_while(|plan| !std::ptr::eq(plan.waveform, waveform)).count()
+    }
+}
+
+/// The memory for decoding one burst at a time. Nothing in it carries over from one to the next.
+pub(crate) struct BurstDecoder {
+    buffers: Buffers,
+    /// One for each plan.
+    finders: Vec<PreambleFinder>,
+    reader: FrameReader,
+    failures: Vec<Heard>,
+}
+
+/// The work on one burst.
+struct Job<'a> {
+    setup: &'a Setup,
+    burst: &'a Burst,
+    baseband: Baseband<'a>,
+    budget: f64,
+    events: &'a mut Vec<Event>,
+}
+
+impl BurstDecoder {
+    pub fn new(setup: &Setup) -> Self {
+        let finders = setup.plans.iter().map(PreambleFinder::new).collect();
+        Self {
+            buffers: Buffers::default(),
+            finders,
+            reader: FrameReader::default(),
+            failures: Vec::new(),
+        }
+    }
+
+    /// Replaces `events` with what the burst holds. Some may repeat those of neighbouring bursts.
+    pub fn decode(
+        &mut self,
+        setup: &Setup,
+        input: Input,
+        burst: &Burst,
+        events: &mut Vec<Event>,
+    ) -> Result<(), Starved> {
+        let site = &setup.sites[burst.site];
+        let baseband =
+            Baseband::new(&setup.filters, input, &mut self.buffers, burst, site.offset_hz);
+        let budget =
+            BASE_BUDGET + BUDGET_PER_SAMPLE * baseband.position_of(burst.samples.end) as f64;
+        events.clear();
+        let mut job = Job { setup, burst, baseband, budget, events };
+        for tenant in &site.tenants {
+            let plan = setup.plan_index(tenant.channel.waveform);
+            job.search(
+                tenant,
+                &setup.plans[plan],
+                &mut self.finders[plan],
+                &mut self.reader,
+                &mut self.failures,
+            )?;
+        }
+        job.report_energy(&site.tenants[0]);
+        Ok(())
+    }
+}
+
+impl Job<'_> {
+    fn search(
+        &mut self,
+        tenant: &Tenant,
+        plan: &Plan,
+        finder: &mut PreambleFinder,
+        reader: &mut FrameReader,
+        failures: &mut Vec<Heard>,
+    ) -> Result<(), Starved> {
+        let noise =
+            self.burst.noise_density.unwrap_or(0.0) * self.setup.filters.noise_bandwidth_hz();
+        let window = WINDOW_CHIPS as f64 * f64::from(plan.chip_samples());
+        let mut end = self.baseband.position_of(self.burst.samples.end);
+        let last_end = end + LONGEST_OVERRUN;
+        let mut cursor = Cursor::at(0);
+        failures.clear();
+        while self.budget > 0.0
+            && let Some(preamble) =
+                finder.next(plan, &mut self.baseband, &mut cursor, end, noise)?
+        {
+            let Some(mut heard) = reader.read(
+                plan,
+                tenant,
+                &mut self.baseband,
+                &preamble,
+                self.setup.config.repair,
+            )?
+            else {
+                continue;
+            };
+            self.budget -= heard.span.end - heard.sync_end;
+            let span = heard.span.clone();
+            let Some(content) = heard.content.take() else {
+                // A stronger frame may have begun inside it.
+                end = end.max(span.end as usize).min(last_end);
+                cursor = Cursor::at((heard.sync_end - window / 2.0) as usize).or_later(cursor);
+                failures.push(heard);
+                continue;
+            };
+            self.events.push(Event::Frame(self.frame(tenant, &heard, content)));
+
+            // A header that fails may belong to a frame that is much longer.
+            let overlapped =
+                failures.iter().position(|failure| failure.span.end + 2.0 * window > span.start);
+            if overlapped.is_some() || heard.is_disturbed || self.has_company(&heard)? {
+                reader.subtract(&mut self.baseband, &heard)?;
+                let again = failures
+                    .drain(overlapped.unwrap_or(failures.len())..)
+                    .map(|failure| failure.span.start);
+                cursor = Cursor::at((again.fold(span.start, f64::min) - window) as usize);
+                end = end.max(span.end as usize).min(last_end);
+            } else {
+                self.baseband.span(span.start as usize..span.end as usize)?.fill(Complex32::ZERO);
+                cursor = Cursor::at(span.end as usize);
+            }
+        }
+        for failure in failures.iter() {
+            let samples = self.baseband.to_stream(failure.span.start)
+                ..self.baseband.to_stream(failure.span.end);
+            let failed = FailedBurst {
+                snr_db: self.snr_db(failure),
+                ..self.failed(
+                    Failure::Crc(failure.framing.mode),
+                    tenant,
+                    samples,
+                    failure.power,
+                    self.offset_hz(tenant, failure.carrier_step * RATE_HZ, failure.is_swapped),
+                )
+            };
+            self.events.push(Event::Failed(failed));
+        }
+        Ok(())
+    }
+
+    /// Whether something else is on the air just after a frame.
+    fn has_company(&mut self, heard: &Heard) -> Result<bool, Starved> {
+        let Some(density) = self.burst.noise_density else { return Ok(false) };
+        let start = (heard.span.end + f64::from(POSTAMBLE_CHIPS * heard.chip_samples)) as usize;
+        let after = self.baseband.span(start..start + 128)?;
+        let noise = density * self.setup.filters.noise_bandwidth_hz();
+        Ok(kernels::dot(after, after).re > TRAILING_POWER_RATIO * noise * after.len() as f32)
+    }
+
+    fn frame(&self, tenant: &Tenant, heard: &Heard, content: crate::demod::Content) -> Frame {
+        Frame {
+            bytes: content.bytes,
+            mode: heard.framing.mode,
+            format: heard.framing.format,
+            start_sample: self.baseband.to_stream(heard.span.start),
+            end_sample: self.baseband.to_stream(heard.span.end),
+            channel_hz: tenant.channel.frequency_hz,
+            frequency_offset_hz: self.offset_hz(
+                tenant,
+                heard.carrier_step * RATE_HZ,
+                heard.is_swapped,
+            ),
+            rssi_dbfs: decibels(heard.power),
+            snr_db: self.snr_db(heard),
+            repaired: content.is_repaired,
+            iq_swapped: heard.is_swapped,
+        }
+    }
+
+    /// Reports the burst's energy, which is dropped later if a meter explains it.
+    fn report_energy(&mut self, tenant: &Tenant) {
+        if let Some(energy) = self.burst.energy.clone().filter(|_| tenant.upright) {
+            let failed = self.failed(
+                Failure::NoSync,
+                tenant,
+                energy.samples,
+                energy.power,
+                energy.centroid_hz,
+            );
+            self.events.push(Event::Failed(failed));
+        }
+    }
+
+    fn failed(
+        &self,
+        failure: Failure,
+        tenant: &Tenant,
+        samples: Range<u64>,
+        power: f32,
+        frequency_offset_hz: f32,
+    ) -> FailedBurst {
+        let noise = self
+            .burst
+            .noise_density
+            .map_or(power, |density| density * tenant.channel.waveform.chip_rate_hz);
+        FailedBurst {
+            failure,
+            start_sample: samples.start,
+            end_sample: samples.end,
+            channel_hz: tenant.channel.frequency_hz,
+            frequency_offset_hz,
+            rssi_dbfs: decibels(power),
+            snr_db: decibels(power / noise),
+        }
+    }
+
+    /// The noise between bursts is the better measure, as a frame's residue includes its own faults.
+    fn snr_db(&self, heard: &Heard) -> f32 {
+        let residue = heard.noise / RATE_HZ;
+        let density =
+            self.burst.noise_density.map_or(residue, |density| density.min(2.0 * residue));
+        decibels(heard.power * heard.chip_samples / (density * RATE_HZ))
+    }
+
+    fn offset_hz(&self, tenant: &Tenant, baseband_hz: f32, is_swapped: bool) -> f32 {
+        let from_center = self.setup.sites[self.burst.site].offset_hz + f64::from(baseband_hz);
+        let carrier_hz =
+            self.setup.config.center_hz + if is_swapped { -from_center } else { from_center };
+        (carrier_hz - tenant.channel.frequency_hz) as f32
+    }
+}

@@ -1,0 +1,69 @@
+//! The tables that the demodulator needs for one waveform.
+
+use super::lines::LineModel;
+use super::pulse::{self, Point};
+use crate::burst::baseband::RATE_HZ;
+use crate::mode::{Framing, Waveform, preamble_chips};
+
+/// The preamble pairs that count as known when a sync word is found. Every mode sends more.
+const KNOWN_PAIRS: usize = 12;
+
+pub(crate) struct Plan {
+    pub waveform: &'static Waveform,
+    pub(super) samples_per_chip: usize,
+    pub(super) lines: LineModel,
+    pub(super) framings: Vec<FramingPlan>,
+}
+
+pub(super) struct FramingPlan {
+    pub framing: &'static Framing,
+    /// The end of the preamble and the sync word, sample by sample. ψ is 0 where they end.
+    pub known: Vec<Point>,
+    /// The 16 words, sample by sample and chip by chip.
+    pub word_samples: Vec<[Point; 16]>,
+    pub word_chips: Vec<[Point; 16]>,
+    /// What each word adds to ψ: nothing, if the code is balanced.
+    pub word_sums: [f32; 16],
+}
+
+impl Plan {
+    pub fn new(waveform: &'static Waveform) -> Self {
+        let samples_per_chip = (RATE_HZ / waveform.chip_rate_hz).round() as usize;
+        let framings =
+            waveform.framings.iter().map(|framing| FramingPlan::new(framing, samples_per_chip));
+        Self {
+            waveform,
+            samples_per_chip,
+            lines: LineModel::new(waveform),
+            framings: framings.collect(),
+        }
+    }
+
+    /// The nominal length of a chip in baseband samples.
+    pub fn chip_samples(&self) -> f32 {
+        RATE_HZ / self.waveform.chip_rate_hz
+    }
+}
+
+impl FramingPlan {
+    fn new(framing: &'static Framing, samples_per_chip: usize) -> Self {
+        let chips: Vec<i8> = preamble_chips(KNOWN_PAIRS).chain(framing.sync_chips()).collect();
+        let mut known = pulse::trajectory(&chips, samples_per_chip);
+        let sum = f32::from(chips.iter().sum::<i8>());
+        known.iter_mut().for_each(|point| point.phase.base -= sum);
+
+        let words: [Vec<i8>; 16] =
+            std::array::from_fn(|nibble| framing.code.word(nibble as u8).collect());
+        let side_by_side = |per_chip| {
+            let points = words.each_ref().map(|word| pulse::trajectory(word, per_chip));
+            (0..points[0].len()).map(|n| points.each_ref().map(|word| word[n])).collect()
+        };
+        Self {
+            framing,
+            known,
+            word_samples: side_by_side(samples_per_chip),
+            word_chips: side_by_side(1),
+            word_sums: words.each_ref().map(|word| f32::from(word.iter().sum::<i8>())),
+        }
+    }
+}

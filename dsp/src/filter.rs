@@ -1,0 +1,96 @@
+//! The design of the low-pass filter that takes samples between samples.
+
+use std::f64::consts::PI;
+
+/// Positions are rounded to 1/64 of a sample, which turns the highest tone by 0.02 rad at most.
+const PHASE_BITS: u32 = 6;
+const FRACTION_BITS: u32 = 32;
+
+/// A Kaiser-windowed sinc, tabulated for each position between two input samples.
+#[derive(Debug)]
+pub(crate) struct Polyphase {
+    length: usize,
+    /// A row for each phase, with every tap twice: for I and for Q.
+    taps: Vec<f32>,
+}
+
+impl Polyphase {
+    /// A filter that halves the amplitude at `cutoff` (a share of the input rate), has about `lobes`
+    /// lobes and holds its stop band `stop_db` down.
+    pub fn new(cutoff: f64, lobes: usize, stop_db: f64) -> Self {
+        let length = ((lobes as f64 / (2.0 * cutoff)).round() as usize).next_multiple_of(8);
+        let beta = 0.1102 * (stop_db - 8.7);
+        let mut taps = Vec::with_capacity((2 * length) << PHASE_BITS);
+        for phase in 0..1 << PHASE_BITS {
+            let middle = (length / 2 - 1) as f64 + f64::from(phase) / f64::from(1 << PHASE_BITS);
+            for tap in 0..length {
+                let time = tap as f64 - middle;
+                let window =
+                    bessel_i0(beta * (1.0 - (2.0 * time / length as f64).powi(2)).max(0.0).sqrt());
+                taps.extend(
+                    [(2.0 * cutoff * sinc(2.0 * cutoff * time) * window / bessel_i0(beta)) as f32;
+                        2],
+                );
+            }
+        }
+        Self { length, taps }
+    }
+
+    /// How many input samples are used on each side of a position.
+    pub fn reach(&self) -> usize {
+        self.length / 2 + 1
+    }
+
+    /// For the positions `start + n * step`: the first input sample used, and the taps.
+    #[inline(always)]
+    pub fn walk(&self, start: f64, step: f64) -> impl Iterator<Item = (usize, &[f32])> {
+        let fixed = |value: f64| (value * (1_u64 << FRACTION_BITS) as f64) as i64;
+        let first =
+            fixed(start - (self.length / 2 - 1) as f64) + (1 << (FRACTION_BITS - PHASE_BITS - 1));
+        let step = fixed(step);
+        (0..).map(move |n| {
+            let position = first + n * step;
+            let phase = (position >> (FRACTION_BITS - PHASE_BITS)) as usize % (1 << PHASE_BITS);
+            (
+                (position >> FRACTION_BITS) as usize,
+                &self.taps[2 * self.length * phase..][..2 * self.length],
+            )
+        })
+    }
+}
+
+pub(crate) fn sinc(x: f64) -> f64 {
+    if x == 0.0 { 1.0 } else { (PI * x).sin() / (PI * x) }
+}
+
+fn bessel_i0(x: f64) -> f64 {
+    (1..16).rev().fold(1.0, |sum, k| 1.0 + sum * x * x / f64::from(4 * k * k))
+}
+
+#[cfg(test)]
+mod tests {
+    use num_complex::Complex32;
+
+    use super::*;
+    use crate::kernels;
+
+    /// The output for a tone, divided by the tone itself at the same positions.
+    fn response(filter: &Polyphase, turns_per_sample: f64) -> Vec<Complex32> {
+        let tone = |at: f64| Complex32::cis((2.0 * PI * (turns_per_sample * at).fract()) as f32);
+        let input: Vec<_> = (0..600).map(|n| tone(f64::from(n))).collect();
+        let mut output = [Complex32::ZERO; 100];
+        kernels::resample(filter, &input, 50.3, 4.07, &mut output);
+        (0..100).map(|n| output[n] / tone(50.3 + 4.07 * n as f64)).collect()
+    }
+
+    #[test]
+    fn passes_the_channel_without_delay_and_stops_the_rest() {
+        let filter = Polyphase::new(0.125, 16, 65.0);
+        for turns in [0.0, 0.03, -0.09] {
+            assert!(response(&filter, turns).iter().all(|gain| (gain - 1.0).norm() < 0.01));
+        }
+        for turns in [0.16, -0.25, 0.41] {
+            assert!(response(&filter, turns).iter().all(|gain| gain.norm() < 0.001));
+        }
+    }
+}

@@ -1,0 +1,55 @@
+//! Small numerical tools.
+
+use num_complex::Complex32;
+
+pub(crate) fn decibels(power_ratio: f32) -> f32 {
+    10.0 * power_ratio.clamp(1e-20, 1e20).log10()
+}
+
+/// Several times faster than `Complex::norm`, whose care about overflow our values do not need.
+pub(crate) fn magnitude(value: Complex32) -> f32 {
+    value.norm_sqr().sqrt()
+}
+
+/// The index of the first largest value, or 0 if there is none.
+pub(crate) fn position_of_max(values: impl IntoIterator<Item = f32>) -> usize {
+    let larger = |best: (usize, f32), next: (usize, f32)| if next.1 > best.1 { next } else { best };
+    values.into_iter().enumerate().fold((0, f32::MIN), larger).0
+}
+
+/// Where the parabola through three evenly spaced values peaks, from −1 to 1 around the middle one.
+pub(crate) fn parabola_peak([before, middle, after]: [f32; 3]) -> f32 {
+    let curvature = 2.0 * middle - before - after;
+    if curvature > 0.0 { (0.5 * (after - before) / curvature).clamp(-1.0, 1.0) } else { 0.0 }
+}
+
+/// The inverse of a positive definite matrix, by Gauss-Jordan elimination in place.
+pub(crate) fn invert<const N: usize>(mut matrix: [[f64; N]; N]) -> [[f64; N]; N] {
+    for pivot in 0..N {
+        let scale = 1.0 / std::mem::replace(&mut matrix[pivot][pivot], 1.0);
+        let pivot_row = matrix[pivot].map(|value| value * scale);
+        for row in &mut matrix {
+            let factor = std::mem::take(&mut row[pivot]);
+            *row = std::array::from_fn(|column| row[column] - factor * pivot_row[column]);
+        }
+        matrix[pivot] = pivot_row;
+    }
+    matrix
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn inverts_a_matrix() {
+        assert_eq!(invert([[2.0, 1.0], [1.0, 1.0]]), [[1.0, -1.0], [-1.0, 2.0]]);
+    }
+
+    #[test]
+    fn finds_the_peak_between_points() {
+        let peak = parabola_peak([-1.0_f32, 0.0, 1.0].map(|x| 5.0 - (x - 0.25).powi(2)));
+        assert!((peak - 0.25).abs() < 1e-6);
+        assert_eq!(parabola_peak([1.0; 3]), 0.0);
+    }
+}
