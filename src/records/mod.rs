@@ -1,1 +1,70 @@
-//! Data records of EN 13757-3.
+//! The application layer of EN 13757-3: bytes in, typed [`Record`]s out.
+//!
+//! Nothing here panics on received bytes, and numbers stay exact decimals.
+
+mod address;
+mod label;
+mod qualifier;
+mod quantity;
+mod record;
+mod unit;
+mod value;
+
+pub use address::{
+    Address, DeviceType, InvalidManufacturer, InvalidMeterId, Manufacturer, MeterId,
+};
+pub use label::Label;
+pub use qualifier::{Qualifier, Qualifiers};
+pub use quantity::Quantity;
+pub use record::{Code, Function, Record};
+pub use unit::Unit;
+pub use value::{Moment, Value};
+
+mod compact;
+mod dates;
+mod fixed;
+mod parser;
+pub(crate) use compact::{expand_compact, format_of};
+pub(crate) use dates::{encode_date, encode_date_time};
+pub(crate) use fixed::parse_fixed;
+pub use parser::{Parsed, RecordError, RecordErrorKind, parse};
+
+/// Defines a fieldless enum whose variants have the names used in output and in profiles.
+macro_rules! named_enum {
+    ($(#[$meta:meta])* $type:ident { $($variant:ident = $name:literal,)* }) => {
+        $(#[$meta])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        pub enum $type {
+            $(#[doc = concat!("`", $name, "`")] $variant,)*
+        }
+
+        impl $type {
+            pub(crate) const ALL: &[Self] = &[$(Self::$variant,)*];
+
+            /// The name used in output and in profiles.
+            pub const fn name(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $name,)*
+                }
+            }
+        }
+
+        impl std::fmt::Display for $type {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.pad(self.name())
+            }
+        }
+
+        impl<'de> serde::Deserialize<'de> for $type {
+            fn deserialize<D: serde::Deserializer<'de>>(source: D) -> Result<Self, D::Error> {
+                let name = String::deserialize(source)?;
+                let known = Self::ALL.iter().find(|it| it.name().eq_ignore_ascii_case(&name));
+                known.copied().ok_or_else(|| {
+                    let kind = stringify!($type).to_lowercase();
+                    serde::de::Error::custom(format!("unknown {kind} {name:?}"))
+                })
+            }
+        }
+    };
+}
+use named_enum;

@@ -1,0 +1,113 @@
+//! One data record.
+
+use std::fmt;
+use std::ops::Range;
+
+use super::{Moment, Qualifiers, Quantity, Unit, Value};
+
+/// One value that a meter sent, with everything its header says about it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Record {
+    /// What was measured.
+    pub quantity: Quantity,
+    /// The value, scaled to `unit`.
+    pub value: Value,
+    /// Absent for dates, counts, identifiers and flags.
+    pub unit: Option<Unit>,
+    /// Whether this is a present value or an extreme.
+    pub function: Function,
+    /// 0 for the present value; other numbers are the meter's memories.
+    pub storage: u64,
+    /// 0 for the sum of all tariffs.
+    pub tariff: u32,
+    /// 0 for the meter itself; other numbers are its inputs or further registers.
+    pub subunit: u16,
+    /// What the combinable VIFEs add.
+    pub qualifiers: Qualifiers,
+    /// The time of a value that has no date record: an element of a compact profile, or history in
+    /// a vendor's format. Such a record is a past value whatever its storage number.
+    pub date: Option<Moment>,
+    /// The DIF and DIFEs. Empty for a value from a vendor's format.
+    pub dif: Code,
+    /// The VIF and VIFEs, without a plain-text unit. Empty for a value from a vendor's format.
+    pub vif: Code,
+    /// Where header and value lie in the bytes that were parsed.
+    pub bytes: Range<usize>,
+}
+
+impl Record {
+    /// A present value that did not come with a DIF and VIF. Set further fields as needed.
+    pub fn new(quantity: Quantity, value: Value, unit: Option<Unit>) -> Self {
+        Self {
+            quantity,
+            value,
+            unit,
+            function: Function::Instantaneous,
+            storage: 0,
+            tariff: 0,
+            subunit: 0,
+            qualifiers: Qualifiers::default(),
+            date: None,
+            dif: Code::default(),
+            vif: Code::default(),
+            bytes: 0..0,
+        }
+    }
+}
+
+super::named_enum! {
+    /// The function field of the DIF. `error` is the value during an error state.
+    Function {
+        Instantaneous = "instantaneous",
+        Maximum = "maximum",
+        Minimum = "minimum",
+        Error = "error",
+    }
+}
+
+/// A DIF or VIF with its extension bytes. It dereferences to them and prints as hex.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Code {
+    bytes: [u8; Self::MAX_BYTES],
+    len: u8,
+}
+
+impl Code {
+    /// The first byte and up to ten extensions.
+    pub(crate) const MAX_BYTES: usize = 11;
+
+    /// `None` if there are too many bytes.
+    pub(crate) fn new(bytes: &[u8]) -> Option<Self> {
+        let mut code = Self::default();
+        bytes.iter().all(|&byte| code.push(byte)).then_some(code)
+    }
+
+    /// Appends a byte, and tells whether there was room.
+    pub(super) fn push(&mut self, byte: u8) -> bool {
+        let Some(slot) = self.bytes.get_mut(usize::from(self.len)) else { return false };
+        *slot = byte;
+        self.len += 1;
+        true
+    }
+}
+
+impl std::ops::Deref for Code {
+    type Target = [u8];
+
+    fn deref(&self) -> &[u8] {
+        &self.bytes[..usize::from(self.len)]
+    }
+}
+
+impl fmt::Display for Code {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&hex::encode(&**self))
+    }
+}
+
+impl fmt::Debug for Code {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
