@@ -1,0 +1,147 @@
+//! Kamstrup's KEM files: a list of meters in XML, encrypted with a password inside more XML.
+
+use aes::cipher::{BlockModeDecrypt, KeyIvInit};
+use base64::Engine;
+use roxmltree::{Document, Node, ParsingOptions};
+use zeroize::Zeroizing;
+
+use super::{Cause, Key, Loader};
+use crate::table::archive::Archive;
+use crate::table::columns::{IdError, parse_id};
+use crate::table::{MAX_FILE_BYTES, text};
+
+const MAX_XML_NODES: u32 = 4_000_000;
+/// The XML parser recurses, and these files are a few levels deep.
+const MAX_XML_DEPTH: usize = 32;
+const METER_ELEMENTS: [&str; 2] = ["Meter", "Device"];
+/// A meter sends its customer number if it has been given one, else its serial number.
+const ID_ELEMENTS: [&str; 4] = ["MeterNo", "SerialNo", "CustomerDeviceNumber", "SerialNumber"];
+const KEY_ELEMENTS: [&str; 2] = ["DEK", "Value"];
+
+#[derive(Debug, thiserror::Error)]
+enum KemError {
+    #[error("this KEM file is encrypted; give its password with --kem-password")]
+    NoPassword,
+    #[error("the KEM password is wrong")]
+    WrongPassword,
+    #[error("the encrypted part of this KEM file is damaged or cut short")]
+    Damaged,
+    // The parser's own message could quote decrypted text.
+    #[error("the XML of this KEM file is damaged, cut short or too large (line {0})")]
+    Xml(u32),
+    #[error("the XML is nested deeper than the limit of {MAX_XML_DEPTH} levels")]
+    TooDeep,
+    #[error("this zip archive is neither an xlsx workbook nor holds a KEM file; unpack it first")]
+    NotInArchive,
+    #[error("the meter has no key")]
+    NoKey,
+}
+
+pub(super) fn is_kem(text: &str) -> bool {
+    text.trim_start().starts_with('<')
+        && ["CipherValue", "EncryptedData", "MetersInOrder", "Devices"]
+            .iter()
+            .any(|name| text.contains(name))
+}
+
+pub(super) fn load_archive(
+    loader: &mut Loader,
+    file: &str,
+    archive: &mut Archive,
+    password: Option<&str>,
+) -> Result<(), Cause> {
+    let members = archive.members(MAX_FILE_BYTES)?;
+    let texts = members.iter().filter_map(|bytes| text::decode(bytes).ok().map(Zeroizing::new));
+    let mut lists = texts.filter(|text| is_kem(text)).peekable();
+    lists.peek().ok_or(KemError::NotInArchive)?;
+    lists.try_for_each(|xml| load(loader, file, &xml, password))
+}
+
+pub(super) fn load(
+    loader: &mut Loader,
+    file: &str,
+    xml: &str,
+    password: Option<&str>,
+) -> Result<(), Cause> {
+    let outer = parse_xml(xml)?;
+    match texts(outer.root(), &["CipherValue"]).next() {
+        Some(encrypted) => {
+            let inner = decrypt(encrypted, password.ok_or(KemError::NoPassword)?)?;
+            load_meters(loader, file, &parse_xml(&inner)?);
+        }
+        None => load_meters(loader, file, &outer),
+    }
+    Ok(())
+}
+
+fn parse_xml(xml: &str) -> Result<Document<'_>, KemError> {
+    let mut depth = 0_usize;
+    for tag in xml.split('<').skip(1) {
+        let is_empty_element = tag.split_once('>').is_some_and(|(inside, _)| inside.ends_with('/'));
+        if tag.starts_with('/') {
+            depth = depth.saturating_sub(1);
+        } else if !tag.starts_with(['?', '!']) && !is_empty_element {
+            depth += 1;
+        }
+        if depth > MAX_XML_DEPTH {
+            return Err(KemError::TooDeep);
+        }
+    }
+    let options = ParsingOptions { nodes_limit: MAX_XML_NODES, ..ParsingOptions::default() };
+    Document::parse_with_options(xml.trim(), options)
+        .map_err(|error| KemError::Xml(error.pos().row))
+}
+
+/// AES-128-CBC, with the password padded with zeros as both key and IV.
+fn decrypt(encoded: &str, password: &str) -> Result<Zeroizing<String>, KemError> {
+    let encoded: String = encoded.split_whitespace().collect();
+    let bytes = base64::engine::general_purpose::STANDARD.decode(encoded);
+    let mut bytes = Zeroizing::new(bytes.map_err(|_| KemError::Damaged)?);
+    let (blocks @ [_, ..], []) = bytes.as_chunks_mut::<16>() else {
+        return Err(KemError::Damaged);
+    };
+    let mut key = Zeroizing::new([0; 16]);
+    key.iter_mut().zip(password.bytes()).for_each(|(slot, byte)| *slot = byte);
+    let mut cipher = cbc::Decryptor::<aes::Aes128>::new((&*key).into(), (&*key).into());
+    blocks.iter_mut().for_each(|block| cipher.decrypt_block(block.into()));
+
+    // Whatever the padding is, it follows the last tag.
+    let end = bytes.iter().rposition(|&byte| byte == b'>').ok_or(KemError::WrongPassword)?;
+    let xml = text::decode(&bytes[..=end]).map(Zeroizing::new);
+    xml.ok().filter(|xml| is_kem(xml)).ok_or(KemError::WrongPassword)
+}
+
+fn load_meters(loader: &mut Loader, file: &str, document: &Document) {
+    let meters =
+        document.descendants().filter(|node| METER_ELEMENTS.contains(&node.tag_name().name()));
+    for (number, meter) in (1..).zip(meters) {
+        let outcome = load_meter(loader, meter);
+        loader.note(outcome, || format!("{file}, meter {number}"));
+    }
+}
+
+fn load_meter(loader: &mut Loader, meter: Node) -> Result<(), Cause> {
+    let ids: Vec<_> = texts(meter, &ID_ELEMENTS).filter_map(|text| parse_id(text).ok()).collect();
+    if ids.is_empty() {
+        return Err(IdError::Missing.into());
+    }
+    let (keys, errors): (Vec<_>, Vec<_>) =
+        texts(meter, &KEY_ELEMENTS).map(str::parse::<Key>).partition(Result::is_ok);
+    if keys.is_empty() {
+        return Err(errors
+            .into_iter()
+            .find_map(Result::err)
+            .map_or(KemError::NoKey.into(), Cause::from));
+    }
+    for key in keys.into_iter().flatten() {
+        ids.iter().try_for_each(|&id| loader.store.insert_listed(id, key.clone()))?;
+    }
+    Ok(())
+}
+
+/// The text of every element below `node` that has one of these names.
+fn texts<'a>(node: Node<'a, '_>, names: &[&str]) -> impl Iterator<Item = &'a str> {
+    node.descendants()
+        .filter(|node| names.contains(&node.tag_name().name()))
+        .filter_map(|node| node.text())
+}
