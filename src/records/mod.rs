@@ -3,31 +3,39 @@
 //! Nothing here panics on received bytes, and numbers stay exact decimals.
 
 mod address;
+mod coding;
+mod combinable;
+mod compact;
+mod dates;
+mod fixed;
+mod header;
 mod label;
+mod parser;
 mod qualifier;
 mod quantity;
 mod record;
+mod series;
 mod unit;
 mod value;
+mod vif;
 
 pub use address::{
     Address, DeviceType, InvalidManufacturer, InvalidMeterId, Manufacturer, MeterId,
 };
+pub(crate) use coding::{bcd, little_endian, signed, unsigned};
+pub(crate) use compact::{expand_compact, format_of};
+pub(crate) use dates::{decode_date, encode_date, encode_date_time};
+pub(crate) use fixed::parse_fixed;
 pub use label::Label;
+pub(crate) use parser::parse_with;
+pub use parser::{Parsed, RecordError, RecordErrorKind, parse};
 pub use qualifier::{Qualifier, Qualifiers};
 pub use quantity::Quantity;
 pub use record::{Code, Function, Record};
+pub(crate) use series::add_months;
 pub use unit::Unit;
 pub use value::{Moment, Value};
-
-mod compact;
-mod dates;
-mod fixed;
-mod parser;
-pub(crate) use compact::{expand_compact, format_of};
-pub(crate) use dates::{encode_date, encode_date_time};
-pub(crate) use fixed::parse_fixed;
-pub use parser::{Parsed, RecordError, RecordErrorKind, parse};
+pub(crate) use vif::{Kind, Meaning};
 
 /// Defines a fieldless enum whose variants have the names used in output and in profiles.
 macro_rules! named_enum {

@@ -2,13 +2,18 @@
 
 use std::ops::Range;
 
-use super::Record;
+use super::coding::{self, Field};
+use super::header::{FILLER, Header, MANUFACTURER_DATA, MORE_RECORDS_FOLLOW, TextOrder};
+use super::series::{self, Packed};
+use super::vif::{self, Kind, Meaning};
+use super::{Code, Qualifier, Record, Unit, Value, combinable};
 
 /// The records of one telegram.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Parsed {
-    /// Every record up to the end, the manufacturer data or the error.
+    /// Every record up to the end, the manufacturer data or the error. A compact profile gives one
+    /// record for each of its elements.
     pub records: Vec<Record>,
     /// Where the bytes after DIF 0F or 1F lie.
     pub manufacturer_data: Option<Range<usize>>,
@@ -35,9 +40,135 @@ pub enum RecordErrorKind {
     /// The data ends inside the record.
     #[error("is cut short")]
     Truncated,
+    /// The DIF is one that meters must not send.
+    #[error("has the reserved DIF {0:02x}")]
+    ReservedDif(u8),
+    /// The LVAR byte gives no length.
+    #[error("has the reserved length code {0:02x}")]
+    ReservedLength(u8),
+    /// There are more than ten DIFEs or VIFEs.
+    #[error("has more than ten extension bytes")]
+    TooManyExtensions,
+    /// A plain-text unit is not text, wherever its VIFEs are taken to be.
+    #[error("has a plain-text unit that is not text")]
+    UnreadableUnit,
 }
 
 /// Reads the records in `data`, which is plaintext and starts after the transport header.
-pub fn parse(_data: &[u8]) -> Parsed {
-    Parsed::default()
+///
+/// ```
+/// let parsed = wmbus_rx::records::parse(&[0x04, 0x13, 0x39, 0x30, 0x00, 0x00]);
+/// assert_eq!(parsed.records[0].value.to_string(), "12.345");
+/// assert_eq!(parsed.records[0].unit, Some(wmbus_rx::records::Unit::M3));
+/// ```
+pub fn parse(data: &[u8]) -> Parsed {
+    parse_with(data, |_, _| None)
+}
+
+/// As [`parse`], for a meter to which some VIFs mean what `private` says for their DIF and VIF.
+pub(crate) fn parse_with<'a>(
+    data: &[u8],
+    private: impl Fn(&Code, &Code) -> Option<&'a Meaning>,
+) -> Parsed {
+    let standard = parse_in_order(data, TextOrder::AfterExtensions, &private);
+    let Some(error) = standard.error else { return standard };
+    // A meter keeps to one order, so the one that reads further is the meter's.
+    let other = parse_in_order(data, TextOrder::BeforeExtensions, &private);
+    if other.error.is_none_or(|other| other.offset > error.offset) { other } else { standard }
+}
+
+fn parse_in_order<'a>(
+    data: &[u8],
+    order: TextOrder,
+    private: &impl Fn(&Code, &Code) -> Option<&'a Meaning>,
+) -> Parsed {
+    /// Few records are shorter, so the list seldom has to grow.
+    const TYPICAL_RECORD_BYTES: usize = 5;
+    let records = Vec::with_capacity(data.len() / TYPICAL_RECORD_BYTES);
+    let mut parsed = Parsed { records, ..Parsed::default() };
+    let mut profiles = Vec::new();
+    let mut offset = 0;
+    while let Some(&dif) = data.get(offset) {
+        match dif {
+            FILLER => offset += 1,
+            MANUFACTURER_DATA | MORE_RECORDS_FOLLOW => {
+                parsed.manufacturer_data = Some(offset + 1..data.len());
+                parsed.more_records_follow = dif == MORE_RECORDS_FOLLOW;
+                break;
+            }
+            _ => {
+                match read_record(data, offset, order, private, &mut parsed.records, &mut profiles)
+                {
+                    Ok(end) => offset = end,
+                    Err(kind) => {
+                        parsed.error = Some(RecordError { offset, kind });
+                        break;
+                    }
+                }
+            }
+        }
+    }
+    if !profiles.is_empty() {
+        series::expand(&mut parsed.records, &profiles);
+    }
+    parsed
+}
+
+/// Appends the record at `start`, and returns the offset after it.
+#[inline]
+fn read_record<'a, 'data>(
+    data: &'data [u8],
+    start: usize,
+    order: TextOrder,
+    private: &impl Fn(&Code, &Code) -> Option<&'a Meaning>,
+    records: &mut Vec<Record>,
+    profiles: &mut Vec<Packed<'data>>,
+) -> Result<usize, RecordErrorKind> {
+    let header = Header::read(data, start, order)?;
+    let (field, length) = Field::read(header.coding(), &data[header.end..])?;
+    let variable = header.coding() == coding::VARIABLE;
+
+    let (mut meaning, vifes) = match private(&header.dif, &header.vif) {
+        Some(meaning) => (meaning.clone(), &[][..]),
+        None => vif::look_up(&header.vif),
+    };
+    if let Some(text) = header.text.clone() {
+        meaning.unit = Some(coding::reversed_latin1(&data[text]).into());
+    }
+    let series = if vifes.is_empty() { None } else { combinable::apply(&mut meaning, vifes) };
+
+    let value = if meaning.qualifiers.intersects(combinable::ERRORS) {
+        Value::Invalid
+    } else if let Some(series) = series {
+        meaning.qualifiers.insert(Qualifier::Profile);
+        if variable {
+            let (index, bytes) = (records.len(), field.bytes());
+            profiles.push(Packed { index, series, meaning: meaning.clone(), bytes });
+        }
+        Value::Bytes(field.bytes().to_vec())
+    } else {
+        field.value(&meaning, variable)
+    };
+    if meaning.kind == Kind::Date && value.number().is_some() {
+        meaning.unit = Some(Unit::SECOND);
+        meaning.qualifiers.insert(Qualifier::DurationOf);
+    }
+
+    let (storage, tariff, subunit) = header.register();
+    let end = header.end + length;
+    records.push(Record {
+        quantity: meaning.quantity,
+        value,
+        unit: meaning.unit,
+        function: header.function(),
+        storage,
+        tariff,
+        subunit,
+        qualifiers: meaning.qualifiers,
+        date: None,
+        dif: header.dif,
+        vif: header.vif,
+        bytes: start..end,
+    });
+    Ok(end)
 }

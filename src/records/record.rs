@@ -54,6 +54,13 @@ impl Record {
             bytes: 0..0,
         }
     }
+
+    /// Whether this is the time at which the values of its storage number were taken.
+    pub(crate) fn is_time_stamp(&self) -> bool {
+        matches!(self.quantity, Quantity::Date | Quantity::DateTime)
+            && self.function == Function::Instantaneous
+            && self.qualifiers.is_empty()
+    }
 }
 
 super::named_enum! {

@@ -81,6 +81,7 @@ impl fmt::Display for Value {
 
 /// A point in time, as precise as the meter gave it. It prints as ISO 8601.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Moment {
     /// A day in the meter's local time.
     Date(Date),
@@ -97,6 +98,11 @@ pub enum Moment {
         /// 1 to 31.
         day: u8,
     },
+    /// A day that recurs every month. It prints as `---15`.
+    Monthly {
+        /// 1 to 31.
+        day: u8,
+    },
 }
 
 impl Moment {
@@ -106,7 +112,7 @@ impl Moment {
             Self::Date(date) => Some(date.into()),
             Self::DateTime(date_time) => Some(date_time),
             Self::Utc(instant) => Some(jiff::tz::Offset::UTC.to_datetime(instant)),
-            Self::Time(_) | Self::Yearly { .. } => None,
+            Self::Time(_) | Self::Yearly { .. } | Self::Monthly { .. } => None,
         }
     }
 }
@@ -137,6 +143,7 @@ impl fmt::Display for Moment {
             Self::Time(time) => time.fmt(f),
             Self::Utc(instant) => instant.fmt(f),
             Self::Yearly { month, day } => write!(f, "--{month:02}-{day:02}"),
+            Self::Monthly { day } => write!(f, "---{day:02}"),
         }
     }
 }
