@@ -1,0 +1,39 @@
+//! The lines of rtl_wmbus: `MODE;CRC_OK;3OF6_OK;TIME;PACKET_RSSI;CURRENT_RSSI;ID;0xHEX`.
+
+use std::io::{self, Write};
+
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
+use wmbus_dsp::Mode;
+
+use super::json::push_hex;
+use crate::telegram::{Link, Report, Telegram};
+
+/// The id in the link header of a whole wireless frame. wmbusmeters would mend the L-field of any
+/// other and go on to read it, so such a frame must not be passed on as good.
+pub(super) fn link_id(telegram: &Telegram) -> Option<u32> {
+    match *telegram.frame {
+        [length, _, _, _, a, b, c, d, _, _, ..]
+            if telegram.link == Link::Wireless
+                && usize::from(length) + 1 == telegram.frame.len() =>
+        {
+            Some(u32::from_le_bytes([a, b, c, d]))
+        }
+        _ => None,
+    }
+}
+
+pub(super) fn write(out: &mut Vec<u8>, report: &Report) -> io::Result<()> {
+    let Some(id) = link_id(&report.telegram) else { return Ok(()) };
+    // wmbusmeters drops a line without a mode or a time, so telegrams given as text get T1 and now.
+    let mode = report.reception.map_or(Mode::T1, |reception| reception.mode);
+    let time = report.reception.and_then(|reception| reception.time).unwrap_or_else(Timestamp::now);
+    // rtl_wmbus writes local time, but wmbusmeters takes whatever it reads for UTC.
+    let time = TimeZone::UTC.to_datetime(time);
+    // wmbusmeters reads the level only as a whole number of at most four characters.
+    let level = report.reception.map_or(0, |reception| reception.rssi_dbfs.round() as i32);
+    let level = level.clamp(-999, 999);
+    write!(out, "{mode};1;1;{} {:.6};{level};{level};{id:08X};0x", time.date(), time.time())?;
+    push_hex(out, &report.telegram.frame);
+    out.write_all(b"\n")
+}

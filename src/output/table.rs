@@ -1,0 +1,115 @@
+//! Telegrams for people: a line that says who sent it and how it went, then its readings.
+
+use std::io::{self, Write};
+
+use unicode_width::UnicodeWidthStr;
+
+use super::inert::terminal_text;
+use crate::records::{Function, Moment, Record, Unit, Value};
+use crate::telegram::{Reception, Report, Telegram};
+
+/// Wide enough for most readings, so that the columns of successive telegrams line up.
+const NAME_WIDTH: usize = 28;
+const VALUE_WIDTH: usize = 19;
+
+struct Row<'a> {
+    name: String,
+    value: &'a Value,
+    unit: Option<&'a Unit>,
+    date: Option<Moment>,
+}
+
+pub(super) fn write(out: &mut Vec<u8>, report: &Report) -> io::Result<()> {
+    let telegram = &report.telegram;
+    let mut lines = vec![heading(report)];
+    lines.extend(telegram.detail.iter().map(|detail| format!("  {detail}")));
+    let rows = rows(telegram);
+    let name_width = rows.iter().map(|row| row.name.width()).fold(NAME_WIDTH, usize::max);
+    if !telegram.alarms.is_empty() {
+        lines.push(format!("  {:name_width$}  {}", "alarms", telegram.alarms.join(", ")));
+    }
+    for Row { name, value, unit, date } in rows {
+        let (value, unit) = (value.to_string(), unit.map_or("", Unit::as_str));
+        let date = date.map(|date| date.to_string()).unwrap_or_default();
+        lines.push(format!("  {name:name_width$}  {value:>VALUE_WIDTH$} {unit:5}  {date}"));
+    }
+    for (name, value) in &report.fields {
+        let value = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
+        lines.push(format!("  {name:name_width$}  {value}"));
+    }
+    for line in lines {
+        writeln!(out, "{}", terminal_text(line.trim_end()))?;
+    }
+    writeln!(out)
+}
+
+fn heading(report: &Report) -> String {
+    let telegram = &report.telegram;
+    let mut parts = Vec::new();
+    parts.push(match telegram.address {
+        Some(meter) => format!("{} {}  {}", meter.manufacturer, meter.id, meter.device_type),
+        None => "unknown meter".to_owned(),
+    });
+    parts.extend(telegram.model.as_ref().map(ToString::to_string));
+    parts
+        .extend(telegram.link_address.map(|link| format!("via {} {}", link.manufacturer, link.id)));
+    parts.push(telegram.status.to_string());
+    parts.extend(report.reception.as_ref().map(describe_reception));
+    parts.join("  ")
+}
+
+fn describe_reception(heard: &Reception) -> String {
+    let when = match heard.time {
+        Some(time) => format!("{time:.3}"),
+        None => format!("at {:.3} s", heard.offset_s),
+    };
+    let repaired = if heard.repaired { ", repaired" } else { "" };
+    let Reception { mode, rssi_dbfs, snr_db, .. } = heard;
+    format!("[{when}, {mode}, {rssi_dbfs:.0} dBFS, SNR {snr_db:.0} dB{repaired}]")
+}
+
+/// The readings or, if no record became one, the records.
+fn rows(telegram: &Telegram) -> Vec<Row<'_>> {
+    if telegram.readings.is_empty() {
+        let records = telegram.records.iter();
+        let row = |it| Row {
+            name: describe_record(it),
+            value: &it.value,
+            unit: it.unit.as_ref(),
+            date: it.date,
+        };
+        return records.map(row).collect();
+    }
+    let readings = telegram.readings.iter();
+    readings
+        .map(|(name, it)| Row {
+            name: name.to_owned(),
+            value: &it.value,
+            unit: it.unit.as_ref(),
+            date: it.date,
+        })
+        .collect()
+}
+
+/// What a record's header says, leaving out what goes without saying.
+pub(super) fn describe_record(record: &Record) -> String {
+    let mut parts = vec![record.quantity.to_string()];
+    parts.extend(record.qualifiers.iter().map(|qualifier| qualifier.to_string()));
+    parts.extend((record.function != Function::Instantaneous).then(|| record.function.to_string()));
+    let numbers = [
+        ("storage", record.storage),
+        ("tariff", record.tariff.into()),
+        ("subunit", record.subunit.into()),
+    ];
+    let in_use = numbers.iter().filter(|(_, number)| *number != 0);
+    parts.extend(in_use.map(|(name, number)| format!("{name} {number}")));
+    parts.join(", ")
+}
+
+/// A value with its unit.
+pub(super) fn amount(value: &Value, unit: Option<&Unit>) -> String {
+    match unit {
+        Some(unit) if *value != Value::Invalid => format!("{value} {unit}"),
+        _ => value.to_string(),
+    }
+}
