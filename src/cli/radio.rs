@@ -1,1 +1,0 @@
-//! Options that choose where samples come from.

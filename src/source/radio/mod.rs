@@ -1,0 +1,157 @@
+//! Live radios: SoapySDR, an rtl_tcp server, or the `rtl_sdr` program.
+
+mod rtl_sdr;
+mod rtl_tcp;
+mod settings;
+#[cfg(feature = "soapy")]
+mod soapy;
+mod supervisor;
+mod usb;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use wmbus_dsp::{Config, ConfigError, SampleFormat};
+
+use super::clock::Arrivals;
+use super::{Clock, Input, Notifier, Stream};
+use crate::pipeline::Delivery;
+use supervisor::Supervisor;
+
+pub(crate) use settings::{Band, Device, Gain, Tuning};
+pub(crate) use supervisor::Health;
+
+/// What drivers are asked to deliver at a time: 20 ms of 8-bit samples. Their default of 82 ms would
+/// use up most of the time in which a frame has to be printed.
+const DRIVER_BUFFER_BYTES: usize = 65_536;
+
+/// Why a radio cannot be opened, or was lost. Each says what to do about it.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum RadioError {
+    /// It is absent, or cannot be used as it is set up.
+    #[error("{0}")]
+    Unavailable(String),
+    /// It was there and stopped.
+    #[error("{0}")]
+    Lost(String),
+    #[error(transparent)]
+    Receiver(#[from] ConfigError),
+}
+
+/// What is known of a live radio beside its samples.
+#[derive(Clone, Debug)]
+pub(crate) struct Radio {
+    /// The correction that it was given.
+    pub ppm: i32,
+    pub health: Arc<Health>,
+}
+
+/// One spell of a radio being open.
+trait Link: Send {
+    /// Like [`crate::pipeline::Source::read`], within `timeout`. A gap is an overflow.
+    fn read(&mut self, buffer: &mut [u8], timeout: Duration) -> Result<Delivery, RadioError>;
+}
+
+/// A radio that has just been opened and tuned.
+struct Connection {
+    link: Box<dyn Link>,
+    name: String,
+    config: Config,
+}
+
+/// Opens a radio. Failing to is an error; losing it later is not, and it is opened again.
+pub(crate) fn open(device: Device, mut tuning: Tuning) -> Result<Input, RadioError> {
+    Config::new(tuning.wanted_rate_hz(), tuning.center_hz, SampleFormat::Cu8).channels_hz()?;
+    let device = choose_driver(device);
+    let (notifier, notices) = Notifier::new();
+    let Connection { link, name, config } = connect(&device, &tuning, &notifier)?;
+    config.channels_hz()?;
+    tuning.sample_rate_hz = Some(config.sample_rate_hz);
+
+    let reopen_notifier = notifier.clone();
+    let reopen = move || {
+        let connection = connect(&device, &tuning, &reopen_notifier)?;
+        let samples = |config: Config| (config.sample_rate_hz, config.sample_format);
+        if samples(connection.config) != samples(config) {
+            let name = connection.name;
+            return Err(RadioError::Unavailable(format!("{name} is another kind of radio")));
+        }
+        Ok(connection.link)
+    };
+    let source = Box::new(Supervisor::new(link, Box::new(reopen), config.sample_rate_hz, notifier));
+    let radio = Some(Radio { ppm: tuning.ppm, health: source.health() });
+    let clock = Clock::new(config.sample_rate_hz, Vec::new());
+    let stream = Stream { source, arrivals: Some(Arrivals::live(&clock, config)) };
+    Ok(Input {
+        name,
+        config,
+        total_samples: None,
+        radio,
+        clock,
+        notices,
+        stream,
+        forwards_samples: false,
+    })
+}
+
+/// Where the user leaves it open, SoapySDR serves any radio it can see, and `rtl_sdr` the rest.
+fn choose_driver(device: Device) -> Device {
+    #[cfg(feature = "soapy")]
+    if let Some(arguments) = soapy::find(&device) {
+        return Device::Soapy(arguments);
+    }
+    device
+}
+
+fn connect(
+    device: &Device,
+    tuning: &Tuning,
+    notifier: &Notifier,
+) -> Result<Connection, RadioError> {
+    match device {
+        Device::Any => rtl_sdr::start("0", tuning, notifier),
+        Device::Dongle(dongle) | Device::RtlSdr(dongle) => rtl_sdr::start(dongle, tuning, notifier),
+        Device::RtlTcp(address) => rtl_tcp::connect(address, tuning),
+        #[cfg(feature = "soapy")]
+        Device::Soapy(arguments) => soapy::open(arguments, tuning, notifier),
+        #[cfg(not(feature = "soapy"))]
+        Device::Soapy(_) => Err(RadioError::Unavailable(
+            "this build has no SoapySDR: install it with `--features soapy`, or use --device rtl_sdr"
+                .to_owned(),
+        )),
+    }
+}
+
+/// The configuration of an RTL-SDR. Neither `rtl_sdr` nor `rtl_tcp` stops at a rate that the chip
+/// refuses, so it is checked here.
+fn rtl_config(tuning: &Tuning) -> Result<Config, RadioError> {
+    match tuning.wanted_rate_hz().round() {
+        rate_hz @ (225_001.0..=300_000.0 | 900_001.0..=3_200_000.0) => {
+            Ok(Config::new(rate_hz, tuning.center_hz.round(), SampleFormat::Cu8))
+        }
+        rate_hz => Err(RadioError::Unavailable(format!(
+            "an RTL-SDR cannot sample at {rate_hz} S/s: --rate must be 250k to 300k, or above 900k and up to 3.2M"
+        ))),
+    }
+}
+
+/// A radio that can be named with `--device`.
+pub(crate) struct Listing {
+    pub device: String,
+    pub description: String,
+}
+
+/// The radios on this computer, or why there is none.
+pub(crate) fn list() -> Result<Vec<Listing>, RadioError> {
+    let dongles = usb::dongles().into_iter().flatten().map(|dongle| Listing {
+        device: format!("rtl_sdr:{}", dongle.serial.as_deref().unwrap_or("0")),
+        description: dongle.to_string(),
+    });
+    #[cfg(feature = "soapy")]
+    let dongles = soapy::list().into_iter().chain(dongles);
+    let radios: Vec<_> = dongles.collect();
+    if radios.is_empty() {
+        return Err(RadioError::Unavailable(usb::NO_DEVICE.to_owned()));
+    }
+    Ok(radios)
+}
