@@ -1,0 +1,279 @@
+//! A thread that stays connected to the broker and empties the outbox.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, TryRecvError, bounded};
+use rumqttc::{
+    Connect, LastWill, Packet, PubAck, Publish, QoS, Subscribe, SubscribeFilter,
+    SubscribeReasonCode,
+};
+
+use super::connection::{Connection, ConnectionError};
+use super::outbox::{Message, Outbox, RESERVED_PACKET_ID};
+use super::topics::{OFFLINE, ONLINE};
+use super::{Error, Settings};
+
+const KEEP_ALIVE: Duration = Duration::from_secs(30);
+const FIRST_RETRY: Duration = Duration::from_millis(250);
+pub(super) const LONGEST_RETRY: Duration = Duration::from_secs(4);
+/// How long a file, or the end of the program, waits for a broker that takes nothing.
+pub(super) const PATIENCE: Duration = Duration::from_secs(20);
+
+/// Who we are to the broker.
+pub(super) struct Session {
+    pub(super) client_id: String,
+    /// Whether the broker should keep messages for us while we are away.
+    pub(super) persistent: bool,
+    /// Holds `online` or `offline`, retained.
+    pub(super) status_topic: String,
+    pub(super) subscriptions: Vec<String>,
+}
+
+/// Hears what happens on the client's thread.
+pub(super) trait Listener: Send + 'static {
+    fn message(&mut self, topic: &str, payload: &[u8]);
+
+    /// Called many times a second while connected.
+    fn tick(&mut self, _outbox: &Outbox) {}
+}
+
+pub(super) struct Client {
+    settings: Settings,
+    shared: Arc<Shared>,
+    /// Dropping it stops the thread.
+    running: Sender<()>,
+    thread: JoinHandle<()>,
+}
+
+#[derive(Default)]
+struct Shared {
+    outbox: Outbox,
+    connections: AtomicU64,
+}
+
+impl Client {
+    /// Fails if the broker turns us away. One that cannot be reached is retried for ever.
+    pub(super) fn start(
+        settings: &Settings,
+        session: Session,
+        listener: impl Listener,
+    ) -> Result<Self, Error> {
+        let shared = Arc::new(Shared::default());
+        let (running, stop) = bounded(0);
+        let mut worker =
+            Worker { settings: settings.clone(), session, listener, shared: shared.clone(), stop };
+        let first = worker.connect().and_then(|connection| worker.catch_up(connection));
+        if let Err(cause @ (ConnectionError::Refused(_) | ConnectionError::Protocol)) = first {
+            let broker = settings.broker.to_string();
+            return Err(Error::Refused { broker, cause: cause.to_string() });
+        }
+        let thread = thread::Builder::new().name("mqtt".into()).spawn(move || worker.run(first));
+        Ok(Self {
+            settings: settings.clone(),
+            shared,
+            running,
+            thread: thread.map_err(Error::Thread)?,
+        })
+    }
+
+    pub(super) fn send(&self, message: Message) {
+        let outbox = &self.shared.outbox;
+        let dropped_before = outbox.dropped();
+        outbox.push(message);
+        if dropped_before == 0 && outbox.dropped() > 0 {
+            (self.settings.notify)("the MQTT queue is full: dropping its oldest messages");
+        }
+    }
+
+    /// How many times a connection has been made.
+    pub(super) fn connections(&self) -> u64 {
+        self.shared.connections.load(Ordering::Relaxed)
+    }
+
+    pub(super) fn wait_for_room(&self) -> Result<(), Error> {
+        if self.shared.outbox.wait_for_room(PATIENCE) { Ok(()) } else { Err(self.undelivered()) }
+    }
+
+    /// Waits until the broker has acknowledged everything.
+    pub(super) fn flush(&self) -> Result<(), Error> {
+        let outbox = &self.shared.outbox;
+        if outbox.wait_until_empty(Duration::from_secs(1)) {
+            return Ok(());
+        }
+        let (count, seconds) = (outbox.len(), PATIENCE.as_secs());
+        (self.settings.notify)(&format!(
+            "waiting up to {seconds} s to deliver {count} MQTT messages"
+        ));
+        if outbox.wait_until_empty(PATIENCE) { Ok(()) } else { Err(self.undelivered()) }
+    }
+
+    /// Says `offline` and disconnects.
+    pub(super) fn stop(self) {
+        let dropped = self.shared.outbox.dropped();
+        if dropped > 0 {
+            (self.settings.notify)(&format!(
+                "{dropped} MQTT messages were dropped from a full queue"
+            ));
+        }
+        drop(self.running);
+        // A panic there has already been printed.
+        let _ = self.thread.join();
+    }
+
+    fn undelivered(&self) -> Error {
+        let outbox = &self.shared.outbox;
+        let messages = outbox.len() as u64 + outbox.dropped();
+        Error::Undelivered { broker: self.settings.broker.to_string(), messages }
+    }
+}
+
+struct Worker<L> {
+    settings: Settings,
+    session: Session,
+    listener: L,
+    shared: Arc<Shared>,
+    stop: Receiver<()>,
+}
+
+impl<L: Listener> Worker<L> {
+    fn run(mut self, mut attempt: Result<Connection, ConnectionError>) {
+        let Settings { broker, notify, .. } = self.settings.clone();
+        let mut pause = FIRST_RETRY;
+        let mut reported = String::new();
+        loop {
+            let began = Instant::now();
+            let Err(cause) = attempt.and_then(|connection| self.serve(connection)) else { return };
+            self.shared.outbox.recall();
+            if cause.to_string() != reported {
+                reported = cause.to_string();
+                notify(&format!("no connection to the MQTT broker {broker}: {cause}; retrying"));
+            }
+            // A broker that accepts us only to hang up again does not earn a quick retry.
+            if began.elapsed() > LONGEST_RETRY {
+                pause = FIRST_RETRY;
+            }
+            if self.stop.recv_timeout(pause) == Err(RecvTimeoutError::Disconnected) {
+                return;
+            }
+            pause = LONGEST_RETRY.min(pause * 2);
+            attempt = self.connect();
+            if attempt.is_ok() {
+                reported.clear();
+                notify(&format!("the MQTT broker {broker} is back"));
+            }
+        }
+    }
+
+    fn connect(&mut self) -> Result<Connection, ConnectionError> {
+        let Session { client_id, persistent, status_topic, subscriptions } = &self.session;
+        let mut hello = Connect::new(client_id);
+        hello.keep_alive = KEEP_ALIVE.as_secs() as u16;
+        hello.clean_session = !persistent;
+        hello.last_will = Some(LastWill::new(status_topic, OFFLINE, QoS::AtLeastOnce, true));
+        let mut connection = Connection::open(&self.settings.broker, hello)?;
+
+        // Subscribing comes before `online`, so that nobody's answer to that is missed.
+        if !subscriptions.is_empty() {
+            let filter = |topic: &String| SubscribeFilter::new(topic.clone(), QoS::AtLeastOnce);
+            let filters = subscriptions.iter().map(filter).collect();
+            connection.send(&Packet::Subscribe(Subscribe { pkid: RESERVED_PACKET_ID, filters }))?;
+        }
+        connection.send(&self.status(ONLINE))?;
+        self.shared.connections.fetch_add(1, Ordering::Relaxed);
+        Ok(connection)
+    }
+
+    /// Takes in the retained messages, which a broker sends ahead of its answer to a ping.
+    fn catch_up(&mut self, mut connection: Connection) -> Result<Connection, ConnectionError> {
+        if self.session.persistent {
+            // Its backlog could fill the listener's channel before anyone reads from that.
+            return Ok(connection);
+        }
+        connection.send(&Packet::PingReq)?;
+        let deadline = Instant::now() + Duration::from_secs(1);
+        while Instant::now() < deadline {
+            match connection.receive()? {
+                Some(Packet::PingResp) => break,
+                Some(packet) => self.handle(packet, &mut connection)?,
+                None => {}
+            }
+        }
+        Ok(connection)
+    }
+
+    /// Returns `Ok` only when told to stop.
+    fn serve(&mut self, mut connection: Connection) -> Result<(), ConnectionError> {
+        let mut pinged = Instant::now();
+        let mut heard_since_ping = true;
+        while self.stop.try_recv() != Err(TryRecvError::Disconnected) {
+            while let Some((packet_id, message)) = self.shared.outbox.next_to_send() {
+                let mut publish = Publish::new(message.topic, QoS::AtLeastOnce, message.payload);
+                (publish.pkid, publish.retain) = (packet_id, message.retain);
+                connection.send(&Packet::Publish(publish))?;
+            }
+            if let Some(packet) = connection.receive()? {
+                heard_since_ping = true;
+                self.handle(packet, &mut connection)?;
+            }
+            self.listener.tick(&self.shared.outbox);
+            if pinged.elapsed() >= KEEP_ALIVE / 2 {
+                if !heard_since_ping {
+                    return Err(ConnectionError::Silent);
+                }
+                connection.send(&Packet::PingReq)?;
+                (pinged, heard_since_ping) = (Instant::now(), false);
+            }
+        }
+        // If the farewell is lost, the broker publishes our last will, which says the same.
+        let _ = self.say_farewell(connection);
+        Ok(())
+    }
+
+    fn handle(
+        &mut self,
+        packet: Packet,
+        connection: &mut Connection,
+    ) -> Result<(), ConnectionError> {
+        match packet {
+            Packet::PubAck(ack) => self.shared.outbox.acknowledge(ack.pkid),
+            Packet::Publish(publish) => {
+                self.listener.message(&publish.topic, &publish.payload);
+                if publish.qos != QoS::AtMostOnce {
+                    connection.send(&Packet::PubAck(PubAck::new(publish.pkid)))?;
+                }
+            }
+            Packet::SubAck(ack) => {
+                for (topic, code) in self.session.subscriptions.iter().zip(ack.return_codes) {
+                    if code == SubscribeReasonCode::Failure {
+                        (self.settings.notify)(&format!(
+                            "the MQTT broker denies access to {topic}"
+                        ));
+                    }
+                }
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn say_farewell(&self, mut connection: Connection) -> Result<(), ConnectionError> {
+        connection.send(&self.status(OFFLINE))?;
+        connection.send(&Packet::Disconnect)?;
+        // Closing with unread bytes resets the connection, so let the broker hang up first.
+        let deadline = Instant::now() + Duration::from_secs(1);
+        while Instant::now() < deadline {
+            connection.receive()?;
+        }
+        Ok(())
+    }
+
+    /// Sent past the outbox, as a status is of no use on a later connection.
+    fn status(&self, status: &str) -> Packet {
+        let mut publish = Publish::new(&self.session.status_topic, QoS::AtMostOnce, status);
+        publish.retain = true;
+        Packet::Publish(publish)
+    }
+}

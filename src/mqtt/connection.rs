@@ -1,0 +1,181 @@
+//! One TCP connection to a broker, carrying MQTT 3.1.1 packets.
+//!
+//! Only rumqttc's packet codec is used. Its event loop (0.25) does not suit a receiver that must lose
+//! nothing: it discards unacknowledged and queued publishes when the broker comes back without a
+//! session, and drops the connection at any oversized packet, which a retained one repeats for ever.
+
+use std::io::{self, ErrorKind, Read, Write};
+use std::net::{TcpStream, ToSocketAddrs};
+use std::time::{Duration, Instant};
+
+use rumqttc::{Connect, ConnectReturnCode, Packet};
+
+use super::Broker;
+
+/// How long the broker may take to accept a connection, a login or a write.
+const NETWORK_TIMEOUT: Duration = Duration::from_secs(5);
+/// The longest that [`Connection::receive`] blocks, and so the longest that a new message waits.
+const POLL_INTERVAL: Duration = Duration::from_millis(50);
+/// Longer incoming messages are cut to this size. Ours stay under 2 KiB.
+const MAX_INCOMING_BYTES: usize = 128 * 1024;
+
+#[derive(Debug, thiserror::Error)]
+pub(super) enum ConnectionError {
+    #[error("{0}")]
+    Io(#[from] io::Error),
+    #[error("it closed the connection")]
+    Closed,
+    #[error("it does not answer")]
+    Silent,
+    #[error("it does not speak MQTT 3.1.1")]
+    Protocol,
+    #[error("it is not ready for clients")]
+    Unavailable,
+    #[error("it refused {0}")]
+    Refused(&'static str),
+}
+
+pub(super) struct Connection {
+    stream: TcpStream,
+    inbox: Inbox,
+}
+
+impl Connection {
+    /// Connects and logs in.
+    pub(super) fn open(broker: &Broker, mut hello: Connect) -> Result<Self, ConnectionError> {
+        let stream = connect(broker)?;
+        stream.set_nodelay(true)?;
+        stream.set_read_timeout(Some(POLL_INTERVAL))?;
+        stream.set_write_timeout(Some(NETWORK_TIMEOUT))?;
+        let mut connection = Self { stream, inbox: Inbox::default() };
+        if let Some(user) = &broker.user {
+            hello.set_login(user, broker.password.as_str());
+        }
+        connection.send(&Packet::Connect(hello))?;
+
+        let deadline = Instant::now() + NETWORK_TIMEOUT;
+        while Instant::now() < deadline {
+            match connection.receive()? {
+                Some(Packet::ConnAck(answer)) => return accepted(answer.code).map(|()| connection),
+                Some(_) => return Err(ConnectionError::Protocol),
+                None => {}
+            }
+        }
+        Err(ConnectionError::Silent)
+    }
+
+    pub(super) fn send(&mut self, packet: &Packet) -> Result<(), ConnectionError> {
+        let mut bytes = Default::default();
+        packet.write(&mut bytes, usize::MAX).map_err(|_| ConnectionError::Protocol)?;
+        Ok(self.stream.write_all(&bytes)?)
+    }
+
+    /// The next packet, if one is complete within the poll interval.
+    pub(super) fn receive(&mut self) -> Result<Option<Packet>, ConnectionError> {
+        if let Some(packet) = self.inbox.next_packet()? {
+            return Ok(Some(packet));
+        }
+        let mut chunk = [0; 4096];
+        match self.stream.read(&mut chunk) {
+            Ok(0) => return Err(ConnectionError::Closed),
+            Ok(count) => self.inbox.bytes.extend(&chunk[..count]),
+            Err(error) => match error.kind() {
+                ErrorKind::WouldBlock | ErrorKind::TimedOut | ErrorKind::Interrupted => {}
+                _ => return Err(error.into()),
+            },
+        }
+        self.inbox.next_packet()
+    }
+}
+
+fn connect(broker: &Broker) -> io::Result<TcpStream> {
+    let mut outcome = Err(io::Error::other("its name has no address"));
+    for address in (broker.host.as_str(), broker.port).to_socket_addrs()? {
+        outcome = outcome.or_else(|_| TcpStream::connect_timeout(&address, NETWORK_TIMEOUT));
+    }
+    outcome
+}
+
+fn accepted(code: ConnectReturnCode) -> Result<(), ConnectionError> {
+    match code {
+        ConnectReturnCode::Success => Ok(()),
+        ConnectReturnCode::RefusedProtocolVersion => Err(ConnectionError::Protocol),
+        ConnectReturnCode::ServiceUnavailable => Err(ConnectionError::Unavailable),
+        ConnectReturnCode::BadClientId => Err(ConnectionError::Refused("the client id")),
+        ConnectReturnCode::BadUserNamePassword | ConnectReturnCode::NotAuthorized => {
+            Err(ConnectionError::Refused("the login: check user and password"))
+        }
+    }
+}
+
+/// Received bytes that do not yet make a packet.
+#[derive(Default)]
+struct Inbox {
+    bytes: Vec<u8>,
+    /// What is still to come of an oversized packet.
+    to_skip: usize,
+}
+
+impl Inbox {
+    fn next_packet(&mut self) -> Result<Option<Packet>, ConnectionError> {
+        let skipped = self.to_skip.min(self.bytes.len());
+        self.bytes.drain(..skipped);
+        self.to_skip -= skipped;
+
+        // The fixed header: a type byte, then the length in up to four groups of seven bits.
+        let Some(last) = self.bytes.iter().skip(1).take(4).position(|byte| byte & 0x80 == 0) else {
+            return if self.bytes.len() > 4 { Err(ConnectionError::Protocol) } else { Ok(None) };
+        };
+        let body_start = last + 2;
+        let groups = self.bytes[1..body_start].iter().rev();
+        let length = groups.fold(0, |length, byte| length << 7 | usize::from(byte & 0x7F));
+        let kept = length.min(MAX_INCOMING_BYTES);
+        let Some(body) = self.bytes.get(body_start..body_start + kept) else { return Ok(None) };
+
+        // An oversized message keeps its topic and id, so that it can be acknowledged and named.
+        let length_groups = [kept as u8 | 0x80, (kept >> 7) as u8 | 0x80, (kept >> 14) as u8];
+        let packet = [&self.bytes[..1], &length_groups, body].concat();
+        self.to_skip = body_start + length;
+        let packet = Packet::read(&mut packet.as_slice().into(), MAX_INCOMING_BYTES);
+        packet.map(Some).map_err(|_| ConnectionError::Protocol)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rumqttc::{Publish, QoS};
+
+    use super::*;
+
+    fn wire(payload_bytes: usize) -> Vec<u8> {
+        let mut publish = Publish::new("a/b", QoS::AtLeastOnce, vec![b'x'; payload_bytes]);
+        publish.pkid = 7;
+        let mut bytes = Default::default();
+        Packet::Publish(publish).write(&mut bytes, usize::MAX).unwrap();
+        bytes.to_vec()
+    }
+
+    #[test]
+    fn an_oversized_message_is_cut_and_the_next_one_is_intact() {
+        let stream = [wire(3), wire(3_000_000), wire(200)].concat();
+        for split in [1, 7, 4096] {
+            let mut inbox = Inbox::default();
+            let mut sizes = Vec::new();
+            for chunk in stream.chunks(split) {
+                inbox.bytes.extend(chunk);
+                while let Some(Packet::Publish(publish)) = inbox.next_packet().unwrap() {
+                    assert_eq!((publish.topic.as_str(), publish.pkid), ("a/b", 7));
+                    sizes.push(publish.payload.len());
+                }
+                assert!(inbox.bytes.len() < 2 * MAX_INCOMING_BYTES);
+            }
+            assert_eq!(sizes, [3, MAX_INCOMING_BYTES - 7, 200]);
+        }
+    }
+
+    #[test]
+    fn an_endless_length_is_not_mqtt() {
+        let mut inbox = Inbox { bytes: vec![0xFF; 5], to_skip: 0 };
+        assert!(matches!(inbox.next_packet(), Err(ConnectionError::Protocol)));
+    }
+}

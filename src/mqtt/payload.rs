@@ -1,0 +1,119 @@
+//! What receivers and collectors send each other. Readers ignore fields that they do not know, so
+//! the version rises only when a field changes its meaning.
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::Name;
+use crate::telegram::Reception;
+
+const VERSION: u32 = 1;
+/// The L-field and the 255 bytes that it can count.
+const MAX_FRAME_BYTES: usize = 256;
+
+#[derive(Debug, thiserror::Error)]
+pub(super) enum PayloadError {
+    #[error("it has version {0}, and this program reads version {VERSION}")]
+    Version(u32),
+    #[error("{0}")]
+    Json(#[from] serde_json::Error),
+}
+
+/// One receiver's copy of a transmission.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct RawFrame {
+    pub(crate) receiver: Name,
+    /// Drawn at random when the receiver starts, and small enough for any JSON reader.
+    pub(super) run: u64,
+    /// Counts the frames of a run.
+    pub(super) sequence: u64,
+    #[serde(with = "frame_hex")]
+    pub(crate) frame: Vec<u8>,
+    #[serde(flatten)]
+    pub(crate) reception: Reception,
+}
+
+/// A collector's word that it has dealt with some frames.
+#[derive(Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct Receipt {
+    pub(super) run: u64,
+    pub(super) sequences: Vec<u64>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Versioned<T> {
+    version: u32,
+    #[serde(flatten)]
+    content: T,
+}
+
+pub(super) fn encode(content: &impl Serialize) -> String {
+    serde_json::to_string(&Versioned { version: VERSION, content })
+        .expect("payloads hold only text and numbers")
+}
+
+pub(super) fn decode<T: DeserializeOwned>(payload: &[u8]) -> Result<T, PayloadError> {
+    #[derive(Deserialize)]
+    struct Anything {}
+
+    match serde_json::from_slice::<Versioned<Anything>>(payload)?.version {
+        VERSION => Ok(serde_json::from_slice(payload)?),
+        other => Err(PayloadError::Version(other)),
+    }
+}
+
+mod frame_hex {
+    use serde::de::Error;
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    use super::MAX_FRAME_BYTES;
+
+    pub(super) fn serialize<S: Serializer>(frame: &[u8], to: S) -> Result<S::Ok, S::Error> {
+        to.serialize_str(&hex::encode(frame))
+    }
+
+    pub(super) fn deserialize<'de, D: Deserializer<'de>>(from: D) -> Result<Vec<u8>, D::Error> {
+        let frame = hex::decode(String::deserialize(from)?).ok();
+        let frame = frame.filter(|frame| (1..=MAX_FRAME_BYTES).contains(&frame.len()));
+        frame.ok_or_else(|| {
+            Error::custom(format!("frame is not 1 to {MAX_FRAME_BYTES} bytes of hex"))
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const FRAME_V1: &str = include_str!("../../tests/mqtt/frame-v1.json");
+    const RECEIPT_V1: &str = include_str!("../../tests/mqtt/receipt-v1.json");
+
+    #[test]
+    fn version_1_stays_readable() {
+        let raw: RawFrame = decode(FRAME_V1.as_bytes()).unwrap();
+        assert_eq!(
+            (raw.receiver.to_string().as_str(), raw.run, raw.sequence),
+            ("cellar", 4711, 12)
+        );
+        assert_eq!((raw.frame.len(), raw.reception.snr_db), (21, 18.5));
+        assert_eq!(decode::<RawFrame>(encode(&raw).as_bytes()).unwrap(), raw);
+
+        let receipt = Receipt { run: 4711, sequences: vec![12, 13] };
+        assert_eq!(decode::<Receipt>(RECEIPT_V1.as_bytes()).unwrap(), receipt);
+        assert_eq!(encode(&receipt), RECEIPT_V1.trim());
+    }
+
+    #[test]
+    fn refusals_name_the_cause() {
+        for (payload, cause) in [
+            (r#"{"version":2,"frame":[]}"#.to_owned(), "version 2"),
+            (String::new(), "EOF"),
+            (FRAME_V1.replace("cellar", "a/#"), "letters"),
+            (FRAME_V1.replace("1444", "144"), "bytes of hex"),
+            (FRAME_V1.replace("1444", &"00".repeat(300)), "bytes of hex"),
+        ] {
+            let error = decode::<RawFrame>(payload.as_bytes()).unwrap_err().to_string();
+            assert!(error.contains(cause), "{error}");
+        }
+    }
+}

@@ -1,0 +1,119 @@
+//! A receiver's memory of the frames for which no collector has sent a receipt.
+//!
+//! The broker's acknowledgement is not enough. A broker that restarts forgets what it had not passed
+//! on, and throws away whatever arrives before the collector has subscribed again.
+
+use std::collections::{BTreeMap, HashSet};
+use std::time::{Duration, Instant};
+
+use super::outbox::Message;
+
+const MAX_FRAMES: usize = 10_000;
+/// Most receivers never meet a collector, and need only cover the start of one.
+const MAX_FRAMES_BEFORE_ANY_COLLECTOR: usize = 500;
+const MAX_COLLECTORS: usize = 64;
+const RESEND_AFTER: Duration = Duration::from_secs(15);
+/// With the batch size, this keeps a backlog from overflowing the broker's queue to the collector.
+const BATCH_INTERVAL: Duration = Duration::from_millis(200);
+const BATCH_FRAMES: usize = 50;
+
+#[derive(Default)]
+pub(super) struct Unconfirmed {
+    /// By sequence number, each with the time when it is next due to be sent.
+    frames: BTreeMap<u64, (Message, Instant)>,
+    collectors_online: HashSet<String>,
+    met_a_collector: bool,
+    next_batch: Option<Instant>,
+    forgotten: u64,
+}
+
+impl Unconfirmed {
+    pub(super) fn sent(&mut self, sequence: u64, message: Message, now: Instant) {
+        self.frames.insert(sequence, (message, now + RESEND_AFTER));
+        let limit = if self.met_a_collector { MAX_FRAMES } else { MAX_FRAMES_BEFORE_ANY_COLLECTOR };
+        if self.frames.len() > limit {
+            self.frames.pop_first();
+            self.forgotten += u64::from(self.met_a_collector);
+        }
+    }
+
+    pub(super) fn confirm(&mut self, sequence: u64) {
+        self.frames.remove(&sequence);
+    }
+
+    /// A collector that says `online` may have missed anything, so everything falls due.
+    pub(super) fn collector_status(&mut self, collector: &str, online: bool, now: Instant) {
+        self.met_a_collector = true;
+        if !online {
+            self.collectors_online.remove(collector);
+        } else if self.collectors_online.len() < MAX_COLLECTORS {
+            self.collectors_online.insert(collector.to_owned());
+            self.frames.values_mut().for_each(|(_, due)| *due = now);
+        }
+    }
+
+    /// The next batch to send again.
+    pub(super) fn take_due(&mut self, now: Instant) -> Vec<Message> {
+        if self.collectors_online.is_empty() || self.next_batch.is_some_and(|next| now < next) {
+            return Vec::new();
+        }
+        self.next_batch = Some(now + BATCH_INTERVAL);
+        let due = self.frames.values_mut().filter(|(_, due)| *due <= now).take(BATCH_FRAMES);
+        due.map(|(message, due)| {
+            *due = now + RESEND_AFTER;
+            message.clone()
+        })
+        .collect()
+    }
+
+    /// The number of frames for which a receipt can still be expected.
+    pub(super) fn awaited(&self) -> usize {
+        if self.collectors_online.is_empty() { 0 } else { self.frames.len() }
+    }
+
+    /// Whether more frames would soon push out ones that a running collector has yet to confirm.
+    pub(super) fn is_crowded(&self) -> bool {
+        self.awaited() > MAX_FRAMES / 2
+    }
+
+    /// The number of frames, kept or not, that a known collector has not confirmed.
+    pub(super) fn missed(&self) -> u64 {
+        if self.met_a_collector { self.frames.len() as u64 + self.forgotten } else { 0 }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn message(sequence: u64) -> Message {
+        Message { topic: "t".into(), payload: sequence.to_string(), retain: false }
+    }
+
+    #[test]
+    fn frames_are_repeated_until_confirmed() {
+        let (mut frames, start) = (Unconfirmed::default(), Instant::now());
+        (0..3).for_each(|sequence| frames.sent(sequence, message(sequence), start));
+        assert_eq!((frames.take_due(start + RESEND_AFTER), frames.awaited()), (vec![], 0));
+
+        frames.collector_status("c", true, start);
+        frames.confirm(1);
+        assert_eq!(frames.take_due(start), [message(0), message(2)]);
+        assert_eq!(frames.take_due(start + RESEND_AFTER / 2), []);
+        frames.confirm(0);
+        assert_eq!(frames.take_due(start + RESEND_AFTER), [message(2)]);
+
+        frames.collector_status("c", false, start);
+        assert_eq!((frames.awaited(), frames.missed()), (0, 1));
+    }
+
+    #[test]
+    fn memory_is_bounded_with_or_without_a_collector() {
+        let (mut frames, now) = (Unconfirmed::default(), Instant::now());
+        (0..600).for_each(|sequence| frames.sent(sequence, message(sequence), now));
+        assert_eq!((frames.frames.len(), frames.missed()), (MAX_FRAMES_BEFORE_ANY_COLLECTOR, 0));
+        frames.collector_status("c", false, now);
+        (600..20_000).for_each(|sequence| frames.sent(sequence, message(sequence), now));
+        assert_eq!((frames.frames.len(), frames.missed()), (MAX_FRAMES, 19_900));
+    }
+}
