@@ -1,10 +1,18 @@
 //! From records to named readings and alarms: general rules, profiles as data, vendor formats.
 
+mod alarms;
+mod derive;
+mod names;
+mod naming;
+mod profile;
+mod profile_file;
+mod profiles;
 mod readings;
+mod vendors;
 
-use std::path::{Path, PathBuf};
-
+pub use profiles::{ProfileError, Profiles};
 pub use readings::{Reading, Readings};
+pub(crate) use vendors::{factory_key, link_address};
 
 use crate::records::{self, Address, Label, Record, RecordError};
 
@@ -55,66 +63,63 @@ pub(crate) enum Problem {
     UnknownLayout,
     #[error("the manufacturer's own block is encrypted by a method that is not public")]
     EncryptedBlock,
-    #[error("the manufacturer's default keys do not fit, and no 8-byte key was given")]
+    #[error("the manufacturer's default keys do not fit, and no key of the right length was given")]
     NoKey,
     #[error("neither the given key nor the manufacturer's default keys fit")]
     WrongKey,
 }
 
-/// A profile that cannot be loaded.
-#[derive(Debug, thiserror::Error)]
-#[error("{}: {reason}", path.display())]
-pub struct ProfileError {
-    path: PathBuf,
-    reason: String,
-}
-
-/// What general rules cannot know about meter models.
-#[derive(Clone, Debug)]
-pub struct Profiles {}
-
-impl Default for Profiles {
-    fn default() -> Self {
-        Self::built_in()
-    }
-}
-
 impl Profiles {
-    /// The profiles that are part of the program. Cloning them is cheap.
-    pub fn built_in() -> Self {
-        Self {}
-    }
-
-    /// The built-in profiles and every `*.toml` file in `folder`, which take precedence.
-    pub fn with_folder(folder: &Path) -> Result<Self, ProfileError> {
-        Err(ProfileError { path: folder.into(), reason: "cannot be read".into() })
-    }
-
     /// Reads what the meter at `address` sent. `status` is the transport header's status byte, or
     /// 0 if there is none.
     pub(crate) fn interpret(
         &self,
-        _address: &Address,
-        _status: u8,
+        address: &Address,
+        status: u8,
         payload: Payload<'_>,
     ) -> Interpretation {
-        let records = match payload {
-            Payload::Application(data) => records::parse(data).records,
-            Payload::Vendor { .. } => Vec::new(),
-            Payload::Records(records) => records,
-        };
-        Interpretation { records, ..Interpretation::default() }
+        let mut meaning = Interpretation::default();
+        let (mut model, mut profile) = self.find(address);
+        match payload {
+            Payload::Records(records) => meaning.records = records,
+            Payload::Vendor { frame, message, keys } => {
+                if let Err(problem) =
+                    vendors::read_frame(address, frame, message, keys, &mut meaning)
+                {
+                    meaning.manufacturer_data = message.get(1..).unwrap_or_default().to_vec();
+                    meaning.problem = Some(problem);
+                }
+            }
+            Payload::Application(data) => {
+                if let Some(outcome) = vendors::read_instead_of_records(address, data, &mut meaning)
+                {
+                    meaning.manufacturer_data = data.to_vec();
+                    meaning.problem = outcome.err();
+                } else {
+                    meaning.read_records(data, profile);
+                    let outcome = vendors::read_beside_records(address, data, &mut meaning);
+                    meaning.problem = meaning.problem.or(outcome.err());
+                }
+            }
+        }
+        if let Some(own_address) = &meaning.address {
+            (model, profile) = self.find(own_address);
+        }
+        let device_type = meaning.address.unwrap_or(*address).device_type;
+        meaning.model = model.cloned();
+        meaning.readings = derive::readings(&meaning.records, device_type, profile);
+        alarms::add(&mut meaning, status, profile);
+        meaning
     }
 }
 
-/// The sender's address in a wireless `frame` (from the L field on), put right for vendors that
-/// send it in an order of their own. `None` if the frame is shorter than a link header.
-pub(crate) fn link_address(frame: &[u8]) -> Option<Address> {
-    Some(Address::from_link_order(*frame.get(2..)?.first_chunk()?))
-}
-
-/// The publicly known mode 5 key that meters of this make often leave the factory with. If it does
-/// not fit, the user's key is missing, not wrong.
-pub(crate) fn factory_key(_address: &Address) -> Option<[u8; 16]> {
-    None
+impl Interpretation {
+    fn read_records(&mut self, data: &[u8], profile: &profile::Profile) {
+        let mut parsed = records::parse_with(data, |dif, vif| profile.meaning(dif, vif));
+        profile.mark_unset(&mut parsed.records, data);
+        self.records = parsed.records;
+        self.manufacturer_data = data[parsed.manufacturer_data.unwrap_or_default()].to_vec();
+        self.more_records_follow = parsed.more_records_follow;
+        self.problem = parsed.error.map(Problem::Record);
+    }
 }

@@ -3,7 +3,7 @@
 use super::Qualifier::{self, *};
 use super::header::EXTENSION;
 use super::vif::{Kind, Meaning, time_unit, unknown};
-use super::{Qualifiers, Quantity, Unit};
+use super::{Quantity, Unit};
 
 /// The three kinds of compact profile.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -14,9 +14,14 @@ pub(super) enum Series {
     Backward,
 }
 
-/// What a meter says instead of a value.
-pub(super) const ERRORS: Qualifiers =
-    Qualifiers::of(&[RecordError, NoData, DataOverflow, DataUnderflow, DataError]);
+impl Meaning {
+    /// What the standard says about `vif` with all its extensions.
+    pub fn standard(vif: &[u8]) -> Self {
+        let (mut meaning, vifes) = super::vif::look_up(vif);
+        apply(&mut meaning, vifes);
+        meaning
+    }
+}
 
 /// Applies `vifes` to `meaning`, and tells whether they make the value a compact profile.
 pub(super) fn apply(meaning: &mut Meaning, vifes: &[u8]) -> Option<Series> {

@@ -75,4 +75,4 @@ macro_rules! named_enum {
         }
     };
 }
-use named_enum;
+pub(crate) use named_enum;

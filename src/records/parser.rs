@@ -6,7 +6,7 @@ use super::coding::{self, Field};
 use super::header::{FILLER, Header, MANUFACTURER_DATA, MORE_RECORDS_FOLLOW, TextOrder};
 use super::series::{self, Packed};
 use super::vif::{self, Kind, Meaning};
-use super::{Code, Qualifier, Record, Unit, Value, combinable};
+use super::{Code, Qualifier, Qualifiers, Record, Unit, Value, combinable};
 
 /// The records of one telegram.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -137,7 +137,7 @@ fn read_record<'a, 'data>(
     }
     let series = if vifes.is_empty() { None } else { combinable::apply(&mut meaning, vifes) };
 
-    let value = if meaning.qualifiers.intersects(combinable::ERRORS) {
+    let value = if meaning.qualifiers.intersects(Qualifiers::ERRORS) {
         Value::Invalid
     } else if let Some(series) = series {
         meaning.qualifiers.insert(Qualifier::Profile);

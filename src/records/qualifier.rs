@@ -74,6 +74,12 @@ const _: () = assert!(Qualifier::ALL.len() <= u64::BITS as usize);
 pub struct Qualifiers(u64);
 
 impl Qualifiers {
+    /// What a meter says instead of a value.
+    pub(crate) const ERRORS: Self = {
+        use Qualifier::*;
+        Self::of(&[RecordError, NoData, DataOverflow, DataUnderflow, DataError])
+    };
+
     /// The set that holds just these.
     pub const fn of(mut members: &[Qualifier]) -> Self {
         let mut bits = 0;

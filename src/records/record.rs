@@ -3,6 +3,7 @@
 use std::fmt;
 use std::ops::Range;
 
+use super::header::EXTENSION;
 use super::{Moment, Qualifiers, Quantity, Unit, Value};
 
 /// One value that a meter sent, with everything its header says about it.
@@ -55,11 +56,17 @@ impl Record {
         }
     }
 
+    /// What tells this record's register from the meter's others, qualifiers aside.
+    pub(crate) fn register(&self) -> (Quantity, Function, u64, u32, u16) {
+        (self.quantity, self.function, self.storage, self.tariff, self.subunit)
+    }
+
     /// Whether this is the time at which the values of its storage number were taken.
     pub(crate) fn is_time_stamp(&self) -> bool {
         matches!(self.quantity, Quantity::Date | Quantity::DateTime)
             && self.function == Function::Instantaneous
             && self.qualifiers.is_empty()
+            && (self.tariff, self.subunit) == (0, 0)
     }
 }
 
@@ -82,12 +89,13 @@ pub struct Code {
 
 impl Code {
     /// The first byte and up to ten extensions.
-    pub(crate) const MAX_BYTES: usize = 11;
+    const MAX_BYTES: usize = 11;
 
-    /// `None` if there are too many bytes.
+    /// `None` unless `bytes` are one whole code, by their extension bits and their number.
     pub(crate) fn new(bytes: &[u8]) -> Option<Self> {
+        let is_whole = bytes.iter().position(|byte| byte & EXTENSION == 0)? + 1 == bytes.len();
         let mut code = Self::default();
-        bytes.iter().all(|&byte| code.push(byte)).then_some(code)
+        (is_whole && bytes.iter().all(|&byte| code.push(byte))).then_some(code)
     }
 
     /// Appends a byte, and tells whether there was room.

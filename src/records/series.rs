@@ -90,11 +90,8 @@ fn is_register(quantity: Quantity) -> bool {
 
 fn base_value<'a>(records: &'a [Record], profile: &Record) -> Option<&'a Value> {
     let qualifiers = profile.qualifiers.without(Qualifiers::of(&[Qualifier::Profile]));
-    let register = |record: &Record| {
-        (record.quantity, record.function, record.storage, record.tariff, record.subunit)
-    };
     let is_base = |record: &&Record| {
-        register(record) == register(profile)
+        record.register() == profile.register()
             && record.qualifiers == qualifiers
             && record.unit == profile.unit
     };

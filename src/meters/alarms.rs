@@ -1,0 +1,66 @@
+//! Alarms in words, from the status byte and from error flags.
+
+use super::profile::{Flags, Profile};
+use super::{Interpretation, Reading};
+use crate::records::{Label, Quantity, Record, Value};
+
+/// Raised for error flags that no profile puts into words.
+const UNNAMED_FLAGS: &str = "error_flags";
+
+/// Adds the alarms of `status` and of the records in `meaning`.
+pub(super) fn add(meaning: &mut Interpretation, status: u8, profile: &Profile) {
+    const STANDARD: [(u8, u8, &str); 6] = [
+        (0x03, 0x01, "busy"),
+        (0x03, 0x02, "application_error"),
+        (0x03, 0x03, "alarm"),
+        (0x04, 0x04, "low_power"),
+        (0x08, 0x08, "permanent_error"),
+        (0x10, 0x10, "temporary_error"),
+    ];
+    let Interpretation { records, readings, alarms, .. } = meaning;
+    let mut raise = |name: Label| {
+        if !alarms.contains(&name) {
+            alarms.push(name);
+        }
+    };
+    let mut spell_out = |flags: &Flags, bits: u64, raise: &mut dyn FnMut(Label)| {
+        let set = flags.words.iter().filter(|word| bits & word.mask == word.value);
+        set.fold(0, |explained, word| {
+            match &flags.reading {
+                Some(name) => readings.insert(name.clone(), Reading::words(&word.text)),
+                None => raise(word.text.clone()),
+            }
+            explained | word.mask
+        })
+    };
+
+    for (_, _, name) in STANDARD.iter().filter(|(mask, value, _)| status & mask == *value) {
+        raise(Label::fixed(name));
+    }
+    for flags in profile.flags.iter().filter(|flags| flags.vif.is_none()) {
+        spell_out(flags, status.into(), &mut raise);
+    }
+    for (record, bits) in records.iter().filter_map(|record| Some((record, present_flags(record)?)))
+    {
+        let tables = profile.flags.iter().filter(|flags| flags.vif == Some(record.vif));
+        let explained =
+            tables.fold(0, |explained, flags| explained | spell_out(flags, bits, &mut raise));
+        if bits & !explained != 0 {
+            raise(Label::fixed(UNNAMED_FLAGS));
+        }
+    }
+}
+
+/// The bits of a record that holds the meter's present error flags.
+fn present_flags(record: &Record) -> Option<u64> {
+    let is_present =
+        record.quantity == Quantity::ErrorFlags && record.storage == 0 && record.date.is_none();
+    record.value.number().filter(|_| is_present).and_then(|bits| bits.try_into().ok())
+}
+
+impl Reading {
+    fn words(text: &str) -> Self {
+        let value = Value::Text(text.to_owned());
+        Self { value, unit: None, date: None, quantity: Quantity::ErrorFlags, is_history: false }
+    }
+}

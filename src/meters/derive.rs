@@ -1,0 +1,165 @@
+//! Derives a telegram's readings from its records.
+
+use std::cmp::Reverse;
+
+use rust_decimal::Decimal;
+
+use super::names::{Memory, Name, Part, Stem, history_labels};
+use super::naming::{self, Medium};
+use super::profile::{Naming, Profile};
+use super::{Reading, Readings};
+use crate::records::{DeviceType, Function, Label, Moment, Qualifier, Record, Value};
+
+const TOTAL: Name = Name {
+    memory: Memory::Present,
+    function: Function::Instantaneous,
+    stem: Stem::Total,
+    part: Part::Whole,
+};
+
+pub(super) fn readings(records: &[Record], device_type: DeviceType, profile: &Profile) -> Readings {
+    let medium = Medium::of(device_type, records);
+    let mut readings = Readings(Vec::with_capacity(records.len() + 2));
+    let mut named = Vec::with_capacity(records.len());
+    for record in records {
+        match profile.naming(record) {
+            Naming::General => {
+                named.extend(naming::name(record, medium, profile).zip(Some(record)))
+            }
+            Naming::As(label) => readings.insert(label.clone(), Reading::of(record, None, false)),
+            Naming::Never => {}
+        }
+    }
+    named.retain(|(name, record)| is_usable(name, record));
+
+    let headline = headline(&named, medium);
+    let mut history = Vec::new();
+    let mut last_stamp = (0, None);
+    for &(name, record) in &named {
+        if record.storage != last_stamp.0 && name.memory != Memory::Present {
+            last_stamp = (record.storage, time_stamp(records, record.storage));
+        }
+        let stamp = last_stamp
+            .1
+            .filter(|_| record.storage == last_stamp.0 && name.memory != Memory::Present);
+        let date = match name.function {
+            Function::Instantaneous => None,
+            _ => date_of_extreme(records, record),
+        };
+        let date = date.or(record.date).or(stamp.and_then(certain_date));
+        // Until its first billing date, a meter sends an invalid date and a value of no meaning.
+        if stamp == Some(&Value::Invalid) && record.date.is_none() {
+            continue;
+        }
+
+        let is_headline = Some(name.stem) == headline;
+        let is_history = !matches!(name.memory, Memory::Present | Memory::Billing);
+        if is_headline && is_history && name.part == Part::Whole && record.value.number().is_some()
+        {
+            history.extend(date.and_then(Moment::date_time).map(|time| (time, date, record)));
+        }
+        if name.memory == Memory::Other {
+            continue;
+        }
+        if is_headline {
+            let total = Name { stem: Stem::Total, ..name };
+            readings.insert(total.label(), Reading::of(record, date, is_history));
+        }
+        if !(is_headline && matches!(name.stem, Stem::Energy | Stem::Volume | Stem::AllocatorUnits))
+        {
+            readings.insert(name.label(), Reading::of(record, date, is_history));
+        }
+    }
+
+    if let Some(total) = sum_of_tariffs(&readings, profile) {
+        readings.insert(TOTAL.label(), total);
+    }
+    readings.move_to_front("billing_total");
+    readings.move_to_front("total");
+    history.sort_by_key(|(time, ..)| Reverse(*time));
+    history.dedup_by_key(|(time, ..)| *time);
+    for (label, (_, date, record)) in history_labels().zip(history) {
+        readings.insert(label, Reading::of(record, date, true));
+    }
+    readings
+}
+
+fn is_usable(name: &Name, record: &Record) -> bool {
+    match (name.memory, name.stem) {
+        (Memory::Present, Stem::ErrorSince) => certain_date(&record.value).is_some(),
+        (Memory::Present, stem) if stem.is_register() => {
+            matches!(record.value, Value::Number(_) | Value::Invalid)
+        }
+        (Memory::Present, _) => true,
+        // Meters fill an empty memory with FF bytes, which read as minus one.
+        (_, stem) if stem.is_register() => match record.value {
+            Value::Number(number) => !number.is_sign_negative(),
+            ref other => *other == Value::Invalid,
+        },
+        (Memory::Billing | Memory::Other, _) | (_, Stem::MeterTime | Stem::ErrorSince) => false,
+        _ => true,
+    }
+}
+
+/// The register that is `total`. Its tariffs and stored values take the name too.
+fn headline(named: &[(Name, &Record)], medium: Medium) -> Option<Stem> {
+    let best = |is_wanted: fn(&Name) -> bool| {
+        let is_sent =
+            |stem: &Stem| named.iter().any(|(name, _)| name.stem == *stem && is_wanted(name));
+        medium.headlines().iter().copied().find(is_sent)
+    };
+    best(|name| name.memory == Memory::Present && name.part == Part::Whole)
+        .or_else(|| best(|name| name.part == Part::Whole))
+        .or_else(|| best(|_| true))
+}
+
+fn time_stamp(records: &[Record], storage: u64) -> Option<&Value> {
+    let is_stamp = |it: &&Record| it.storage == storage && it.is_time_stamp();
+    records.iter().find(is_stamp).map(|record| &record.value)
+}
+
+/// Meters send the first day of their calendar for "never".
+fn certain_date(value: &Value) -> Option<Moment> {
+    let never = jiff::civil::date(2000, 1, 1).into();
+    value.moment().filter(|moment| moment.date_time() != Some(never))
+}
+
+fn date_of_extreme(records: &[Record], extreme: &Record) -> Option<Moment> {
+    let is_its_date = |it: &&Record| {
+        it.qualifiers.contains(Qualifier::DateOf) && it.register() == extreme.register()
+    };
+    records.iter().find(is_its_date)?.value.moment()
+}
+
+/// The total of a meter whose profile says that it sends only tariffs, if all of them are here.
+fn sum_of_tariffs(readings: &Readings, profile: &Profile) -> Option<Reading> {
+    let parts = Part::ALL.get(1..=usize::from(profile.total_tariffs?))?;
+    let tariff = |&part: &Part| readings.get(&Name { part, ..TOTAL }.label());
+    let first = tariff(parts.first()?)?;
+    let sum = parts.iter().try_fold(Decimal::ZERO, |sum, part| {
+        sum.checked_add(tariff(part).filter(|it| it.unit == first.unit)?.value.number()?)
+    })?;
+    Some(Reading { value: Value::Number(sum.normalize()), ..first.clone() })
+}
+
+impl Reading {
+    fn of(record: &Record, date: Option<Moment>, is_history: bool) -> Self {
+        let (value, unit) = (record.value.clone(), record.unit.clone());
+        Self { value, unit, date, quantity: record.quantity, is_history }
+    }
+}
+
+impl Readings {
+    /// Where a meter sends a register twice, the first is the main one.
+    pub(super) fn insert(&mut self, name: Label, reading: Reading) {
+        if self.get(&name).is_none() {
+            self.0.push((name, reading));
+        }
+    }
+
+    fn move_to_front(&mut self, name: &str) {
+        if let Some(index) = self.0.iter().position(|(its_name, _)| *its_name == name) {
+            self.0[..=index].rotate_right(1);
+        }
+    }
+}
