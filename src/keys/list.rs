@@ -24,7 +24,7 @@ impl KeyColumns {
             let title = fold(list.title(column));
             is_among(&title, KEY_TITLES)
                 || KEY_WORDS.iter().any(|word| title.contains(word))
-                    && list.mostly(column, |cell| cell.parse::<Key>().is_ok())
+                    && list.mostly(column, could_be_key)
         };
         let is_aes_key = |cell: &str| {
             !is_uuid(cell) && cell.parse::<Key>().is_ok_and(|key| key.as_bytes().len() == 16)
@@ -56,6 +56,11 @@ impl KeyColumns {
         }
         outcome
     }
+}
+
+/// Also what is mistyped or in another notation, so that it is reported and never passed on.
+fn could_be_key(cell: &str) -> bool {
+    cell.parse::<Key>().is_ok() || cell.len() >= 16 && !cell.contains(' ')
 }
 
 pub(super) fn load(loader: &mut Loader, file: &str, mut sheets: Vec<Sheet>) -> Result<(), Cause> {

@@ -51,7 +51,7 @@ impl Redactor {
         loop {
             match text[position..] {
                 [b'0', b'x' | b'X', ..] | [0xc2, 0xa0, ..] => position += 2,
-                [b' ' | b'\t' | b'\n' | b'\r' | b'-' | b':' | b'_' | b',', ..] => position += 1,
+                [b' ' | b'\t' | b'\n' | b'\r' | b'-' | b':' | b'_' | b',' | b'.', ..] => position += 1,
                 [byte, ..] if let Some(digit) = char::from(byte).to_digit(16) => {
                     position += 1;
                     window = window << 4 | u64::from(digit);
@@ -81,14 +81,14 @@ pub(super) fn is_uuid(text: &str) -> bool {
     text.split('-').map(str::len).eq([8, 4, 4, 4, 12])
 }
 
-/// Dates, telephone numbers or meter ids in a row: short groups, with hardly a letter.
+/// Telephone numbers or meter ids in a row. Keys are written in shorter groups, or in one.
 fn is_list(text: &str) -> bool {
-    let short_groups = text
-        .split(|letter: char| !letter.is_ascii_alphanumeric())
-        .all(|group| group.len() < HALF_DIGITS);
     // The words on either side may lend a letter or two.
-    let inner = text.trim_matches(|letter: char| letter.is_ascii_alphabetic());
-    short_groups && !inner.contains(|letter: char| letter.is_ascii_alphabetic())
+    let inner = text.trim_matches(|letter: char| !letter.is_ascii_digit());
+    let mut groups = inner.split([' ', ',', '\n']).filter(|group| !group.is_empty());
+    groups.all(|group| {
+        (6..HALF_DIGITS).contains(&group.len()) && !group.contains(char::is_alphabetic)
+    })
 }
 
 #[cfg(test)]

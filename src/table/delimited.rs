@@ -3,7 +3,7 @@
 //! Stricter readers let one stray quote swallow the rows after it, and take a quote after a space
 //! for text. Here a quote opens a field only if a matching one ends it.
 
-use super::{Budget, Row, TableError};
+use super::{Budget, Sheet, TableError};
 
 /// Commas come last, because addresses and decimals hold them.
 const SEPARATORS: [u8; 4] = [b'\t', b';', b'|', b','];
@@ -11,7 +11,7 @@ const SEPARATORS: [u8; 4] = [b'\t', b';', b'|', b','];
 const SAMPLE_FIELDS: usize = 5_000;
 const SAMPLE_LINES: usize = 200;
 
-pub(super) fn parse(text: &str) -> Result<Vec<Row>, TableError> {
+pub(super) fn parse(text: &str) -> Result<Sheet, TableError> {
     let (separator, skipped_lines) = match announced_separator(text) {
         Some(separator) => (separator, 1),
         None => (likeliest_separator(text), 0),
@@ -21,7 +21,12 @@ pub(super) fn parse(text: &str) -> Result<Vec<Row>, TableError> {
         let cell = if field.quoted { field.text.replace("\"\"", "\"") } else { field.text.into() };
         budget.put(&mut rows, field.line, field.column, cell)?;
     }
-    Ok(rows)
+    let decimal_mark = match separator {
+        b',' => Some('.'),
+        b';' => Some(','),
+        _ => None,
+    };
+    Ok(Sheet { name: None, rows, decimal_mark })
 }
 
 /// Excel's `sep=;` line.
@@ -122,13 +127,14 @@ impl<'a> Iterator for Fields<'a> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::table::Row;
 
     fn rows(text: &str) -> Vec<String> {
         let show = |row: &Row| {
             let cells: Vec<_> = (0..row.cells.len()).map(|column| row.cell(column)).collect();
             format!("{}:{}", row.line, cells.join("~"))
         };
-        parse(text).unwrap().iter().map(show).collect()
+        parse(text).unwrap().rows.iter().map(show).collect()
     }
 
     #[test]

@@ -82,6 +82,8 @@ pub(crate) struct Sheet {
     /// Absent for a text file.
     pub(crate) name: Option<String>,
     pub(crate) rows: Vec<Row>,
+    /// The decimal mark that goes with this kind of file, where one does.
+    pub(crate) decimal_mark: Option<char>,
 }
 
 impl Sheet {
@@ -153,7 +155,7 @@ pub(crate) fn parse(bytes: &[u8]) -> Result<Vec<Sheet>, TableError> {
         if text.trim_start().starts_with(['<', '{']) {
             return Err(TableError::WrongType("this is XML, HTML or JSON"));
         }
-        vec![Sheet { name: None, rows: delimited::parse(&text)? }]
+        vec![delimited::parse(&text)?]
     };
     sheets.retain(|sheet| !sheet.rows.is_empty());
     if sheets.is_empty() { Err(TableError::Empty) } else { Ok(sheets) }

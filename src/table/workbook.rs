@@ -31,7 +31,7 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Vec<Sheet>, TableError> {
                 cell_text(cell.get_value()),
             )?;
         }
-        sheets.push(Sheet { name: Some(sheet.name), rows });
+        sheets.push(Sheet { name: Some(sheet.name), rows, decimal_mark: Some('.') });
     }
     Ok(sheets)
 }

@@ -1,1 +1,17 @@
-//! Walk-by rounds.
+//! Walk-by rounds: from a route list to a billing file.
+//!
+//! A [`Route`] lists the meters. A [`Round`] takes decoded telegrams, judges which of them count as
+//! readings, and keeps all of it in one SQLite file.
+
+mod amount;
+mod ledger;
+mod meter;
+mod observation;
+mod round;
+mod route;
+mod sighting;
+mod store;
+
+pub use round::{Round, Setup};
+pub use route::{Route, RouteError};
+pub use store::RoundError;
