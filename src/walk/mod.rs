@@ -4,14 +4,20 @@
 //! readings, and keeps all of it in one SQLite file.
 
 mod amount;
+mod consumption;
+pub(crate) mod export;
 mod ledger;
+mod lines;
 mod meter;
 mod observation;
 mod round;
 mod route;
 mod sighting;
 mod store;
+mod view;
 
 pub use round::{Round, Setup};
 pub use route::{Route, RouteError};
 pub use store::RoundError;
+pub(crate) use view::Screen;
+pub use view::View;

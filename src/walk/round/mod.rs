@@ -95,7 +95,7 @@ impl Round {
     pub fn decode_stored(&mut self, decoder: &mut Decoder) -> Result<(), RoundError> {
         let mut improved = Vec::new();
         self.store.each_frame(|_, arrival| {
-            let telegram = decoder.decode(&arrival.frame);
+            let telegram = decoder.receive(&arrival.frame, arrival.reception).telegram;
             if let Some((place, sighting)) = self.ledger.admit_sender_of(&telegram, &arrival) {
                 let before = (sighting.frames == 0).then(|| sighting.best.clone());
                 improved.extend(before.map(|before| (place, sighting.sender, before)));

@@ -47,6 +47,12 @@ impl Stop {
         let (address, flat, cells) = Default::default();
         Self { id, address, flat, previous: None, listed_twice: false, cells }
     }
+
+    /// The address and the flat.
+    pub fn place(&self) -> String {
+        let comma = if self.address.is_empty() || self.flat.is_empty() { "" } else { ", " };
+        format!("{}{comma}{}", self.address, self.flat)
+    }
 }
 
 impl Route {
