@@ -23,7 +23,7 @@ pub(super) struct DecodeArgs {
 
     /// Keys in a CSV, TSV, xlsx or Kamstrup KEM file, or a wmbusmeters folder; may be repeated
     #[arg(long = "keys", value_name = "FILE")]
-    key_files: Vec<PathBuf>,
+    pub(super) key_files: Vec<PathBuf>,
 
     /// The password of a KEM file
     #[arg(long, value_name = "PASSWORD", value_parser = secret)]

@@ -51,7 +51,9 @@ impl Redactor {
         loop {
             match text[position..] {
                 [b'0', b'x' | b'X', ..] | [0xc2, 0xa0, ..] => position += 2,
-                [b' ' | b'\t' | b'\n' | b'\r' | b'-' | b':' | b'_' | b',' | b'.', ..] => position += 1,
+                [b' ' | b'\t' | b'\n' | b'\r' | b'-' | b':' | b'_' | b',' | b'.', ..] => {
+                    position += 1
+                }
                 [byte, ..] if let Some(digit) = char::from(byte).to_digit(16) => {
                     position += 1;
                     window = window << 4 | u64::from(digit);

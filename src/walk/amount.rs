@@ -162,7 +162,9 @@ mod tests {
 
     #[test]
     fn numbers_that_give_their_mark_away_are_read_alike_everywhere() {
-        for text in ["1234.5", "1234,50", "1,234.5", "1.234,5", "1\u{a0}234,5", "1'234.5", "1.2345E3"] {
+        for text in
+            ["1234.5", "1234,50", "1,234.5", "1.234,5", "1\u{a0}234,5", "1'234.5", "1.2345E3"]
+        {
             assert_eq!(parsed(text, '.').unwrap(), "1234.5", "{text}");
             assert_eq!(parsed(text, ',').unwrap(), "1234.5", "{text}");
         }

@@ -75,13 +75,18 @@ impl Norms {
         let billing = meter.reading().and_then(|reading| reading.billing.as_ref());
         let Some(total) = meter.total() else { return billing.map(|_| Flag::NoTotal) };
         let below_billing = billing.is_some_and(|billing| {
-            !is_allocator(meter) && billing.amount.unit == total.unit && total.value < billing.amount.value
+            !is_allocator(meter)
+                && billing.amount.unit == total.unit
+                && total.value < billing.amount.value
         });
         match consumption(meter) {
             _ if below_billing => Some(Flag::Backwards),
             Some(used) if used.is_zero() => Some(Flag::Zero),
             Some(used) if used < Decimal::ZERO => Some(Flag::Backwards),
-            Some(used) => self.limit(&kind(meter)).is_some_and(|limit| used > limit).then_some(Flag::Implausible),
+            Some(used) => self
+                .limit(&kind(meter))
+                .is_some_and(|limit| used > limit)
+                .then_some(Flag::Implausible),
             None if has_reset(meter) => Some(Flag::Reset),
             None => meter.stop.previous.as_ref().map(|_| Flag::UnitDiffers),
         }
@@ -106,7 +111,8 @@ impl Norms {
 /// The total less the previous reading, where the two can be compared.
 pub(super) fn consumption(meter: &Meter) -> Option<Decimal> {
     let (total, previous) = (meter.total()?, meter.stop.previous.as_ref()?);
-    let units_differ = total.unit.is_some() && previous.unit.is_some() && total.unit != previous.unit;
+    let units_differ =
+        total.unit.is_some() && previous.unit.is_some() && total.unit != previous.unit;
     let used = total.value.checked_sub(previous.value)?.normalize();
     (!units_differ && !has_reset(meter)).then_some(used)
 }

@@ -92,7 +92,11 @@ impl Ledger {
 
     /// The sighting of a sender, and its meter's place. A new one starts from `first`. `None` for
     /// a sender that is only counted.
-    pub fn admit(&mut self, sender: Sender, first: impl FnOnce() -> Observation) -> Option<(usize, &mut Sighting)> {
+    pub fn admit(
+        &mut self,
+        sender: Sender,
+        first: impl FnOnce() -> Observation,
+    ) -> Option<(usize, &mut Sighting)> {
         let Some(place) = self.find_or_add(sender) else {
             if self.passed_over.len() < MAX_OTHERS {
                 self.passed_over.insert(sender.id);
@@ -100,7 +104,10 @@ impl Ledger {
             return None;
         };
         let sightings = &mut self.meters[place].sightings;
-        let index = sightings.iter().position(|sighting| sighting.sender == sender).unwrap_or(sightings.len());
+        let index = sightings
+            .iter()
+            .position(|sighting| sighting.sender == sender)
+            .unwrap_or(sightings.len());
         if index == sightings.len() && index < MAX_SENDERS_PER_ID {
             sightings.reserve_exact(1);
             sightings.push(Sighting::new(sender, first()));
@@ -109,12 +116,17 @@ impl Ledger {
     }
 
     /// [`admit`](Self::admit) for the sender of a telegram.
-    pub fn admit_sender_of(&mut self, telegram: &Telegram, arrival: &Arrival) -> Option<(usize, &mut Sighting)> {
+    pub fn admit_sender_of(
+        &mut self,
+        telegram: &Telegram,
+        arrival: &Arrival,
+    ) -> Option<(usize, &mut Sighting)> {
         self.admit(telegram.address?.into(), || Observation::new(telegram, arrival, true))
     }
 
     pub fn state_of(&self, sender: Sender) -> State {
-        self.find(sender.id, Some(sender)).map_or(State::NotHeard, |place| self.meters[place].state())
+        self.find(sender.id, Some(sender))
+            .map_or(State::NotHeard, |place| self.meters[place].state())
     }
 
     fn find(&self, id: MeterId, sender: Option<Sender>) -> Option<usize> {

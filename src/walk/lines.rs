@@ -22,7 +22,8 @@ impl Round {
         let tally = self.tally();
         let mut parts = vec![format!("{} of {} meters read", tally.done, tally.all)];
         let census = self.ledger.census().into_iter().filter(|(state, _)| !state.is_done());
-        let missing: Vec<_> = census.map(|(state, count)| format!("{count} {}", state.label())).collect();
+        let missing: Vec<_> =
+            census.map(|(state, count)| format!("{count} {}", state.label())).collect();
         parts.extend((!missing.is_empty()).then(|| missing.join(", ")));
         parts.extend(self.outsiders());
         parts.join("; ")

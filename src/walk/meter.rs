@@ -46,7 +46,8 @@ impl Meter {
         }
         let mut rivals: Vec<&Sighting> = self.sightings.iter().collect();
         // A route's columns for make and medium choose among senders, but never turn one away.
-        let named = |name: String| self.stop.cells.iter().any(|cell| cell.eq_ignore_ascii_case(&name));
+        let named =
+            |name: String| self.stop.cells.iter().any(|cell| cell.eq_ignore_ascii_case(&name));
         narrow(&mut rivals, |it| it.is_certain());
         narrow(&mut rivals, |it| named(it.sender.manufacturer.to_string()));
         narrow(&mut rivals, |it| named(it.sender.device_type.to_string()));
@@ -54,7 +55,8 @@ impl Meter {
         // One meter may send under two device types, such as its own and its radio module's.
         let is_same_meter = |other: &&Sighting| {
             let has_nothing = other.best.state == State::NoValue;
-            let agrees = other.best.total == best.best.total || other.best.state == State::Read && other.best.total.is_none();
+            let agrees = other.best.total == best.best.total
+                || other.best.state == State::Read && other.best.total.is_none();
             other.sender.manufacturer == best.sender.manufacturer && (has_nothing || agrees)
         };
         rivals.iter().all(is_same_meter).then_some(best)
@@ -103,12 +105,20 @@ impl Meter {
     pub fn detail(&self) -> Option<String> {
         match (self.state(), &self.typed) {
             (State::Ambiguous, _) => {
-                let name = |it: &Sighting| format!("{} {}", it.sender.manufacturer, it.sender.device_type);
+                let name =
+                    |it: &Sighting| format!("{} {}", it.sender.manufacturer, it.sender.device_type);
                 let names: Vec<String> = self.sightings.iter().map(name).collect();
-                Some(format!("several meters send this id ({}); name the right one in the route", names.join(", ")))
+                Some(format!(
+                    "several meters send this id ({}); name the right one in the route",
+                    names.join(", ")
+                ))
             }
-            (State::Unconfirmed, _) => Some("a repaired frame needs a second reception that agrees".into()),
-            (State::Read, Some((typed, _))) => Some(format!("read by radio, in place of the typed {typed}")),
+            (State::Unconfirmed, _) => {
+                Some("a repaired frame needs a second reception that agrees".into())
+            }
+            (State::Read, Some((typed, _))) => {
+                Some(format!("read by radio, in place of the typed {typed}"))
+            }
             (State::Manual, _) => None,
             _ => self.sighting()?.best.detail.clone(),
         }

@@ -7,6 +7,9 @@ use super::amount::Amount;
 use crate::records::{Address, DeviceType, Manufacturer, MeterId};
 use crate::telegram::{Reception, Status, Telegram};
 
+/// Equal frames closer than this are one transmission, received twice.
+const SHORTEST_FRAME_S: f64 = 0.001;
+
 /// Who sent a frame. An id alone is unique only within one make.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Sender {
@@ -110,7 +113,8 @@ impl Observation {
         });
         let total = telegram.readings.total().and_then(Amount::of);
         let is_sensor = telegram.address.is_some_and(|address| !has_register(address.device_type));
-        let has_reading = total.is_some() || billing.is_some() || is_sensor && !telegram.readings.is_empty();
+        let has_reading =
+            total.is_some() || billing.is_some() || is_sensor && !telegram.readings.is_empty();
         let state = match telegram.status {
             Status::Ok | Status::Partial if !has_reading => State::NoValue,
             Status::Ok | Status::Partial if in_doubt && !telegram.confirmed => State::Unconfirmed,
@@ -121,7 +125,9 @@ impl Observation {
             _ => State::NoValue,
         };
         let has_values = state >= State::Unconfirmed;
-        let no_value = || (state == State::NoValue).then(|| "the telegram holds no valid total".into());
+        let no_value =
+            || (state == State::NoValue).then(|| "the telegram holds no valid total".into());
+        let alarms = telegram.alarms.iter().filter(|_| has_values || !in_doubt);
         Self {
             state,
             at,
@@ -129,19 +135,24 @@ impl Observation {
             frame: hex::encode(&arrival.frame),
             total: total.filter(|_| has_values),
             billing: billing.filter(|_| has_values),
-            alarms: if in_doubt && !has_values { Vec::new() } else { telegram.alarms.clone() },
+            alarms: alarms.map(ToString::to_string).collect(),
             detail: telegram.detail.clone().or_else(no_value),
         }
     }
 
     /// Whether `other` is another reception that gave the same values.
     pub fn is_confirmed_by(&self, other: &Self) -> bool {
-        let same_reception = self.frame == other.frame && self.reception.offset_s == other.reception.offset_s;
+        let apart_s = (self.reception.offset_s - other.reception.offset_s).abs();
+        let same_reception = self.frame == other.frame && apart_s < SHORTEST_FRAME_S;
         !same_reception && other.state >= State::Unconfirmed && self.values() == other.values()
     }
 
     fn values(&self) -> impl PartialEq {
-        (&self.total, self.billing.as_ref().map(|billing| (&billing.amount, &billing.date)), &self.alarms)
+        (
+            &self.total,
+            self.billing.as_ref().map(|billing| (&billing.amount, &billing.date)),
+            &self.alarms,
+        )
     }
 
     /// Keeps the better of two observations, or the later of two as good. Says whether that is `other`.

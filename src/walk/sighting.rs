@@ -62,7 +62,11 @@ impl Sighting {
             self.signals.pop_front();
         }
         let Arrival { reception, recorded, .. } = *arrival;
-        self.signals.push_back(Signal { rssi_dbfs: reception.rssi_dbfs, snr_db: reception.snr_db, recorded });
+        self.signals.push_back(Signal {
+            rssi_dbfs: reception.rssi_dbfs,
+            snr_db: reception.snr_db,
+            recorded,
+        });
         self.frames += 1;
         self.heard_unrepaired |= !reception.repaired;
     }
@@ -72,7 +76,12 @@ impl Sighting {
         self.after_repaired_fragment = in_doubt && telegram.status == Status::AwaitingFragments;
         let mut observation = Observation::new(telegram, arrival, in_doubt);
         if observation.state == State::Unconfirmed {
-            if self.candidates.iter().chain([&self.best]).any(|other| observation.is_confirmed_by(other)) {
+            if self
+                .candidates
+                .iter()
+                .chain([&self.best])
+                .any(|other| observation.is_confirmed_by(other))
+            {
                 observation.state = State::Read;
             } else {
                 self.candidates.truncate(CANDIDATES_KEPT - 1);
@@ -99,5 +108,5 @@ fn summarise(telegram: &Telegram) -> String {
         Some(unit) => format!("{name} {} {unit}", reading.value),
         None => format!("{name} {}", reading.value),
     });
-    telegram.model.iter().cloned().chain(others).collect::<Vec<_>>().join(", ")
+    telegram.model.iter().map(ToString::to_string).chain(others).collect::<Vec<_>>().join(", ")
 }

@@ -19,7 +19,9 @@ pub(super) fn render(rows: &Rows, only_missing: bool, for_excel: bool) -> anyhow
     for meter in rows.meters(only_missing) {
         let fields = rows.cells(meter).into_iter().enumerate().map(|(column, cell)| match cell {
             Cell::Empty => String::new(),
-            Cell::Text(text) if for_excel && (column == 0 || excel_would_change(&text)) => format!("{text}\t"),
+            Cell::Text(text) if for_excel && (column == 0 || excel_would_change(&text)) => {
+                format!("{text}\t")
+            }
             Cell::Text(text) => csv_text(&text).into_owned(),
             Cell::Number(number) if for_excel => number.to_string().replace('.', ","),
             Cell::Number(number) => number.to_string(),
@@ -35,7 +37,8 @@ pub(super) fn render(rows: &Rows, only_missing: bool, for_excel: bool) -> anyhow
 /// Excel makes numbers of `007` and `12e4` and dates of `1/2`, quoted or not. A tab after such text
 /// keeps it as it is, where the better known `="007"` would be a formula.
 fn excel_would_change(text: &str) -> bool {
-    let is_plain_count = text.len() < 12 && text.parse::<u64>().is_ok_and(|count| count.to_string() == text);
+    let is_plain_count =
+        text.len() < 12 && text.parse::<u64>().is_ok_and(|count| count.to_string() == text);
     let is_date = text.len() == 10 && text.parse::<jiff::civil::Date>().is_ok();
     text.starts_with(|letter: char| letter.is_ascii_digit())
         && text.bytes().all(|byte| b"0123456789eE+-.,/:% ".contains(&byte))

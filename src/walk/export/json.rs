@@ -26,7 +26,10 @@ pub(super) fn render(rows: &Rows, only_missing: bool) -> anyhow::Result<Vec<u8>>
     Ok(out)
 }
 
-fn write_members<'a>(out: &mut Vec<u8>, members: impl Iterator<Item = (&'a str, &'a Cell<'a>)>) -> io::Result<()> {
+fn write_members<'a>(
+    out: &mut Vec<u8>,
+    members: impl Iterator<Item = (&'a str, &'a Cell<'a>)>,
+) -> io::Result<()> {
     for (index, (name, cell)) in members.enumerate() {
         out.extend((index > 0).then_some(b','));
         to_writer(&mut *out, name)?;

@@ -45,7 +45,9 @@ impl Destination {
             Some("xlsx") => Format::Xlsx,
             Some("json") => Format::Json,
             _ if path == Path::new("-") => Format::Csv,
-            _ => return Err("the name must end in .csv, .xlsx or .json, or be - for CSV on stdout"),
+            _ => {
+                return Err("the name must end in .csv, .xlsx or .json, or be - for CSV on stdout");
+            }
         };
         Ok(Self { path, format })
     }

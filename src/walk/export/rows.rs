@@ -14,9 +14,28 @@ use crate::walk::meter::Meter;
 use crate::walk::observation::State;
 
 pub(super) const COLUMNS: [&str; 22] = [
-    "id", "address", "flat", "status", "total", "unit", "billing_total", "billing_date", "previous",
-    "consumption", "flags", "alarms", "time", "source", "note", "manufacturer", "device_type",
-    "mode", "rssi_dbfs", "snr_db", "detail", "telegram",
+    "id",
+    "address",
+    "flat",
+    "status",
+    "total",
+    "unit",
+    "billing_total",
+    "billing_date",
+    "previous",
+    "consumption",
+    "flags",
+    "alarms",
+    "time",
+    "source",
+    "note",
+    "manufacturer",
+    "device_type",
+    "mode",
+    "rssi_dbfs",
+    "snr_db",
+    "detail",
+    "telegram",
 ];
 
 pub(super) enum Cell<'a> {
@@ -41,7 +60,11 @@ fn number<'a>(number: Option<Decimal>) -> Cell<'a> {
 }
 
 fn decibels<'a>(level: Option<f32>) -> Cell<'a> {
-    number(level.and_then(|level| Decimal::try_from(level).ok()).map(|level| level.round_dp(1).normalize()))
+    number(
+        level
+            .and_then(|level| Decimal::try_from(level).ok())
+            .map(|level| level.round_dp(1).normalize()),
+    )
 }
 
 /// A round as a table.
@@ -112,7 +135,8 @@ impl<'a> Rows<'a> {
             number(consumption(meter)),
             Cell::List(flags.into_iter().map(Flag::name).collect()),
             Cell::List(meter.alarms().iter().map(String::as_str).collect()),
-            time.and_then(|time| Timestamp::from_second(time.as_second()).ok()).map_or(Cell::Empty, Cell::Time),
+            time.and_then(|time| Timestamp::from_second(time.as_second()).ok())
+                .map_or(Cell::Empty, Cell::Time),
             text(source),
             written(&meter.note),
             shown(sender.map(|sender| sender.manufacturer)),
@@ -123,7 +147,8 @@ impl<'a> Rows<'a> {
             shown(meter.detail()),
             frame.map_or(Cell::Empty, |frame| text(&frame.frame)),
         ];
-        let carried = (0..self.carried.len()).map(|column| meter.stop.cells.get(column).map_or(Cell::Empty, |cell| written(cell)));
+        let carried = (0..self.carried.len())
+            .map(|column| meter.stop.cells.get(column).map_or(Cell::Empty, |cell| written(cell)));
         own.into_iter().chain(carried).collect()
     }
 }

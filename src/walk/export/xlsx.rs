@@ -40,7 +40,9 @@ fn fill(sheet: &mut Worksheet, rows: &Rows, only_missing: bool) -> Result<(), Xl
                 Cell::Text(text) => sheet.write_string_with_format(row, column, text, &as_text),
                 Cell::Number(number) => match exact_float(number) {
                     Some(float) => sheet.write_number(row, column, float),
-                    None => sheet.write_string_with_format(row, column, number.to_string(), &as_text),
+                    None => {
+                        sheet.write_string_with_format(row, column, number.to_string(), &as_text)
+                    }
                 },
                 Cell::Time(time) => {
                     let local = zone.to_datetime(time).strftime("%F %T").to_string();
@@ -54,7 +56,8 @@ fn fill(sheet: &mut Worksheet, rows: &Rows, only_missing: bool) -> Result<(), Xl
     }
     sheet.autofilter(0, 0, last_row, last_column)?.set_freeze_panes(1, 1)?;
     sheet.set_autofit_max_width(MAX_COLUMN_PIXELS).autofit();
-    if let Some((column, _)) = (0..=u16::MAX).zip(rows.titles()).find(|(_, title)| *title == "time") {
+    if let Some((column, _)) = (0..=u16::MAX).zip(rows.titles()).find(|(_, title)| *title == "time")
+    {
         // Fitting allows only for a date, and a time that does not fit shows as ####.
         sheet.set_column_width(column, 17)?;
     }

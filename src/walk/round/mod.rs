@@ -44,8 +44,6 @@ pub struct Round {
     unsaved: Vec<Update>,
     /// Whether a telegram has been decoded since compact frames were last tried again.
     may_know_new_format: bool,
-    /// Frames that merging added.
-    pub(super) merged_frames: u64,
 }
 
 impl Round {
@@ -74,16 +72,15 @@ impl Round {
         }
 
         let mut ledger = Ledger::new(route, setup.keep_others);
-        let mut merged_frames = 0;
         for other in &others {
-            merged_frames += store.merge(other, |id| ledger.wants(id))?;
+            store.merge(other, |id| ledger.wants(id))?;
             store.commit()?;
         }
         for (sender, result) in store.results()? {
             ledger.admit(sender, || result);
         }
         store.entries()?.into_iter().for_each(|entry| ledger.enter(entry));
-        Ok(Self { store, ledger, unsaved: Vec::new(), may_know_new_format: false, merged_frames })
+        Ok(Self { store, ledger, unsaved: Vec::new(), may_know_new_format: false })
     }
 
     /// When a round file last had a frame or an entry added. `None` if it has neither.
@@ -118,7 +115,11 @@ impl Round {
     /// Adds a received frame, unless its meter is outside the route or the frame names none.
     pub fn record(&mut self, telegram: &Telegram, reception: &Reception) -> Result<(), RoundError> {
         self.may_know_new_format |= telegram.status == Status::Ok;
-        let arrival = Arrival { frame: telegram.frame.clone(), reception: *reception, recorded: Timestamp::now() };
+        let arrival = Arrival {
+            frame: telegram.frame.clone(),
+            reception: *reception,
+            recorded: Timestamp::now(),
+        };
         let Some(address) = telegram.address else { return Ok(()) };
         let state_before = self.ledger.state_of(address.into());
         let Some((place, sighting)) = self.ledger.admit_sender_of(telegram, &arrival) else {
@@ -160,7 +161,9 @@ impl Round {
         let mut updates = std::mem::take(&mut self.unsaved);
         let mut seen = HashSet::new();
         updates.retain(|update| seen.insert(update.place));
-        for sighting in updates.iter().flat_map(|update| &self.ledger.meters[update.place].sightings) {
+        for sighting in
+            updates.iter().flat_map(|update| &self.ledger.meters[update.place].sightings)
+        {
             self.store.improve_result(sighting.sender, &sighting.best)?;
         }
         self.store.commit()?;
@@ -176,6 +179,12 @@ impl Round {
         self.store.commit()?;
         self.ledger.enter(typed);
         Ok(())
+    }
+
+    /// Whether an update is of a meter that was missing and no longer is.
+    pub(crate) fn completes_meter(&self, update: Update) -> bool {
+        let meter = &self.ledger.meters[update.place];
+        !update.state_before.is_done() && meter.state().is_done() && self.ledger.counts(meter)
     }
 
     pub(crate) fn path(&self) -> &Path {

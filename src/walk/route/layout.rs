@@ -36,7 +36,9 @@ pub(super) struct Layout {
 impl Layout {
     pub fn find(list: &MeterList) -> Self {
         let keys = KeyColumns::find(list);
-        let mut free: Vec<usize> = (0..list.width()).filter(|&column| column != list.id_column && !keys.contains(column)).collect();
+        let mut free: Vec<usize> = (0..list.width())
+            .filter(|&column| column != list.id_column && !keys.contains(column))
+            .collect();
         let is_unit = |cell: &str| WrittenUnit::parse(cell).is_some();
         let unit_column = free.iter().copied().find(|&column| {
             is_among(&fold(list.title(column)), UNIT_TITLES) && list.mostly(column, is_unit)
@@ -44,19 +46,36 @@ impl Layout {
         free.retain(|&column| Some(column) != unit_column);
 
         let mut take = |titles: &str| {
-            let names: Vec<String> = free.iter().map(|&column| fold(split_title(list.title(column)).0)).collect();
-            let place = titles.split(' ').find_map(|title| names.iter().position(|name| name == title))?;
+            let names: Vec<String> =
+                free.iter().map(|&column| fold(split_title(list.title(column)).0)).collect();
+            let place =
+                titles.split(' ').find_map(|title| names.iter().position(|name| name == title))?;
             Some(free.remove(place))
         };
-        let (address, flat, previous) = (take(ADDRESS_TITLES), take(FLAT_TITLES), take(PREVIOUS_TITLES));
+        let (address, flat, previous) =
+            (take(ADDRESS_TITLES), take(FLAT_TITLES), take(PREVIOUS_TITLES));
         let house = address.and_then(|_| take(HOUSE_TITLES));
 
         free.extend(unit_column);
         free.sort_unstable();
-        free.retain(|&column| !list.title(column).is_empty() || list.rows().any(|row| !row.cell(column).is_empty()));
-        let (decimal_mark, doubtful_line) = previous.map_or(('.', None), |column| decimal_mark(list, column));
+        free.retain(|&column| {
+            !list.title(column).is_empty() || list.rows().any(|row| !row.cell(column).is_empty())
+        });
+        let (decimal_mark, doubtful_line) =
+            previous.map_or(('.', None), |column| decimal_mark(list, column));
         let unit_in_title = previous.and_then(|column| split_title(list.title(column)).1);
-        Self { keys, address, house, flat, previous, carried: free, unit_column, unit_in_title, decimal_mark, doubtful_line }
+        Self {
+            keys,
+            address,
+            house,
+            flat,
+            previous,
+            carried: free,
+            unit_column,
+            unit_in_title,
+            decimal_mark,
+            doubtful_line,
+        }
     }
 
     pub fn previous(&self, row: &Row) -> Option<Amount> {
@@ -76,7 +95,9 @@ impl Layout {
 /// Takes the unit off a title such as `previous_m3` or `Last reading (kWh)`.
 fn split_title(title: &str) -> (&str, Option<WrittenUnit>) {
     let parts = title.trim_end_matches([')', ']', '）']).rsplit_once([' ', '_', '(', '[', '（']);
-    parts.and_then(|(name, unit)| Some((name, Some(WrittenUnit::parse(unit)?)))).unwrap_or((title, None))
+    parts
+        .and_then(|(name, unit)| Some((name, Some(WrittenUnit::parse(unit)?))))
+        .unwrap_or((title, None))
 }
 
 /// The decimal mark for a column's numbers like `1.234`, and the first such line if it is a guess.
@@ -87,7 +108,10 @@ fn decimal_mark(list: &MeterList, column: usize) -> (char, Option<usize>) {
     if list.sheet.name.is_some() && mark == '.' {
         return (mark, None);
     }
-    let numbers = list.rows().map(|row| row.cell(column)).filter(|cell| Amount::parse(cell, '.', None).is_some());
+    let numbers = list
+        .rows()
+        .map(|row| row.cell(column))
+        .filter(|cell| Amount::parse(cell, '.', None).is_some());
     let mut evidence = numbers.filter_map(evident_mark);
     match evidence.next() {
         Some(evident) if evidence.all(|other| other == evident) => (evident, None),

@@ -2,8 +2,8 @@
 
 mod layout;
 
-use std::collections::{HashMap, HashSet};
 use std::collections::hash_map::Entry;
+use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
 use super::amount::Amount;
@@ -68,10 +68,15 @@ impl Route {
     }
 
     /// [`load`](Self::load) for a file in memory, which messages call `name`.
-    pub fn parse(name: &str, bytes: &[u8], keys: &mut KeyStore) -> Result<(Self, Vec<Problem>), RouteError> {
+    pub fn parse(
+        name: &str,
+        bytes: &[u8],
+        keys: &mut KeyStore,
+    ) -> Result<(Self, Vec<Problem>), RouteError> {
         let fail = |cause: &dyn ToString| RouteError(Problem::new(name, cause.to_string()));
         let sheets = table::parse(bytes).map_err(|error| fail(&error))?;
-        let (lists, failures): (Vec<_>, Vec<_>) = sheets.iter().map(MeterList::find).partition(Result::is_ok);
+        let (lists, failures): (Vec<_>, Vec<_>) =
+            sheets.iter().map(MeterList::find).partition(Result::is_ok);
         if let ([], [Err(error), ..]) = (&lists[..], &failures[..]) {
             return Err(fail(error));
         }
@@ -94,13 +99,22 @@ impl Route {
                 }
             }
         }
-        let mut reader = Reader { name, redactor: Redactor::new(keys), route: Self::default(), seen: HashMap::new(), problems };
+        let mut reader = Reader {
+            name,
+            redactor: Redactor::new(keys),
+            route: Self::default(),
+            seen: HashMap::new(),
+            problems,
+        };
         for (list, layout) in lists.iter().zip(&layouts) {
             reader.read_list(list, layout);
         }
         let Reader { route, problems, .. } = reader;
         if route.stops.is_empty() {
-            return Err(problems.into_iter().next().map_or_else(|| fail(&"there are no meters in it"), RouteError));
+            return Err(problems
+                .into_iter()
+                .next()
+                .map_or_else(|| fail(&"there are no meters in it"), RouteError));
         }
         Ok((route, problems))
     }
@@ -166,7 +180,14 @@ impl Reader<'_> {
         }
     }
 
-    fn read_stop(&self, id: MeterId, row: &Row, layout: &Layout, places: &[usize], remarks: &mut Vec<String>) -> Stop {
+    fn read_stop(
+        &self,
+        id: MeterId,
+        row: &Row,
+        layout: &Layout,
+        places: &[usize],
+        remarks: &mut Vec<String>,
+    ) -> Stop {
         let cell = |column: Option<usize>| column.map_or("", |column| row.cell(column));
         let previous = layout.previous(row);
         if previous.is_none() && !matches!(cell(layout.previous), "" | "-") {
@@ -182,7 +203,10 @@ impl Reader<'_> {
             flat: self.clean(cell(layout.flat)),
             previous,
             listed_twice: false,
-            cells: arrange(places, layout.carried.iter().map(|&column| self.clean(row.cell(column)))),
+            cells: arrange(
+                places,
+                layout.carried.iter().map(|&column| self.clean(row.cell(column))),
+            ),
         }
     }
 
@@ -244,7 +268,8 @@ mod tests {
 
     #[test]
     fn doubtful_rows_are_named() {
-        let (route, problems, _) = parse("id;flat;previous\n1;a;1.234\n1;a;1.234\n1;b\nx;c\n2;d;soon\n");
+        let (route, problems, _) =
+            parse("id;flat;previous\n1;a;1.234\n1;a;1.234\n1;b\nx;c\n2;d;soon\n");
         assert_eq!(
             problems,
             [
@@ -255,7 +280,10 @@ mod tests {
                 "r.csv, line 6: the previous reading is not a number, and is left out",
             ]
         );
-        assert_eq!(route.stops.iter().map(|stop| stop.listed_twice).collect::<Vec<_>>(), [true, false]);
+        assert_eq!(
+            route.stops.iter().map(|stop| stop.listed_twice).collect::<Vec<_>>(),
+            [true, false]
+        );
     }
 
     #[test]
@@ -276,6 +304,9 @@ mod tests {
         let (mut route, ..) = parse("id,tenant\n1,A\n");
         route.extend(parse("id,floor,tenant\n1,1,X\n2,3,B\n").0);
         assert_eq!(route.columns, ["tenant", "floor"]);
-        assert_eq!(route.stops.iter().map(|stop| stop.cells.join("/")).collect::<Vec<_>>(), ["A", "B/3"]);
+        assert_eq!(
+            route.stops.iter().map(|stop| stop.cells.join("/")).collect::<Vec<_>>(),
+            ["A", "B/3"]
+        );
     }
 }

@@ -20,9 +20,13 @@ impl RoundError {
 
 #[derive(Debug, thiserror::Error)]
 pub(super) enum Cause {
-    #[error("THE DISK IS FULL, so nothing more can be saved. Every reading shown as read is safe; free some space and resume")]
+    #[error(
+        "THE DISK IS FULL, so nothing more can be saved. Every reading shown as read is safe; free some space and resume"
+    )]
     Full,
-    #[error("NOTHING MORE CAN BE SAVED, as the disk fails or is full ({0}). Every reading shown as read is safe")]
+    #[error(
+        "NOTHING MORE CAN BE SAVED, as the disk fails or is full ({0}). Every reading shown as read is safe"
+    )]
     Disk(rusqlite::Error),
     #[error("this is not a round file")]
     Foreign,

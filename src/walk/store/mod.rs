@@ -16,6 +16,7 @@ use super::meter::Entry;
 use super::observation::{Arrival, Observation, Sender};
 use super::route::{Route, Stop};
 use crate::records::{DeviceType, Manufacturer, MeterId};
+use crate::telegram::Reception;
 use error::Cause;
 pub use error::RoundError;
 use sql::{Json, Text};
@@ -66,10 +67,12 @@ impl Store {
 
     fn connect(path: &Path, flags: OpenFlags) -> Result<Self> {
         // As a relative path, ":memory:" or "file:x" would mean something else to SQLite.
-        let absolute = std::path::absolute(path).map_err(|_| RoundError::new(path, Cause::Unreachable))?;
-        let connection = Connection::open_with_flags(absolute, flags | OpenFlags::SQLITE_OPEN_READ_WRITE)
-            .and_then(|connection| connection.busy_timeout(LOCK_PATIENCE).map(|()| connection))
-            .map_err(|error| RoundError::new(path, error))?;
+        let absolute =
+            std::path::absolute(path).map_err(|_| RoundError::new(path, Cause::Unreachable))?;
+        let connection =
+            Connection::open_with_flags(absolute, flags | OpenFlags::SQLITE_OPEN_READ_WRITE)
+                .and_then(|connection| connection.busy_timeout(LOCK_PATIENCE).map(|()| connection))
+                .map_err(|error| RoundError::new(path, error))?;
         let store = Self { connection, path: path.into() };
         // EXTRA also syncs the folder once the journal is gone; until then a power cut undoes a commit.
         store.run(
@@ -86,7 +89,9 @@ impl Store {
         match self.query(sql, [], |row| <(i32, i32, i64)>::try_from(row))?[..] {
             [(0, 0, 0)] => Ok(false),
             [(APPLICATION_ID, SCHEMA_VERSION, _)] => Ok(true),
-            [(APPLICATION_ID, version, _)] if version > SCHEMA_VERSION => Err(self.error(Cause::Newer(version))),
+            [(APPLICATION_ID, version, _)] if version > SCHEMA_VERSION => {
+                Err(self.error(Cause::Newer(version)))
+            }
             _ => Err(self.error(Cause::Foreign)),
         }
     }
@@ -101,10 +106,12 @@ impl Store {
     }
 
     pub fn route(&self) -> Result<Route> {
-        let columns = self.query("SELECT title FROM route_columns ORDER BY position", [], |row| row.get(0))?;
+        let columns =
+            self.query("SELECT title FROM route_columns ORDER BY position", [], |row| row.get(0))?;
         let sql = "SELECT meter, address, flat, previous, listed_twice, cells FROM route ORDER BY position";
         let stops = self.query(sql, [], |row| {
-            let (Text(id), address, flat, Json(previous), listed_twice, Json(cells)) = row.try_into()?;
+            let (Text(id), address, flat, Json(previous), listed_twice, Json(cells)) =
+                row.try_into()?;
             Ok(Stop { id, address, flat, previous, listed_twice, cells })
         })?;
         Ok(Route { columns, stops })
@@ -117,7 +124,8 @@ impl Store {
             self.write("INSERT INTO route_columns (title) VALUES (?)", [title])?;
         }
         for Stop { id, address, flat, previous, listed_twice, cells } in &route.stops {
-            let values = params![Text(id), address, flat, Json(previous), listed_twice, Json(cells)];
+            let values =
+                params![Text(id), address, flat, Json(previous), listed_twice, Json(cells)];
             self.write("INSERT INTO route VALUES (NULL, ?, ?, ?, ?, ?, ?)", values)?;
         }
         Ok(())
@@ -132,11 +140,14 @@ impl Store {
 
     /// Visits the frames in the order in which they were stored.
     pub fn each_frame(&self, mut visit: impl FnMut(MeterId, Arrival) -> Result<()>) -> Result<()> {
-        let sql = "SELECT id, meter, frame, reception, recorded FROM frames WHERE id > ? ORDER BY id LIMIT ?";
+        let sql = "SELECT id, meter, frame, offset_s, reception, recorded FROM frames WHERE id > ? ORDER BY id LIMIT ?";
         let mut last_row = 0;
         loop {
             let page = self.query(sql, [last_row, PAGE_FRAMES], |row| {
-                let (row, Text(id), frame, Json(reception), Text(recorded)) = row.try_into()?;
+                let (row, Text(id), frame, offset_s, Json(reception), Text(recorded)) =
+                    row.try_into()?;
+                // JSON may change the last bit, and the frame would be new to the next merge.
+                let reception = Reception { offset_s, ..reception };
                 Ok((row, id, Arrival { frame, reception, recorded }))
             })?;
             let Some(&(row, ..)) = page.last() else { return Ok(()) };
@@ -153,21 +164,28 @@ impl Store {
     }
 
     pub fn results(&self) -> Result<Vec<(Sender, Observation)>> {
-        self.query("SELECT meter, manufacturer, device_type, result FROM results ORDER BY rowid", [], |row| {
-            let (Text(id), manufacturer, device_type, Json(result)) = row.try_into()?;
-            Ok((sender(id, manufacturer, device_type), result))
-        })
+        self.query(
+            "SELECT meter, manufacturer, device_type, result FROM results ORDER BY rowid",
+            [],
+            |row| {
+                let (Text(id), manufacturer, device_type, Json(result)) = row.try_into()?;
+                Ok((sender(id, manufacturer, device_type), result))
+            },
+        )
     }
 
     /// Never makes a stored result worse: another program, with other keys, may have written it.
     pub fn improve_result(&self, sender: Sender, result: &Observation) -> Result<()> {
         self.begin()?;
-        let (id, manufacturer, device_type) = (Text(sender.id), sender.manufacturer.0, sender.device_type.0);
+        let (id, manufacturer, device_type) =
+            (Text(sender.id), sender.manufacturer.0, sender.device_type.0);
         let sql = "SELECT result FROM results WHERE (meter, manufacturer, device_type) = (?, ?, ?)";
         let stored = self
             .connection
             .prepare_cached(sql)
-            .and_then(|mut query| query.query_row(params![id, manufacturer, device_type], |row| row.get(0)).optional())
+            .and_then(|mut query| {
+                query.query_row(params![id, manufacturer, device_type], |row| row.get(0)).optional()
+            })
             .map_err(|error| self.error(error))?;
         let mut best = stored.map_or_else(|| result.clone(), |Json(stored)| stored);
         best.absorb(result.clone());
@@ -180,7 +198,8 @@ impl Store {
         let sql = "SELECT meter, manufacturer, device_type, time, entry FROM entries";
         let mut entries = self.query(sql, [], |row| {
             let (Text(id), manufacturer, device_type, Text(time), Json(entry)) = row.try_into()?;
-            let sender = Option::zip(manufacturer, device_type).map(|(make, kind)| sender(id, make, kind));
+            let sender =
+                Option::zip(manufacturer, device_type).map(|(make, kind)| sender(id, make, kind));
             Ok(TypedEntry { id, sender, time, entry })
         })?;
         entries.sort_by_key(|entry| entry.time);
@@ -188,24 +207,22 @@ impl Store {
     }
 
     pub fn add_entry(&self, TypedEntry { id, sender, time, entry }: &TypedEntry) -> Result<()> {
-        let (manufacturer, device_type) = sender.map(|it| (it.manufacturer.0, it.device_type.0)).unzip();
+        let (manufacturer, device_type) =
+            sender.map(|it| (it.manufacturer.0, it.device_type.0)).unzip();
         let values = params![Text(id), manufacturer, device_type, Text(time), Json(entry)];
         self.write("INSERT OR IGNORE INTO entries VALUES (?, ?, ?, ?, ?)", values).map(drop)
     }
 
-    /// Copies what `other` holds of the `wanted` meters, and returns how many frames were new.
-    pub fn merge(&self, other: &Self, wanted: impl Fn(MeterId) -> bool) -> Result<u64> {
-        let mut new_frames = 0;
+    /// Copies what `other` holds of the `wanted` meters.
+    pub fn merge(&self, other: &Self, wanted: impl Fn(MeterId) -> bool) -> Result<()> {
         other.each_frame(|id, arrival| {
-            new_frames += u64::from(wanted(id) && self.add_frame(id, &arrival)?);
-            Ok(())
+            if wanted(id) { self.add_frame(id, &arrival).map(drop) } else { Ok(()) }
         })?;
         for (sender, result) in other.results()?.iter().filter(|(sender, _)| wanted(sender.id)) {
             self.improve_result(*sender, result)?;
         }
         // What a person has typed is never dropped.
-        other.entries()?.iter().try_for_each(|entry| self.add_entry(entry))?;
-        Ok(new_frames)
+        other.entries()?.iter().try_for_each(|entry| self.add_entry(entry))
     }
 
     fn begin(&self) -> Result<()> {
@@ -219,12 +236,21 @@ impl Store {
     fn write(&self, sql: &str, values: impl Params) -> Result<usize> {
         self.begin()?;
         let statement = self.connection.prepare_cached(sql);
-        statement.and_then(|mut statement| statement.execute(values)).map_err(|error| self.error(error))
+        statement
+            .and_then(|mut statement| statement.execute(values))
+            .map_err(|error| self.error(error))
     }
 
-    fn query<T>(&self, sql: &str, values: impl Params, read: impl FnMut(&Row) -> rusqlite::Result<T>) -> Result<Vec<T>> {
+    fn query<T>(
+        &self,
+        sql: &str,
+        values: impl Params,
+        read: impl FnMut(&Row) -> rusqlite::Result<T>,
+    ) -> Result<Vec<T>> {
         let statement = self.connection.prepare_cached(sql);
-        statement.and_then(|mut statement| statement.query_map(values, read)?.collect()).map_err(|error| self.error(error))
+        statement
+            .and_then(|mut statement| statement.query_map(values, read)?.collect())
+            .map_err(|error| self.error(error))
     }
 
     fn error(&self, cause: impl Into<Cause>) -> RoundError {

@@ -1,6 +1,6 @@
 //! How values are written in the columns of a round file.
 
-use rusqlite::types::{FromSql, FromSqlError, FromSqlResult, ToSqlOutput, ValueRef};
+use rusqlite::types::{Assign, FromSql, FromSqlError, FromSqlResult, ValueRef};
 use rusqlite::{Error, ToSql};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -9,8 +9,8 @@ use serde::de::DeserializeOwned;
 pub(super) struct Text<T>(pub T);
 
 impl<T: ToString> ToSql for Text<T> {
-    fn to_sql(&self) -> rusqlite::Result<ToSqlOutput<'_>> {
-        Ok(self.0.to_string().into())
+    fn to_sql(&self, column: Assign) -> rusqlite::Result<()> {
+        self.0.to_string().to_sql(column)
     }
 }
 
@@ -24,9 +24,9 @@ impl<T: std::str::FromStr<Err: std::error::Error + Send + Sync + 'static>> FromS
 pub(super) struct Json<T>(pub T);
 
 impl<T: Serialize> ToSql for Json<T> {
-    fn to_sql(&self) -> rusqlite::Result<ToSqlOutput<'_>> {
+    fn to_sql(&self, column: Assign) -> rusqlite::Result<()> {
         let text = serde_json::to_string(&self.0);
-        Ok(text.map_err(|error| Error::ToSqlConversionFailure(error.into()))?.into())
+        text.map_err(|error| Error::ToSqlConversionFailure(error.into()))?.to_sql(column)
     }
 }
 

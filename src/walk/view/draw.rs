@@ -22,7 +22,8 @@ impl View {
         let width = usize::from(frame.area().width);
         let status = self.status_lines(width);
         let rows = [2, 0, status.len() as u16, 1];
-        let rows = rows.map(|rows| if rows == 0 { Constraint::Fill(1) } else { Constraint::Length(rows) });
+        let rows =
+            rows.map(|rows| if rows == 0 { Constraint::Fill(1) } else { Constraint::Length(rows) });
         let [header, page, status_area, footer] = Layout::vertical(rows).areas(frame.area());
         frame.render_widget(Text::from(self.header(round, width)), header);
         self.draw_page(frame, round, page);
@@ -43,9 +44,18 @@ impl View {
             (false, missing) => format!("{} of {} read, {missing} missing", tally.done, tally.all),
         };
         let bar_width = width.saturating_sub(name.width() + counts.len() + 6);
-        let progress = vec![format!(" {name}  ").bold(), progress_bar(tally, bar_width), format!("  {counts}").bold()];
+        let progress = vec![
+            format!(" {name}  ").bold(),
+            progress_bar(tally, bar_width),
+            format!("  {counts}").bold(),
+        ];
 
-        let finished = self.index.buildings.iter().filter(|it| it.tally.all > 0 && it.tally.missing() == 0).count();
+        let finished = self
+            .index
+            .buildings
+            .iter()
+            .filter(|it| it.tally.all > 0 && it.tally.missing() == 0)
+            .count();
         let addresses = self.index.building_order.len();
         let listed = self.index.meters.len();
         let mut notes = Vec::new();
@@ -63,8 +73,11 @@ impl View {
 
     fn draw_page(&mut self, frame: &mut Frame, round: &Round, mut area: Rect) {
         let (ledger, width) = (&round.ledger, usize::from(area.width));
-        if let (Page::Meters, Some(place), true) = (self.page, self.selected(), area.height >= 2 * BRIEF_ROWS) {
-            let [list, pane] = Layout::vertical([Constraint::Fill(1), Constraint::Length(BRIEF_ROWS)]).areas(area);
+        if let (Page::Meters, Some(place), true) =
+            (self.page, self.selected(), area.height >= 2 * BRIEF_ROWS)
+        {
+            let [list, pane] =
+                Layout::vertical([Constraint::Fill(1), Constraint::Length(BRIEF_ROWS)]).areas(area);
             frame.render_widget(Text::from(self.brief(ledger, place, width)), pane);
             area = list;
         }
@@ -89,7 +102,10 @@ impl View {
     fn status_lines(&self, width: usize) -> Vec<Line<'static>> {
         let (text, colour) = match self.prompt {
             _ if !self.message.is_empty() => (&*self.message, Color::Yellow),
-            Some(Prompt::Reading(_)) => ("Type it as the meter shows it, with its unit. Enter saves, Esc cancels.", Color::Yellow),
+            Some(Prompt::Reading(_)) => (
+                "Type it as the meter shows it, with its unit. Enter saves, Esc cancels.",
+                Color::Yellow,
+            ),
             Some(Prompt::Note(_)) => ("Enter saves, Esc cancels.", Color::Yellow),
             Some(Prompt::Search) => ("Enter keeps the search, Esc cancels it.", Color::Yellow),
             None => (&*self.status, Color::Cyan),
@@ -101,24 +117,39 @@ impl View {
     fn draw_prompt(&self, frame: &mut Frame, round: &Round, prompt: Prompt, area: Rect) {
         let question = match prompt {
             Prompt::Search => " Search: ".into(),
-            Prompt::Reading(place) => format!(" Reading of {}: ", round.ledger.meters[place].stop.id),
+            Prompt::Reading(place) => {
+                format!(" Reading of {}: ", round.ledger.meters[place].stop.id)
+            }
             Prompt::Note(place) => format!(" Note on {}: ", round.ledger.meters[place].stop.id),
         };
         let typed = terminal_text(&self.typed);
         let room = usize::from(area.width).saturating_sub(question.len() + 1);
-        let tail = typed.char_indices().map(|(start, _)| &typed[start..]).find(|tail| tail.width() <= room);
+        let tail = typed
+            .char_indices()
+            .map(|(start, _)| &typed[start..])
+            .find(|tail| tail.width() <= room);
         let line = Line::from(vec![question.bold(), tail.unwrap_or("").into()]);
-        frame.set_cursor_position((area.x + (line.width() as u16).min(area.width.saturating_sub(1)), area.y));
+        frame.set_cursor_position((
+            area.x + (line.width() as u16).min(area.width.saturating_sub(1)),
+            area.y,
+        ));
         frame.render_widget(line, area);
     }
 
     fn key_hints(&self) -> String {
         let bell = if self.bell { "b bell off" } else { "b bell on" };
         match self.page {
-            Page::Meters => " / search  a addresses  Enter detail  s signal  m manual  n note  ? help  q quit".into(),
+            Page::Meters => {
+                " / search  a addresses  Enter detail  s signal  m manual  n note  ? help  q quit"
+                    .into()
+            }
             Page::Addresses => " Enter meters at this address  Esc back  ? help  q quit".into(),
-            Page::Detail(_) => " s signal  m manual reading  n note  Esc back  ? help  q quit".into(),
-            Page::Signal(_) => format!(" {bell}  m manual reading  n note  Esc back  ? help  q quit"),
+            Page::Detail(_) => {
+                " s signal  m manual reading  n note  Esc back  ? help  q quit".into()
+            }
+            Page::Signal(_) => {
+                format!(" {bell}  m manual reading  n note  Esc back  ? help  q quit")
+            }
             Page::Help => " Esc back  q quit".into(),
         }
     }

@@ -58,7 +58,8 @@ impl Index {
         self.meters.append(&mut done);
 
         let tally = |place: &usize| self.buildings[*place].tally;
-        self.building_order = (0..self.buildings.len()).filter(|place| tally(place).all > 0).collect();
+        self.building_order =
+            (0..self.buildings.len()).filter(|place| tally(place).all > 0).collect();
         self.building_order.sort_by_key(|place| tally(place).missing() == 0);
         self.norms = Norms::of(&ledger.meters);
     }
@@ -70,7 +71,8 @@ impl Index {
     fn add(&mut self, meter: &Meter) {
         let stop = &meter.stop;
         let building = *self.by_address.entry(stop.address.clone()).or_insert_with(|| {
-            self.buildings.push(Building { address: stop.address.clone(), tally: Tally::default() });
+            self.buildings
+                .push(Building { address: stop.address.clone(), tally: Tally::default() });
             self.buildings.len() - 1
         });
         self.building_of.push(building);
@@ -81,12 +83,16 @@ impl Index {
     fn matches(&self, place: usize, meter: &Meter, word: &str) -> bool {
         // A short number is a house or a flat, and would match nearly every id.
         if word.len() < 3 && word.bytes().all(|byte| byte.is_ascii_digit()) {
-            let mut numbers = self.search_texts[place].split(|letter: char| !letter.is_ascii_digit());
-            return numbers.any(|number| number == word) || self.search_texts[place].starts_with(word);
+            let mut numbers =
+                self.search_texts[place].split(|letter: char| !letter.is_ascii_digit());
+            return numbers.any(|number| number == word)
+                || self.search_texts[place].starts_with(word);
         }
         self.search_texts[place].contains(word)
             || meter.state().name().split('_').any(|part| part.starts_with(word))
             || meter.alarms().iter().any(|alarm| alarm.contains(word))
-            || meter.sender().is_some_and(|sender| sender.manufacturer.letters().eq_ignore_ascii_case(word.as_bytes()))
+            || meter.sender().is_some_and(|sender| {
+                sender.manufacturer.letters().eq_ignore_ascii_case(word.as_bytes())
+            })
     }
 }

@@ -15,7 +15,12 @@ const MAX_TYPED_BYTES: usize = 500;
 
 impl View {
     /// Acts on a key, and breaks if it ends the round. `keys` are kept out of notes.
-    pub fn press(&mut self, key: KeyEvent, round: &mut Round, keys: &KeyStore) -> Result<ControlFlow<()>, RoundError> {
+    pub fn press(
+        &mut self,
+        key: KeyEvent,
+        round: &mut Round,
+        keys: &KeyStore,
+    ) -> Result<ControlFlow<()>, RoundError> {
         self.message.clear();
         // AltGr, which types letters such as ł, arrives on Windows as Control and Alt.
         let control = key.modifiers == KeyModifiers::CONTROL;
@@ -45,7 +50,11 @@ impl View {
             (KeyCode::End, _) => self.step(isize::MAX),
             (KeyCode::Esc, _) if self.page == Page::Meters => self.filter(round, "", None),
             (KeyCode::Enter, _) if self.page == Page::Addresses => {
-                self.filter(round, "", self.index.building_order.get(self.address_cursor.row).copied());
+                self.filter(
+                    round,
+                    "",
+                    self.index.building_order.get(self.address_cursor.row).copied(),
+                );
             }
             (KeyCode::Esc, _) | (KeyCode::Enter, None) => self.page = Page::Meters,
             (KeyCode::Enter, Some(place)) => self.toggle(Page::Detail(place)),
@@ -54,7 +63,8 @@ impl View {
             (KeyCode::Char('?') | KeyCode::F(1), _) => self.toggle(Page::Help),
             (KeyCode::Char('b'), _) => {
                 self.bell = !self.bell;
-                self.message = if self.bell { "The bell is on." } else { "The bell is off." }.into();
+                self.message =
+                    if self.bell { "The bell is on." } else { "The bell is off." }.into();
             }
             (KeyCode::Char('/'), _) => {
                 self.filter(round, "", None);
@@ -63,13 +73,16 @@ impl View {
             (KeyCode::Char('m'), Some(place)) => {
                 let meter = &round.ledger.meters[place];
                 if meter.state() == State::Read {
-                    self.message = "This meter has been read by radio. Press n to add a note.".into();
+                    self.message =
+                        "This meter has been read by radio. Press n to add a note.".into();
                 } else {
                     let typed = meter.typed.as_ref().map(|(amount, _)| amount.to_string());
                     self.ask(Prompt::Reading(place), typed.unwrap_or_default());
                 }
             }
-            (KeyCode::Char('n'), Some(place)) => self.ask(Prompt::Note(place), round.ledger.meters[place].note.clone()),
+            (KeyCode::Char('n'), Some(place)) => {
+                self.ask(Prompt::Note(place), round.ledger.meters[place].note.clone())
+            }
             _ => {}
         }
     }
@@ -98,7 +111,13 @@ impl View {
         (self.prompt, self.typed) = (Some(prompt), typed);
     }
 
-    fn edit(&mut self, prompt: Prompt, code: KeyCode, round: &mut Round, keys: &KeyStore) -> Result<(), RoundError> {
+    fn edit(
+        &mut self,
+        prompt: Prompt,
+        code: KeyCode,
+        round: &mut Round,
+        keys: &KeyStore,
+    ) -> Result<(), RoundError> {
         match code {
             KeyCode::Char(letter) if self.typed.len() < MAX_TYPED_BYTES => self.typed.push(letter),
             KeyCode::Backspace => _ = self.typed.pop(),
@@ -116,7 +135,12 @@ impl View {
         Ok(())
     }
 
-    fn accept(&mut self, prompt: Prompt, round: &mut Round, keys: &KeyStore) -> Result<(), RoundError> {
+    fn accept(
+        &mut self,
+        prompt: Prompt,
+        round: &mut Round,
+        keys: &KeyStore,
+    ) -> Result<(), RoundError> {
         let typed = self.typed.trim();
         let (place, entry) = match prompt {
             Prompt::Search => {
@@ -127,7 +151,8 @@ impl View {
             Prompt::Reading(place) if typed.is_empty() => (place, Entry::Reading(None)),
             Prompt::Reading(place) => {
                 let Some(amount) = Amount::parse_typed(typed) else {
-                    self.message = "That is no reading. Type a number such as 123.456 or 123,456 m3.".into();
+                    self.message =
+                        "That is no reading. Type a number such as 123.456 or 123,456 m3.".into();
                     return Ok(());
                 };
                 (place, Entry::Reading(Some(amount)))

@@ -29,9 +29,15 @@ impl Widths {
 }
 
 impl View {
-    pub(super) fn meter_list(&mut self, ledger: &Ledger, width: usize, height: usize) -> Vec<Line<'static>> {
+    pub(super) fn meter_list(
+        &mut self,
+        ledger: &Ledger,
+        width: usize,
+        height: usize,
+    ) -> Vec<Line<'static>> {
         let widths = Widths::of(width);
-        let (address, flat) = if ledger.is_survey() { ("Type", "Make") } else { ("Address", "Flat") };
+        let (address, flat) =
+            if ledger.is_survey() { ("Type", "Make") } else { ("Address", "Flat") };
         let header = format!(
             " Meter    {} {} {} {:>VALUE_WIDTH$} Sig.  Age {}",
             fit(address, widths.address),
@@ -46,7 +52,11 @@ impl View {
             lines.push(mark_cursor(line, row == self.meter_cursor.row));
         }
         if self.index.meters.is_empty() {
-            let why = if ledger.meters.is_empty() { " No meter has been heard yet." } else { " No meter matches." };
+            let why = if ledger.meters.is_empty() {
+                " No meter has been heard yet."
+            } else {
+                " No meter matches."
+            };
             lines.push(why.into());
         }
         lines
@@ -68,11 +78,19 @@ impl View {
             _ => warnings.join(" "),
         };
         Line::from(vec![
-            format!("{} {} {} ", meter.stop.id, fit(&address, widths.address), fit(&flat, widths.flat)).into(),
+            format!(
+                "{} {} {} ",
+                meter.stop.id,
+                fit(&address, widths.address),
+                fit(&flat, widths.flat)
+            )
+            .into(),
             Span::styled(fit(&label, STATE_WIDTH), state_style(state)),
             format!(" {} ", fit(&format!("{value:>VALUE_WIDTH$}"), VALUE_WIDTH)).into(),
             match signal {
-                Some(signal) => format!("{}{:>4} ", signal_bar(signal.snr_db), age(signal.recorded)).into(),
+                Some(signal) => {
+                    format!("{}{:>4} ", signal_bar(signal.snr_db), age(signal.recorded)).into()
+                }
                 None => fit("", 10).into(),
             },
             Span::styled(fit(&warnings, widths.alarms), Color::Red).bold(),
@@ -81,14 +99,19 @@ impl View {
 
     pub(super) fn address_list(&mut self, width: usize, height: usize) -> Vec<Line<'static>> {
         let address_width = width.saturating_sub(45).min(60);
-        let header = format!(" {} {:>13}  {:20} Missing", fit("Address", address_width), "Read", "");
+        let header =
+            format!(" {} {:>13}  {:20} Missing", fit("Address", address_width), "Read", "");
         let mut lines = vec![Line::from(header).bold()];
-        for row in self.address_cursor.window(height.saturating_sub(1), self.index.building_order.len()) {
+        for row in
+            self.address_cursor.window(height.saturating_sub(1), self.index.building_order.len())
+        {
             let building = &self.index.buildings[self.index.building_order[row]];
-            let address = if building.address.is_empty() { "(no address)" } else { &building.address };
+            let address =
+                if building.address.is_empty() { "(no address)" } else { &building.address };
             let tally = building.tally;
             let read = format!("{} of {}", tally.done, tally.all);
-            let missing = if tally.missing() == 0 { "done".into() } else { tally.missing().to_string() };
+            let missing =
+                if tally.missing() == 0 { "done".into() } else { tally.missing().to_string() };
             let line = Line::from(vec![
                 format!("{} {read:>13}  ", fit(address, address_width)).into(),
                 progress_bar(tally, 20),

@@ -113,14 +113,20 @@ impl View {
             None => self.meter_cursor.step(0, self.index.meters.len()),
         }
         let unfinished = |place: usize| self.index.buildings[place].tally.missing() > 0;
-        if let Some(row) = self.index.building_order.iter().position(|&place| Some(place) == building && unfinished(place)) {
+        if let Some(row) = self
+            .index
+            .building_order
+            .iter()
+            .position(|&place| Some(place) == building && unfinished(place))
+        {
             self.address_cursor.row = row;
         }
     }
 
     /// Takes in what has been heard, and says whether the bell should ring for it.
     fn take_in(&mut self, round: &Round, updates: &[Update]) -> bool {
-        let changed = |update: &&Update| round.ledger.meters[update.place].state() != update.state_before;
+        let changed =
+            |update: &&Update| round.ledger.meters[update.place].state() != update.state_before;
         if let Some(update) = updates.iter().rfind(changed) {
             let meter = &round.ledger.meters[update.place];
             self.latest = format!("{} {}", meter.stop.id, meter.state().label());
@@ -130,10 +136,7 @@ impl View {
         }
         let rings = |update: &Update| match self.page {
             Page::Signal(hunted) => update.place == hunted,
-            _ => {
-                let meter = &round.ledger.meters[update.place];
-                !update.state_before.is_done() && meter.state().is_done() && round.ledger.counts(meter)
-            }
+            _ => round.completes_meter(*update),
         };
         self.bell && updates.iter().any(rings)
     }

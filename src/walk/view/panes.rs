@@ -43,14 +43,20 @@ impl View {
         let reading = meter.reading();
         let mut values = Vec::from_iter(meter.total().map(ToString::to_string));
         values.extend(reading.and_then(|reading| reading.billing.as_ref()).map(|billing| {
-            format!("{} on {}", billing.amount, billing.date.as_deref().unwrap_or("the billing date"))
+            format!(
+                "{} on {}",
+                billing.amount,
+                billing.date.as_deref().unwrap_or("the billing date")
+            )
         }));
         values.extend(meter.stop.previous.as_ref().map(|previous| format!("previous {previous}")));
         values.extend(consumption(meter).map(|used| format!("used {used}")));
         let flags = self.index.norms.flags(meter).into_iter().map(|flag| flag.name());
         let warnings: Vec<&str> = meter.alarms().iter().map(String::as_str).chain(flags).collect();
-        let columns = ledger.columns.iter().zip(&meter.stop.cells).filter(|(_, cell)| !cell.is_empty());
-        let columns: Vec<String> = columns.map(|(title, cell)| format!("{title}: {cell}")).collect();
+        let columns =
+            ledger.columns.iter().zip(&meter.stop.cells).filter(|(_, cell)| !cell.is_empty());
+        let columns: Vec<String> =
+            columns.map(|(title, cell)| format!("{title}: {cell}")).collect();
 
         let mut facts = vec![
             ("Status", meter.detail().unwrap_or_default()),
@@ -61,13 +67,24 @@ impl View {
         ];
         if let Some(sighting) = meter.sighting() {
             let (sender, reception) = (sighting.sender, sighting.best.reception);
-            let times = if sighting.frames == 1 { "once".into() } else { format!("{} times", sighting.frames) };
-            let sent = reception.time.map(|time| TimeZone::system().to_datetime(time).strftime("%F %T").to_string());
+            let times = if sighting.frames == 1 {
+                "once".into()
+            } else {
+                format!("{} times", sighting.frames)
+            };
+            let sent = reception
+                .time
+                .map(|time| TimeZone::system().to_datetime(time).strftime("%F %T").to_string());
             let radio = format!(
                 "{} {}, {}, heard {times}, {:.0} dBFS, SNR {:.0} dB",
-                sender.manufacturer, sender.device_type, reception.mode, reception.rssi_dbfs, reception.snr_db
+                sender.manufacturer,
+                sender.device_type,
+                reception.mode,
+                reception.rssi_dbfs,
+                reception.snr_db
             );
-            let summary = if meter.state() == State::Read { sighting.summary.clone() } else { String::new() };
+            let summary =
+                if meter.state() == State::Read { sighting.summary.clone() } else { String::new() };
             facts.extend([("Radio", radio), ("More", summary), ("Time", sent.unwrap_or_default())]);
             facts.push(("Telegram", sighting.best.frame.clone()));
         }
@@ -94,7 +111,9 @@ impl View {
     /// The pane below the list: one line for each fact.
     pub(super) fn brief(&self, ledger: &Ledger, place: usize, width: usize) -> Vec<Line<'static>> {
         let facts = self.facts(&ledger.meters[place], ledger).into_iter();
-        let line = |(label, text): (&str, String)| labelled(label, fit(&text, width.saturating_sub(LABEL_WIDTH + 1)));
+        let line = |(label, text): (&str, String)| {
+            labelled(label, fit(&text, width.saturating_sub(LABEL_WIDTH + 1)))
+        };
         std::iter::once(self.heading(ledger, place, width)).chain(facts.map(line)).collect()
     }
 
@@ -102,7 +121,8 @@ impl View {
         let mut lines = vec![self.heading(ledger, place, width)];
         for (mut label, text) in self.facts(&ledger.meters[place], ledger) {
             let wrapped = wrap(&text, width.saturating_sub(LABEL_WIDTH + 1));
-            lines.extend(wrapped.into_iter().map(|line| labelled(std::mem::take(&mut label), line)));
+            lines
+                .extend(wrapped.into_iter().map(|line| labelled(std::mem::take(&mut label), line)));
         }
         lines
     }
@@ -111,15 +131,21 @@ impl View {
     pub(super) fn signal(&self, ledger: &Ledger, place: usize, width: usize) -> Vec<Line<'static>> {
         let mut lines = vec![self.heading(ledger, place, width), Line::default()];
         let sighting = ledger.meters[place].sighting();
-        let signals: Vec<&Signal> = sighting.iter().flat_map(|it| it.signals.iter().rev()).collect();
+        let signals: Vec<&Signal> =
+            sighting.iter().flat_map(|it| it.signals.iter().rev()).collect();
         let trend = match signals[..] {
             [] => {
-                lines.push(" No signal from this meter yet. Most send every 10 seconds to 4 minutes.".into());
+                lines.push(
+                    " No signal from this meter yet. Most send every 10 seconds to 4 minutes."
+                        .into(),
+                );
                 return lines;
             }
             [_] => "Heard once. Move, and wait for the next reception.".into(),
             [latest, before, ..] => match latest.rssi_dbfs - before.rssi_dbfs {
-                change if change >= TREND_DB => format!("▲ Stronger by {change:.0} dB: you are getting closer."),
+                change if change >= TREND_DB => {
+                    format!("▲ Stronger by {change:.0} dB: you are getting closer.")
+                }
                 change if change <= -TREND_DB => format!("▼ Weaker by {:.0} dB.", -change),
                 _ => "= About the same as before.".into(),
             },
@@ -132,7 +158,13 @@ impl View {
         lines.extend(signals.iter().map(|signal| {
             let filled = (signal.rssi_dbfs - floor) / (ceiling - floor) * bar_width as f32;
             Line::from(vec![
-                format!(" {:>4} {:>5.0} dBFS {:>3.0} dB  ", age(signal.recorded), signal.rssi_dbfs, signal.snr_db).into(),
+                format!(
+                    " {:>4} {:>5.0} dBFS {:>3.0} dB  ",
+                    age(signal.recorded),
+                    signal.rssi_dbfs,
+                    signal.snr_db
+                )
+                .into(),
                 bar((filled as usize).max(1), bar_width).fg(Color::Cyan),
                 if signal.rssi_dbfs == peak_dbfs { " best" } else { "" }.into(),
             ])
