@@ -1,10 +1,165 @@
 //! The `lorawan` command.
 
+mod downlink;
+
+use std::fmt::Display;
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, IsTerminal, Read};
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-#[derive(clap::Args)]
-pub(super) struct Args {}
+use super::UsageError;
+use super::common::{DecodeArgs, OutputArgs, warn};
+use crate::lorawan::{
+    DATA_PORT, Decoder, Layout, MAX_MESSAGE_BYTES, Messages, Uplink, UplinkError,
+};
+use crate::output::{Format, Printer};
+use crate::table::text::{self, Lines};
+use crate::telegram::IdFilter;
 
-pub(super) fn run(_args: Args) -> anyhow::Result<ExitCode> {
-    anyhow::bail!("lorawan is not built yet")
+/// Decode the LoRaWAN payloads of Qalcosonic E3/E4 meters, or build their downlinks
+///
+/// Takes payloads in hex or base64, one a line, and the uplink JSON of The Things Stack and
+/// ChirpStack. A line that is none of these is reported, and the rest go on.
+#[derive(clap::Args)]
+#[command(args_conflicts_with_subcommands = true)]
+#[command(after_help = "Examples:
+  wmbus-rx lorawan 61a0426204240e00006e050000d8c503001700009906004e09d30834120000100e0000
+  mosquitto_sub -t 'application/+/device/+/event/up' | wmbus-rx lorawan --format json
+  wmbus-rx lorawan downlink --send-period 8h")]
+pub(super) struct Args {
+    #[command(subcommand)]
+    action: Option<Action>,
+
+    /// Payloads, files of them, or - for stdin [default: -]
+    #[arg(value_name = "PAYLOAD|FILE|-")]
+    inputs: Vec<PathBuf>,
+
+    /// The layout of the data payloads [default: the one announced, or the only one that fits]
+    #[arg(long, value_enum, ignore_case = true)]
+    layout: Option<Layout>,
+
+    /// The port on which bare payloads came, such as 101 for layout telegrams
+    #[arg(long)]
+    port: Option<u8>,
+
+    /// The port on which the meters send their data
+    #[arg(long, value_name = "PORT", default_value_t = DATA_PORT)]
+    data_port: u8,
+
+    #[command(flatten)]
+    decoding: DecodeArgs,
+
+    #[command(flatten)]
+    output: OutputArgs,
+}
+
+#[derive(clap::Subcommand)]
+enum Action {
+    Downlink(downlink::Args),
+}
+
+pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
+    if let Some(Action::Downlink(args)) = args.action {
+        return downlink::run(args).map(|()| ExitCode::SUCCESS);
+    }
+    if args.output.format == Format::Rtlwmbus {
+        return Err(UsageError("--format rtlwmbus takes only wireless frames".into()).into());
+    }
+    let (keys, profiles) = (args.decoding.keys()?, args.decoding.profiles()?);
+    let mut run = Run {
+        decoder: Decoder::new(keys, profiles, args.layout, args.data_port),
+        port: args.port,
+        filter: args.decoding.filter(),
+        printer: args.output.printer(),
+    };
+    let inputs = if args.inputs.is_empty() { vec!["-".into()] } else { args.inputs };
+    let mut unread = 0;
+    for (index, input) in inputs.iter().enumerate() {
+        if let Err(cause) = run.input(index + 1, input)? {
+            warn(cause);
+            unread += 1;
+        }
+    }
+    run.printer.flush()?;
+    anyhow::ensure!(unread == 0, "{unread} of the inputs could not be read");
+    Ok(ExitCode::SUCCESS)
+}
+
+/// The outer error of each method is the output's and ends the command; the inner is the input's.
+struct Run {
+    decoder: Decoder,
+    port: Option<u8>,
+    filter: IdFilter,
+    printer: Printer,
+}
+
+impl Run {
+    fn input(&mut self, number: usize, input: &Path) -> io::Result<Result<(), String>> {
+        let name = input.to_string_lossy();
+        if name == "-" {
+            if io::stdin().is_terminal() {
+                warn("reading payloads from the terminal, one a line; Ctrl-D ends");
+            }
+            return self.stream("stdin", io::stdin().lock());
+        }
+        let error = match File::open(input) {
+            Ok(file) => return self.stream(&name, file),
+            Err(error) => error,
+        };
+        // A short word may be good base64, but no payload is that short.
+        let is_path =
+            input.exists() || name.len() < 16 || name.contains('.') && !name.contains('{');
+        match &Uplink::parse(&name)[..] {
+            [Ok(_)] if name.bytes().all(|byte| byte.is_ascii_hexdigit()) => {}
+            _ if is_path => {
+                return Ok(Err(format!("{name}: not a payload, and not a file: {error}")));
+            }
+            [Err(cause @ UplinkError::Unreadable)] => {
+                return Ok(Err(format!("argument {number}: not a file, and {cause}")));
+            }
+            _ => {}
+        }
+        self.message(&name, format_args!("argument {number}")).map(Ok)
+    }
+
+    fn stream(&mut self, name: &str, source: impl Read) -> io::Result<Result<(), String>> {
+        let mut reader = BufReader::new(source);
+        match reader.fill_buf().map(|start| (start.is_empty(), text::binary_kind(start))) {
+            Err(error) => return Ok(Err(format!("{name}: {error}"))),
+            Ok((_, Some(kind))) => return Ok(Err(format!("{name}: this is {kind}, not text"))),
+            Ok((true, _)) => warn(format_args!("{name} is empty")),
+            Ok(_) => {}
+        }
+        for message in Messages::new(Lines::new(reader, MAX_MESSAGE_BYTES)) {
+            let (line, text) = match message {
+                Ok(message) => message,
+                Err(error) => return Ok(Err(format!("{name}: {error}"))),
+            };
+            match text {
+                Some(text) => self.message(&text, format_args!("{name}, line {line}"))?,
+                None => warn(format_args!(
+                    "{name}, line {line}: longer than the limit of {MAX_MESSAGE_BYTES} bytes"
+                )),
+            }
+        }
+        Ok(Ok(()))
+    }
+
+    fn message(&mut self, text: &str, place: impl Display) -> io::Result<()> {
+        for uplink in Uplink::parse(text) {
+            match uplink {
+                Ok(mut uplink) => {
+                    uplink.port = uplink.port.or(self.port);
+                    let report = self.decoder.decode(&uplink);
+                    if self.filter.passes(&report.telegram) {
+                        self.printer.print(&report)?;
+                        self.printer.flush()?;
+                    }
+                }
+                Err(cause) => warn(format_args!("{place}: {cause}")),
+            }
+        }
+        Ok(())
+    }
 }

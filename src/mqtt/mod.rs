@@ -15,7 +15,7 @@ mod receipts;
 mod topics;
 
 pub(crate) use broker::Broker;
-pub(crate) use collector::Collector;
+pub(crate) use collector::{Batch, Collector};
 pub(crate) use publisher::{Content, Publisher};
 pub(crate) use topics::{Name, Prefix};
 
