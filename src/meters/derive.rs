@@ -34,21 +34,22 @@ pub(super) fn readings(records: &[Record], device_type: DeviceType, profile: &Pr
 
     let headline = headline(&named, medium);
     let mut history = Vec::new();
+    // Records of one storage number nearly always stand together.
     let mut last_stamp = (0, None);
     for &(name, record) in &named {
-        if record.storage != last_stamp.0 && name.memory != Memory::Present {
+        let is_stamped =
+            record.storage != 0 && name.memory != Memory::Present && !record.is_of_series();
+        if is_stamped && record.storage != last_stamp.0 {
             last_stamp = (record.storage, time_stamp(records, record.storage));
         }
-        let stamp = last_stamp
-            .1
-            .filter(|_| record.storage == last_stamp.0 && name.memory != Memory::Present);
+        let stamp = last_stamp.1.filter(|_| is_stamped);
         let date = match name.function {
             Function::Instantaneous => None,
             _ => date_of_extreme(records, record),
         };
         let date = date.or(record.date).or(stamp.and_then(certain_date));
         // Until its first billing date, a meter sends an invalid date and a value of no meaning.
-        if stamp == Some(&Value::Invalid) && record.date.is_none() {
+        if stamp == Some(&Value::Invalid) {
             continue;
         }
 

@@ -104,9 +104,7 @@ pub(super) fn name(record: &Record, medium: Medium, profile: &Profile) -> Option
     };
     let memory = match stem {
         Stem::NextBillingDate => Memory::Present,
-        _ if record.date.is_some() || record.qualifiers.contains(Qualifier::Profile) => {
-            Memory::Other
-        }
+        _ if record.is_of_series() => Memory::Other,
         _ => profile.memory(record.storage),
     };
     Some(Name { memory, function, stem, part })

@@ -46,6 +46,7 @@ impl ProfileFile {
         let table: toml::Table = toml::from_str(text).map_err(located)?;
         match table.get("format").and_then(toml::Value::as_integer) {
             Some(FORMAT) => {}
+            None if table.is_empty() => return Err("is empty".into()),
             Some(other) => {
                 return Err(format!("has format {other}, and this version reads format {FORMAT}"));
             }

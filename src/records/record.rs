@@ -4,7 +4,7 @@ use std::fmt;
 use std::ops::Range;
 
 use super::header::EXTENSION;
-use super::{Moment, Qualifiers, Quantity, Unit, Value};
+use super::{Moment, Qualifier, Qualifiers, Quantity, Unit, Value};
 
 /// One value that a meter sent, with everything its header says about it.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -59,6 +59,11 @@ impl Record {
     /// What tells this record's register from the meter's others, qualifiers aside.
     pub(crate) fn register(&self) -> (Quantity, Function, u64, u32, u16) {
         (self.quantity, self.function, self.storage, self.tariff, self.subunit)
+    }
+
+    /// Whether this is one of a series of past values, to which no date record applies.
+    pub(crate) fn is_of_series(&self) -> bool {
+        self.date.is_some() || self.qualifiers.contains(Qualifier::Profile)
     }
 
     /// Whether this is the time at which the values of its storage number were taken.

@@ -117,7 +117,9 @@ fn prios_registers(plain: &[u8]) -> Option<Vec<Record>> {
     };
     let [0x4B, rest @ ..] = plain else { return None };
     let mut records = vec![litres(register(rest)?)];
-    if let [_, _, _, _, _, _, _, _, low, high, ..] = *rest {
+    if let [_, _, _, _, _, _, _, _, low, high, ..] = *rest
+        && rest[4..8] != [0xFF; 4]
+    {
         records.push(litres(register(&rest[4..])?).stored(BILLING));
         records.push(date(decode_date([low, high])).stored(BILLING));
     }

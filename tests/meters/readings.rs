@@ -1,0 +1,125 @@
+//! The general rules, on meters of a make that no profile knows.
+
+use crate::{Meter, readings};
+
+#[track_caller]
+fn check(device_type: u8, records: &str, expected: &[&str]) {
+    assert_eq!(
+        readings(&Meter(b"XYZ", 1, device_type).sends_records(records)),
+        expected,
+        "{records}"
+    );
+}
+
+#[test]
+fn total_is_the_register_of_the_medium() {
+    let both = "01 16 05 01 06 07";
+    check(0x07, both, &["total 5 m3", "energy 7 kWh"]);
+    check(0x04, both, &["total 7 kWh", "volume 5 m3"]);
+    check(0x0A, both, &["total 7 kWh", "volume 5 m3"]);
+    check(0x08, "01 6e 09", &["total 9 HCA"]);
+    check(
+        0x03,
+        "01 963a 05 01 963e 06",
+        &["total 6 m3", "uncorrected_volume 5 m3", "corrected_volume 6 m3"],
+    );
+    check(0x02, "01 863c 02 01 06 07", &["total 7 kWh", "exported_energy 2 kWh"]);
+    check(
+        0x0D,
+        "01 863c 02 01 863b 07",
+        &["total 7 kWh", "cooling_energy 2 kWh", "heating_energy 7 kWh"],
+    );
+    check(
+        0x07,
+        "01 963b 06 01 963c 01 01 16 05",
+        &["total 5 m3", "forward_volume 6 m3", "reverse_volume 1 m3"],
+    );
+    check(0x07, "01 16 80", &["total invalid m3"]);
+    check(0x07, "01 16 05 01 16 06", &["total 5 m3"]);
+}
+
+#[test]
+fn total_is_absent_rather_than_guessed() {
+    check(0x04, "01 16 05", &["volume 5 m3"]);
+    check(0x0D, "01 863c 02", &["cooling_energy 2 kWh"]);
+    check(0x02, "8110 06 03 8120 06 04", &["total_tariff_1 3 kWh", "total_tariff_2 4 kWh"]);
+    check(0x07, "41 16 05", &["billing_total 5 m3"]);
+    for other in [
+        "8140 16 05",
+        "11 16 05",
+        "31 16 05",
+        "01 9628 05",
+        "01 967f 05",
+        "01 9610 05",
+        "01 967e 05",
+        "0d 16 01 35",
+    ] {
+        check(0x07, other, &[]);
+    }
+}
+
+#[test]
+fn a_radio_module_has_a_total_only_if_its_registers_leave_no_doubt() {
+    check(0x37, "01 16 05", &["total 5 m3"]);
+    check(0x37, "01 16 05 01 06 07", &["volume 5 m3", "energy 7 kWh"]);
+    check(
+        0x37,
+        "01 06 07 01 16 05 01 5f 28",
+        &["total 7 kWh", "volume 5 m3", "return_temperature 40 °C"],
+    );
+}
+
+#[test]
+fn billing_values_have_their_date() {
+    let expected =
+        ["total 9 kWh", "billing_total 7 kWh @2021-12-31", "billing_volume 5 m3 @2021-12-31"];
+    check(0x04, "41 16 05 41 06 07 42 6c bf2c 01 06 09", &expected);
+    check(0x07, "41 16 05 42 6c 0101", &["billing_total 5 m3"]);
+    check(0x07, "42 ec7e df2c", &["next_billing_date 2022-12-31"]);
+}
+
+#[test]
+fn an_empty_memory_is_no_billing_value() {
+    check(0x07, "41 16 00 42 6c ffff", &[]);
+    check(0x07, "44 13 ffffffff", &[]);
+}
+
+#[test]
+fn history_is_dated_and_newest_first() {
+    let stored = "8201 6c bf2a 8101 16 03 c201 6c be2b c101 16 04 8102 16 02";
+    check(0x07, stored, &["history_1 4 m3 @2021-11-30", "history_2 3 m3 @2021-10-31"]);
+    let profile = "8204 6c bf2a 8104 16 03 8d04 961f 03 71fe 02";
+    check(0x07, profile, &["history_1 5 m3 @2021-11-30", "history_2 3 m3 @2021-10-31"]);
+    check(0x07, "8204 6c bf2a 8d04 961f 03 0100 02", &[]);
+}
+
+#[test]
+fn present_values_have_plain_names() {
+    let records = "01 2e 02 11 2e 09 12 ae6f bf2c 01 3e 01 01 5b 3c 01 63 14 01 fd48 24 01 fd74 64 04 6d 32371f15";
+    let expected = [
+        "power 2 kW",
+        "max_power 9 kW @2021-12-31",
+        "flow 1 m3/h",
+        "flow_temperature 60 °C",
+        "temperature_difference 20 K",
+        "battery_voltage 3.6 V",
+        "battery_remaining 100 d",
+        "meter_time 2008-05-31T23:50:00",
+    ];
+    check(0x04, records, &expected);
+    check(0x02, "02 fdc9fc03 e600", &["voltage_l3 230 V"]);
+}
+
+#[test]
+fn alarms_come_from_the_status_byte_and_present_error_flags() {
+    let meter = Meter(b"XYZ", 1, 0x07);
+    assert_eq!(
+        meter.sends("7a 01 ff 0000").alarms,
+        ["alarm", "low_power", "permanent_error", "temporary_error"]
+    );
+    assert_eq!(
+        meter.sends("7a 01 02 0000 01 fd17 40").alarms,
+        ["application_error", "error_flags"]
+    );
+    assert!(meter.sends_records("01 fd17 00 41 fd17 40").alarms.is_empty());
+}
