@@ -1,6 +1,7 @@
 //! A round in plain lines, for logs and scripts.
 
 use super::meter::Meter;
+use super::observation::State;
 use super::round::{Round, Update};
 use crate::output::terminal_text;
 
@@ -20,8 +21,13 @@ impl Round {
     /// Such as `22 of 24 meters read; 1 not heard, 1 no key; 3 not on the route`.
     pub(crate) fn summary(&self) -> String {
         let tally = self.tally();
-        let mut parts = vec![format!("{} of {} meters read", tally.done, tally.all)];
-        let census = self.ledger.census().into_iter().filter(|(state, _)| !state.is_done());
+        let census = self.ledger.census();
+        let manual = census
+            .get(&State::Manual)
+            .map(|count| format!(" ({count} manual)"))
+            .unwrap_or_default();
+        let mut parts = vec![format!("{} of {} meters read{manual}", tally.done, tally.all)];
+        let census = census.into_iter().filter(|(state, _)| !state.is_done());
         let missing: Vec<_> =
             census.map(|(state, count)| format!("{count} {}", state.label())).collect();
         parts.extend((!missing.is_empty()).then(|| missing.join(", ")));

@@ -89,11 +89,10 @@ impl Meter {
         }
     }
 
-    /// The unit of the meter's values. One typed without a unit is in that of the previous reading.
+    /// The unit of the meter's values or, while there are none, of its previous reading.
     pub fn unit(&self) -> Option<&str> {
         let billing = || Some(&self.reading()?.billing.as_ref()?.amount);
-        let own = self.total().or_else(billing).and_then(|amount| amount.unit.as_deref());
-        own.or_else(|| self.stop.previous.as_ref()?.unit.as_deref())
+        self.total().or_else(billing).or(self.stop.previous.as_ref())?.unit.as_deref()
     }
 
     pub fn alarms(&self) -> &[String] {

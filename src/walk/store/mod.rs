@@ -229,7 +229,7 @@ impl Store {
         if self.connection.is_autocommit() { self.run("BEGIN IMMEDIATE") } else { Ok(()) }
     }
 
-    pub fn run(&self, sql: &str) -> Result<()> {
+    fn run(&self, sql: &str) -> Result<()> {
         self.connection.execute_batch(sql).map_err(|error| self.error(error))
     }
 
@@ -260,4 +260,27 @@ impl Store {
 
 fn sender(id: MeterId, manufacturer: u16, device_type: u8) -> Sender {
     Sender { id, manufacturer: Manufacturer(manufacturer), device_type: DeviceType(device_type) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_full_disk_is_named_and_what_was_committed_stays() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("a.round");
+        let route = |meters| Route {
+            columns: Vec::new(),
+            stops: (0..meters).map(MeterId).map(Stop::bare).collect(),
+        };
+        let store = Store::open_or_create(&path).unwrap();
+        store.set_route(&route(3)).and_then(|()| store.commit()).unwrap();
+
+        store.run("PRAGMA max_page_count = 1").unwrap();
+        let error = store.set_route(&route(5_000)).unwrap_err().to_string();
+        assert!(error.contains("a.round: THE DISK IS FULL"), "{error}");
+        drop(store);
+        assert_eq!(Store::open_existing(&path).unwrap().route().unwrap(), route(3));
+    }
 }

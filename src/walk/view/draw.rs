@@ -103,7 +103,7 @@ impl View {
         let (text, colour) = match self.prompt {
             _ if !self.message.is_empty() => (&*self.message, Color::Yellow),
             Some(Prompt::Reading(_)) => (
-                "Type it as the meter shows it, with its unit. Enter saves, Esc cancels.",
+                "Add the unit if the meter shows another: 12.5 GJ. Enter saves, Esc cancels.",
                 Color::Yellow,
             ),
             Some(Prompt::Note(_)) => ("Enter saves, Esc cancels.", Color::Yellow),
@@ -118,7 +118,9 @@ impl View {
         let question = match prompt {
             Prompt::Search => " Search: ".into(),
             Prompt::Reading(place) => {
-                format!(" Reading of {}: ", round.ledger.meters[place].stop.id)
+                let meter = &round.ledger.meters[place];
+                let unit = meter.unit().map(|unit| format!(" in {}", terminal_text(unit)));
+                format!(" Reading of {}{}: ", meter.stop.id, unit.unwrap_or_default())
             }
             Prompt::Note(place) => format!(" Note on {}: ", round.ledger.meters[place].stop.id),
         };

@@ -41,6 +41,12 @@ impl Index {
         self.meters.clear();
 
         let search = search.to_lowercase();
+        // "lane 2" means that house if there is one, and not every flat 2 in the lane.
+        let phrase = search.trim();
+        let is_phrase =
+            phrase.contains(' ') && self.search_texts.iter().any(|text| text.contains(phrase));
+        let words: Vec<&str> =
+            if is_phrase { vec![phrase] } else { search.split_whitespace().collect() };
         let mut done = Vec::new();
         for (place, meter) in ledger.meters.iter().enumerate() {
             let (state, counts) = (meter.state(), ledger.counts(meter));
@@ -49,7 +55,7 @@ impl Index {
                 self.buildings[self.building_of[place]].tally.count(state);
             }
             if building.is_none_or(|building| building == self.building_of[place])
-                && search.split_whitespace().all(|word| self.matches(place, meter, word))
+                && words.iter().all(|word| self.matches(place, meter, word))
             {
                 if counts && !state.is_done() { &mut self.meters } else { &mut done }.push(place);
             }

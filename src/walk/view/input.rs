@@ -150,11 +150,14 @@ impl View {
             Prompt::Note(place) => (place, Entry::Note(Redactor::new(keys).redact(typed))),
             Prompt::Reading(place) if typed.is_empty() => (place, Entry::Reading(None)),
             Prompt::Reading(place) => {
-                let Some(amount) = Amount::parse_typed(typed) else {
+                let Some(mut amount) = Amount::parse_typed(typed) else {
                     self.message =
                         "That is no reading. Type a number such as 123.456 or 123,456 m3.".into();
                     return Ok(());
                 };
+                // The prompt has named this unit.
+                amount.unit =
+                    amount.unit.or_else(|| round.ledger.meters[place].unit().map(String::from));
                 (place, Entry::Reading(Some(amount)))
             }
         };
@@ -166,6 +169,10 @@ impl View {
         round.enter(place, entry)?;
         self.prompt = None;
         self.refresh(round);
+        // A note often follows a reading, and must not go to the next meter.
+        if let Some(row) = self.index.meters.iter().position(|&listed| listed == place) {
+            self.meter_cursor.row = row;
+        }
         let meter = &round.ledger.meters[place];
         self.message = format!("{saved} for {}.", meter.stop.id);
         // A slip of the finger is best caught while the reader still stands at the meter.

@@ -146,6 +146,3 @@ impl View {
         self.index.meters.get(self.meter_cursor.row).copied()
     }
 }
-
-#[cfg(test)]
-mod tests;

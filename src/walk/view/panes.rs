@@ -31,7 +31,7 @@ pub(super) const HELP: &str = "
  q       quit; everything is saved as it comes, and the round can be resumed
 
  no key, wrong key   heard and stored; the right key decodes it later
- awaiting format     a short frame; stay for a full one, about two minutes
+ awaiting format     a short frame; stay until the meter sends a full one
  unconfirmed         a weak, repaired frame; move closer or wait for another
  no value            heard, but the telegram gave no reading
  ambiguous           several meters send this id

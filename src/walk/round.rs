@@ -199,6 +199,3 @@ impl Round {
         self.ledger.tally()
     }
 }
-
-#[cfg(test)]
-mod tests;

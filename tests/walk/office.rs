@@ -1,0 +1,115 @@
+//! A folder to work in, and the ways to fill and export its round files.
+
+use std::collections::HashMap;
+use std::fs;
+use std::path::PathBuf;
+use std::process::{Command, Output};
+
+use wmbus_rx::keys::KeyStore;
+use wmbus_rx::meters::Profiles;
+use wmbus_rx::oms::Decoder;
+use wmbus_rx::telegram::Reception;
+use wmbus_rx::walk::{Round, Route, Setup};
+
+const DEMO: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/demo");
+
+pub struct Office(tempfile::TempDir);
+
+/// One row of an export, by title.
+pub type Row = HashMap<String, String>;
+
+impl Office {
+    pub fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    /// An office with the demo's files in it.
+    pub fn with_demo() -> Self {
+        let office = Self::new();
+        for name in ["route.csv", "late-keys.csv", "street_868.95M_250k.cu8"] {
+            fs::copy(format!("{DEMO}/{name}"), office.path(name)).unwrap();
+        }
+        office
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        fs::write(self.path(name), content).unwrap();
+    }
+
+    pub fn read(&self, name: &str) -> Vec<u8> {
+        fs::read(self.path(name)).unwrap()
+    }
+
+    /// A program that runs in this folder.
+    pub fn program(&self, program: &str) -> Command {
+        let mut command = Command::new(program);
+        command.current_dir(&self.0).env("WMBUS_RX_STATE_DIR", self.path("state"));
+        command.env("TZ", "CET-1");
+        command
+    }
+
+    /// `wmbus-rx walk` with arguments that are separated by spaces.
+    pub fn command(&self, arguments: &str) -> Command {
+        let mut command = self.program(env!("CARGO_BIN_EXE_wmbus-rx"));
+        command.arg("walk").args(arguments.split(' '));
+        command
+    }
+
+    /// Runs `wmbus-rx walk`, checks its exit status, and returns its stdout and stderr.
+    pub fn walk(&self, arguments: &str, status: i32) -> (String, String) {
+        texts(self.command(arguments).output().unwrap(), status)
+    }
+
+    /// The export of a round file.
+    pub fn export(&self, arguments: &str) -> Vec<Row> {
+        let (table, _) = self.walk(&format!("--no-radio --export - --round {arguments}"), 0);
+        csv::Reader::from_reader(table.as_bytes()).deserialize().map(Result::unwrap).collect()
+    }
+
+    /// Opens a round as a reader would, with the route's text if there is one.
+    pub fn reader(&self, name: &str, route: Option<&str>) -> Reader {
+        let (mut keys, mut setup) = (KeyStore::new(), Setup::default());
+        setup.route =
+            route.map(|text| Route::parse("route", text.as_bytes(), &mut keys).unwrap().0);
+        let mut round = Round::open_with(&self.path(name), setup).unwrap();
+        let mut decoder = Decoder::new(keys, Profiles::built_in());
+        round.decode_stored(&mut decoder).unwrap();
+        Reader { round, decoder }
+    }
+}
+
+pub struct Reader {
+    pub round: Round,
+    pub decoder: Decoder,
+}
+
+impl Reader {
+    pub fn hear(&mut self, frame: &[u8], reception: Reception) {
+        self.round.record(&self.decoder.decode(frame), &reception).unwrap();
+        self.round.commit().unwrap();
+    }
+}
+
+pub fn texts(output: Output, status: i32) -> (String, String) {
+    let [stdout, stderr] =
+        [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+    assert_eq!(output.status.code(), Some(status), "{stderr}");
+    (stdout, stderr)
+}
+
+/// The cells below `titles` of each row, joined by commas.
+pub fn pick(rows: &[Row], titles: &str) -> Vec<String> {
+    let cells =
+        |row: &Row| titles.split(' ').map(|title| &*row[title]).collect::<Vec<_>>().join(",");
+    rows.iter().map(cells).collect()
+}
+
+/// Whether `content` has the key in binary, or as hex in either case.
+pub fn holds_key(content: &[u8], key: &[u8]) -> bool {
+    let forms = [key.to_vec(), hex::encode(key).into(), hex::encode_upper(key).into()];
+    forms.iter().any(|form| content.windows(form.len()).any(|window| window == form))
+}
