@@ -1,7 +1,7 @@
 //! The `decode` command.
 
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, IsTerminal};
+use std::io::{self, BufRead, BufReader, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
@@ -22,7 +22,7 @@ const READ_BYTES: usize = 64 << 10;
 /// this program. A line that is none of these is reported, and the rest go on.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
-  wmbus-rx decode 0E440907785634120107780213_3930
+  wmbus-rx decode 0e4409077856341201077802133930
   wmbus-rx decode --explain '0E 44 09 07 78 56 34 12 01 07 78 02 13 39 30'
   wmbus-rx decode --keys meters.xlsx --format csv telegrams.log > readings.csv
   rtl_433 -f 868.95M -s 1200k -F json | wmbus-rx decode --format json")]
@@ -170,8 +170,8 @@ impl Run<'_> {
             write_explanation(&mut text, &annotations)?;
             text.push(b'\n');
             match self.args.output.format {
-                Format::Table => io::Write::write_all(&mut io::stdout(), &text)?,
-                _ => _ = io::Write::write_all(&mut io::stderr(), &text),
+                Format::Table => io::stdout().write_all(&text)?,
+                _ => _ = io::stderr().write_all(&text),
             }
         }
         if !self.args.output.format.can_carry(&telegram) {

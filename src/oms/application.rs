@@ -80,14 +80,22 @@ impl Descent<'_> {
         let data = reader.rest();
         let meaning = self.interpret(Payload::Application(data));
         let parse_failed = matches!(meaning.problem, Some(meters::Problem::Record(_)));
-        if rests_on_iv && plausibility::is_garbled(data, &meaning.records, parse_failed) {
+        // Some makes send a layout of their own where records should be.
+        let are_records = meaning.records.first().is_some_and(|first| !first.dif.is_empty());
+        if are_records
+            && rests_on_iv
+            && plausibility::is_garbled(data, &meaning.records, parse_failed)
+        {
             reader.note_rest("garbled in its bytes 8 to 15");
             return Err(Problem::malformed(
                 "The key fits, but the first block is garbled: the access number is not the one it was encrypted with.",
             ));
         }
         reader.note_records(&meaning);
-        if !parse_failed && let Ok(format) = records::format_of(data) {
+        if are_records
+            && !parse_failed
+            && let Ok(format) = records::format_of(data)
+        {
             self.decoder.formats.learn(&format);
         }
         self.accept(meaning)

@@ -5,7 +5,7 @@ use std::path::Path;
 use jiff::{SignedDuration, Timestamp};
 
 use super::formats::Formats;
-use super::layers::Descent;
+use super::layers::{Arrival, Descent};
 use super::link;
 use super::pasted::Pasted;
 use super::problem::Problem;
@@ -69,7 +69,7 @@ impl Decoder {
 
     /// Decodes a wireless frame that starts at its L-field and has no CRCs.
     pub fn decode(&mut self, frame: &[u8]) -> Telegram {
-        self.descend(Link::Wireless, frame, None, &mut Notes::default())
+        self.descend(Link::Wireless, frame, Arrival::Now, &mut Notes::default())
     }
 
     /// [`decode`](Self::decode) for a frame from a radio. Fragments then expire by the time of their
@@ -79,13 +79,18 @@ impl Decoder {
             Timestamp::from_duration(SignedDuration::try_from_secs_f64(reception.offset_s).ok()?)
                 .ok()
         });
-        let telegram = self.descend(Link::Wireless, frame, time, &mut Notes::default());
+        let telegram = self.descend(
+            Link::Wireless,
+            frame,
+            time.map_or(Arrival::Now, Arrival::At),
+            &mut Notes::default(),
+        );
         Report::new(telegram, Some(reception))
     }
 
     /// Decodes a long frame of wired M-Bus, from its first `68` to its `16`.
     pub fn decode_wired(&mut self, frame: &[u8]) -> Telegram {
-        self.descend(Link::Wired, frame, None, &mut Notes::default())
+        self.descend(Link::Wired, frame, Arrival::Now, &mut Notes::default())
     }
 
     /// Decodes a frame that came as text.
@@ -105,7 +110,7 @@ impl Decoder {
             self.decode(frame);
         }
         let Some(offset) = pasted.damaged_at else {
-            return self.descend(pasted.link, &pasted.frame, None, notes);
+            return self.descend(pasted.link, &pasted.frame, Arrival::Pasted, notes);
         };
         let mut telegram = Telegram::new(Link::Wireless, pasted.frame.clone());
         let mut reader = Reader::new(&pasted.frame, 0, notes);
@@ -122,19 +127,21 @@ impl Decoder {
         &mut self,
         link: Link,
         frame: &[u8],
-        time: Option<Timestamp>,
+        arrival: Arrival,
         notes: &mut Notes,
     ) -> Telegram {
         let framing = match link {
             Link::Wired => super::wired::LongFrame::parse(frame).map(|_| ()).map_err(Problem::from),
             _ => link::check_length(frame),
         };
-        let Err(problem) = framing else { return self.descend_unchecked(link, frame, time, notes) };
+        let Err(problem) = framing else {
+            return self.descend_unchecked(link, frame, arrival, notes);
+        };
         // The layers of a broken frame are still read, to name the meter and to explain the bytes,
         // but by a decoder of their own, so that nothing is learned from them.
         let mut scratch = Self::new(KeyStore::new(), self.profiles.clone());
         std::mem::swap(&mut scratch.keys, &mut self.keys);
-        let address = scratch.descend_unchecked(link, frame, time, notes).address;
+        let address = scratch.descend_unchecked(link, frame, arrival, notes).address;
         self.keys = scratch.keys;
         let mut telegram = Telegram { address, ..Telegram::new(link, frame.to_vec()) };
         telegram.fail(problem.status, problem.detail);
@@ -145,11 +152,11 @@ impl Decoder {
         &mut self,
         link: Link,
         frame: &[u8],
-        time: Option<Timestamp>,
+        arrival: Arrival,
         notes: &mut Notes,
     ) -> Telegram {
         let telegram = Telegram::new(link, frame.to_vec());
-        let mut descent = Descent { decoder: self, frame, time, telegram, meter_status: 0 };
+        let mut descent = Descent { decoder: self, frame, arrival, telegram, meter_status: 0 };
         let result =
             if link == Link::Wired { descent.wired(notes) } else { descent.wireless(notes) };
         if let Err(problem) = result {

@@ -18,12 +18,20 @@ use crate::meters;
 use crate::records::Address;
 use crate::telegram::{Link, Status, Telegram};
 
+/// When and how a frame reached the decoder.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Arrival {
+    Now,
+    At(Timestamp),
+    /// Now, as text.
+    Pasted,
+}
+
 /// The decoding of one frame. Each layer fills in what it learns, and hands on or stops.
 pub(super) struct Descent<'a> {
     pub decoder: &'a mut Decoder,
     pub frame: &'a [u8],
-    /// When the frame came, if that was not just now.
-    pub time: Option<Timestamp>,
+    pub arrival: Arrival,
     pub telegram: Telegram,
     /// The transport header's status byte, once it is read.
     pub meter_status: u8,
@@ -108,7 +116,7 @@ impl Descent<'_> {
             return self.transport(reader, &afl.message);
         }
         reader.note_rest("fragment of a message");
-        let now = self.time.unwrap_or_else(Timestamp::now);
+        let now = if let Arrival::At(time) = self.arrival { time } else { Timestamp::now() };
         let message = self.decoder.reassembly.add(sender, afl, reader.rest(), now)?;
         // This frame's payload CRC says nothing about the other fragments.
         self.telegram.confirmed = false;
@@ -144,7 +152,14 @@ impl Descent<'_> {
                 });
             }
         }
-        let sealed = Sealed { message, transport: &transport, afl, meter, link };
+        let sealed = Sealed {
+            message,
+            transport: &transport,
+            afl,
+            meter,
+            link,
+            pasted: self.arrival == Arrival::Pasted,
+        };
         let plain = match sealed.open(&self.decoder.keys) {
             Ok(plain) => plain,
             Err(problem) => {

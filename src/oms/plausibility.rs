@@ -19,26 +19,31 @@ pub(super) const AGAINST_HEADER: i32 = 20;
 /// The same, where not even `2F 2F` speaks for it.
 pub(super) const AGAINST_HEADER_UNMARKED: i32 = AGAINST_HEADER + 16;
 
+/// How much more it takes where the records are not faultless, as those in noise seldom are.
+const FAULT_ALLOWANCE: i32 = 10;
+
 /// Whether `data` scores at least `needed`, or is the manufacturer's own and so yields no records.
 pub(super) fn holds(data: &[u8], needed: i32) -> bool {
     matches!(data, [] | [0x0F | 0x1F, ..]) || scores(data, needed)
 }
 
-/// Whether some start of `data` scores at least `needed`. What follows may well be noise, such as a
-/// manufacturer's encrypted block.
+/// Whether `data` scores at least `needed` as faultless records, or some start of it scores well
+/// above that. What follows such a start may be noise, as a manufacturer's encrypted block is.
 pub(super) fn scores(data: &[u8], needed: i32) -> bool {
     let closing_fillers = data.iter().rev().take_while(|&&byte| byte == FILLER).take(8).count();
-    let head_start = 8 * closing_fillers as i32;
-    let needed = needed - head_start;
-    let data = &data[..data.len() - closing_fillers];
+    let needed = needed - 8 * closing_fillers as i32;
+    let beyond_doubt = needed + FAULT_ALLOWANCE;
     // Counting in halves lets an ordinary byte cost less than a bit.
-    let halves = data.iter().map(|&byte| 2 * byte_score(byte) - 1);
-    needed <= 0 || reaches(halves, 2 * needed + 4) || {
-        let parsed = records::parse(data);
-        let ends_well = parsed.error.is_none() && parsed.manufacturer_data.is_none();
-        let scores = sent(&parsed.records).map(|record| record_score(record, data));
-        reaches(scores.chain(ends_well.then_some(2)), needed)
+    let halves = data[..data.len() - closing_fillers].iter().map(|&byte| 2 * byte_score(byte) - 1);
+    if beyond_doubt <= 0 || reaches(halves, 2 * beyond_doubt) {
+        return true;
     }
+    let parsed = records::parse(data);
+    let scores = || sent(&parsed.records).map(|record| record_score(record, data));
+    let ends_with_a_record = parsed.manufacturer_data.is_none();
+    let faultless = parsed.error.is_none() && !sent(&parsed.records).any(is_odd);
+    faultless && scores().sum::<i32>() + 2 * i32::from(ends_with_a_record) >= needed
+        || reaches(scores(), beyond_doubt)
 }
 
 fn reaches(scores: impl Iterator<Item = i32>, needed: i32) -> bool {
@@ -108,7 +113,7 @@ fn is_odd(record: &Record) -> bool {
 
 /// The part of mode 5's first block that the access number enters, through the IV.
 const UNDER_ACCESS_NUMBER: Range<usize> = 8..16;
-/// How much better the data must read under another access number, given 255 tries at it.
+/// How much better the data must read under another access number.
 const GARBLED_MARGIN: i32 = 16;
 
 /// Whether mode 5 plaintext was encrypted under another access number than its header gives.
@@ -119,12 +124,14 @@ const GARBLED_MARGIN: i32 = 16;
 pub(super) fn is_garbled(plain: &[u8], records: &[Record], parse_failed: bool) -> bool {
     let Some(suspect) = plain.get(UNDER_ACCESS_NUMBER) else { return false };
     // Zeros and fillers come in runs, which the XOR turns into runs of something else.
-    let run = suspect.windows(2).find(|pair| pair[0] == pair[1] && byte_score(pair[0]) == 0);
-    let differences: Vec<u8> = match run {
-        _ if parse_failed || sent(records).take(8).any(is_odd) => (1..=u8::MAX).collect(),
-        Some(&[byte, _]) => vec![byte, byte ^ FILLER],
-        _ => return false,
-    };
+    let has_run = suspect.windows(2).any(|pair| pair[0] == pair[1] && byte_score(pair[0]) == 0);
+    if !(has_run || parse_failed || sent(records).take(8).any(is_odd)) {
+        return false;
+    }
+    // Only an XOR that restores a zero or a filler can gain the margin.
+    let mut differences: Vec<u8> = suspect.iter().flat_map(|&byte| [byte, byte ^ FILLER]).collect();
+    differences.sort_unstable();
+    differences.dedup();
     // The first blocks decide; reading on would only cost time.
     let start = &plain[..plain.len().min(48)];
     let score = |difference: u8| {
@@ -139,4 +146,67 @@ pub(super) fn is_garbled(plain: &[u8], records: &[Record], parse_failed: bool) -
     differences.into_iter().map(score).any(|(other_headers, other_total, odd)| {
         !odd && other_headers > headers && other_total >= total + GARBLED_MARGIN
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn bytes(text: &str) -> Vec<u8> {
+        hex::decode(text.replace(' ', "")).unwrap()
+    }
+
+    /// The share of noise that would give records.
+    fn share_of_noise_passing(length: usize, needed: i32, tries: u32) -> f64 {
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut noise = vec![0; length];
+        let passed = (0..tries).filter(|_| {
+            random.fill(&mut noise);
+            holds(&noise, needed) && !records::parse(&noise).records.is_empty()
+        });
+        passed.count() as f64 / f64::from(tries)
+    }
+
+    #[test]
+    fn noise_seldom_passes() {
+        for length in [14, 78] {
+            assert!(share_of_noise_passing(length, AFTER_KEY_CHECK, 20_000) < 0.0005);
+        }
+    }
+
+    #[test]
+    fn a_single_block_with_no_zero_or_filler_passes() {
+        for data in [
+            "0413 78563412 4413 11223344 2F2F",
+            "0413 78563412 426C BF2C 023B 9911",
+            "0C14 27148512 046D 32371F15 2F2F",
+            "0B6E 341211 426C FE14 4B6E 563412",
+            "0403 78563412 04833C 11223344 2F",
+            "0703 8877665544332211 022B 3412",
+            "0DFD10 0A 31323334353637383941",
+            "0265 3409 02FB1A 9901 02FD46 110E",
+            "0516 A1B2C342 053E 11223341 2F2F",
+            "0E03 907856341211 0C2B 78563412",
+        ] {
+            assert!(holds(&bytes(data), AFTER_KEY_CHECK), "{data}");
+        }
+    }
+
+    fn garbled(plain: &[u8]) -> bool {
+        let parsed = records::parse(plain);
+        is_garbled(plain, &parsed.records, parsed.error.is_some())
+    }
+
+    #[test]
+    fn honest_runs_and_oddities_are_not_taken_for_garbling() {
+        for data in [
+            "2F2F 0413 39300000 4413 14141414 2F2F",
+            "2F2F 0C13 11111111 4C13 99999999 2F2F",
+            "2F2F 0413 39300000 003B 0259 A50A 2F2F",
+            "2F2F 0413 39300000 046F 01020304 2F2F",
+            "2F2F 0413 39300000 0406 01020304 0413",
+        ] {
+            assert!(!garbled(&bytes(data)), "{data}");
+        }
+    }
 }

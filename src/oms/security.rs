@@ -48,6 +48,8 @@ pub(super) struct Sealed<'a> {
     pub meter: Address,
     /// The sender, which is the meter unless a long header names another.
     pub link: Address,
+    /// Whether the frame came as text, where decrypted logs are common.
+    pub pasted: bool,
 }
 
 /// Says why no key fitted: whether there was any to try decides the status.
@@ -288,6 +290,7 @@ impl Sealed<'_> {
                 let checked = data[..end].strip_prefix(&KEY_CHECK)?;
                 // A compact frame gives no values unless its own CRC holds.
                 let is_plain = self.transport.ci.content == Content::Compact
+                    || self.pasted && plausibility::holds(checked, AFTER_KEY_CHECK)
                     || plausibility::scores(checked, AGAINST_HEADER);
                 let plain = is_plain.then(|| self.as_sent(Origin::AlreadyDecrypted))?;
                 self.with_padding_found(plain, end).ok()

@@ -76,7 +76,7 @@ impl<'a> LongFrame<'a> {
 }
 
 /// The length of the whole long frame that starts with `bytes`, if they start like one.
-fn stated_length(bytes: &[u8]) -> Option<usize> {
+pub(crate) fn stated_length(bytes: &[u8]) -> Option<usize> {
     match *bytes {
         [LONG_START, length, again, LONG_START, ..] if length == again => {
             Some(usize::from(length) + LONG_OVERHEAD_BYTES)

@@ -83,9 +83,7 @@ impl Json<'_> {
         if let Some(detail) = &telegram.detail {
             self.raw(r#","detail":"#).text(detail);
         }
-        if telegram.confirmed {
-            self.raw(r#","confirmed":true"#);
-        }
+        self.raw(r#","confirmed":"#).raw(if telegram.confirmed { "true" } else { "false" });
         self.raw(r#","alarms":["#).each(&telegram.alarms, |json, alarm| _ = json.text(alarm));
         self.raw(r#"],"readings":{"#).each(telegram.readings.iter(), Self::reading);
         self.raw(r#"},"records":["#).each(&telegram.records, Self::record).raw("]");
@@ -133,9 +131,10 @@ impl Json<'_> {
     }
 
     fn unit_and_date(&mut self, unit: Option<&Unit>, date: Option<Moment>) -> &mut Self {
-        if let Some(unit) = unit {
-            self.raw(r#","unit":"#).text(unit.as_str());
-        }
+        match unit {
+            Some(unit) => self.raw(r#","unit":"#).text(unit.as_str()),
+            None => self.raw(r#","unit":null"#),
+        };
         if let Some(date) = date {
             self.raw(r#","date":"#).moment(date);
         }

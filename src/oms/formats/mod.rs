@@ -18,6 +18,9 @@ const MAX_FORMAT_BYTES: usize = 255;
 /// Keeps a flood of new formats from wearing out a memory card.
 const SAVE_INTERVAL: Duration = Duration::from_secs(1);
 
+/// As a time of last use, it keeps a format for good, and out of the file.
+const BUILT_IN: u64 = u64::MAX;
+
 #[derive(Debug)]
 struct Entry {
     signature: u16,
@@ -38,8 +41,8 @@ pub(super) struct Formats {
 
 impl Formats {
     pub fn new() -> Self {
-        let known = built_in::FORMATS.iter().map(|&format| {
-            (format.into(), Entry { signature: crc16(format), last_used: u64::MAX })
+        let known = built_in::formats().map(|format| {
+            (format[..].into(), Entry { signature: crc16(&format), last_used: BUILT_IN })
         });
         Self {
             known: known.collect(),
@@ -103,7 +106,7 @@ impl Formats {
     fn save(&mut self, patience: Duration) {
         let Some(file) = self.file.take() else { return };
         let mut learned: Vec<_> =
-            self.known.iter().filter(|row| row.1.last_used < u64::MAX).collect();
+            self.known.iter().filter(|row| row.1.last_used != BUILT_IN).collect();
         learned.sort_unstable_by_key(|(_, entry)| entry.last_used);
         let learned: Vec<&[u8]> = learned.into_iter().map(|(format, _)| &**format).collect();
         self.last_save = Some(Instant::now());
@@ -146,7 +149,10 @@ mod tests {
             formats.learn(&[0x04, 0x13]);
         }
         assert!(formats.known.len() <= MAX_FORMATS);
-        assert!(knows(&formats, &[0x04, 0x13]) && knows(&formats, built_in::FORMATS[0]));
+        assert!(
+            knows(&formats, &[0x04, 0x13])
+                && built_in::formats().all(|format| knows(&formats, &format))
+        );
         assert!(!knows(&formats, &[0x02, 0x02]));
     }
 
@@ -164,6 +170,6 @@ mod tests {
                 scope.spawn(move || (0..5).for_each(|number| open().learn(&[run, number])));
             }
         });
-        assert_eq!(open().known.len(), built_in::FORMATS.len() + 40);
+        assert_eq!(open().known.len(), built_in::formats().len() + 40);
     }
 }

@@ -16,6 +16,7 @@ const FORMAT_A_BLOCK_BYTES: usize = 16;
 impl Pasted {
     pub(super) fn from_bytes(mut bytes: Vec<u8>) -> Self {
         if wired::looks_wired(&bytes) {
+            bytes.truncate(wired::stated_length(&bytes).unwrap_or(bytes.len()));
             return Self { link: Link::Wired, frame: bytes, ..Self::default() };
         }
         let mut earlier = Vec::new();
@@ -45,7 +46,14 @@ impl Pasted {
         }
     }
 
-    pub(super) fn from_rtl_433(bytes: Vec<u8>) -> Self {
+    /// For format A, rtl_433 prints an L-field that is two short, and leaves the last CRC in place.
+    pub(super) fn from_rtl_433(mut bytes: Vec<u8>) -> Self {
+        if bytes.len() == stated_length(&bytes) + 2 * CRC_BYTES
+            && let Some(l_field) = bytes[0].checked_add(CRC_BYTES as u8)
+        {
+            bytes[0] = l_field;
+            bytes.truncate(bytes.len() - CRC_BYTES);
+        }
         Self::from_bytes(bytes)
     }
 
@@ -72,9 +80,7 @@ fn stated_length(bytes: &[u8]) -> usize {
 /// Where the first bad block starts, in bytes that show by a good block that they are format A.
 fn damaged_block(bytes: &[u8]) -> Option<usize> {
     let length = stated_length(bytes);
-    if bytes.len() == length {
-        return None;
-    }
+
     let later_blocks = length.checked_sub(HEADER_BYTES)?.div_ceil(FORMAT_A_BLOCK_BYTES);
     let air = &bytes[..bytes.len().min(length + CRC_BYTES * (1 + later_blocks))];
     let (header, rest) = air.split_at_checked(HEADER_BYTES + CRC_BYTES)?;
@@ -83,5 +89,10 @@ fn damaged_block(bytes: &[u8]) -> Option<usize> {
         let parts = block.split_last_chunk().filter(|(data, _)| !data.is_empty());
         parts.is_some_and(|(data, crc)| crc16(data) == u16::from_be_bytes(*crc))
     };
-    blocks().any(|block| holds(&block)).then(|| blocks().take_while(holds).map(<[u8]>::len).sum())
+    // Bytes of the very length that L states are most likely free of CRCs, and one may hold by chance.
+    let is_format_a = match bytes.len() == length {
+        true => blocks().take(2).take_while(holds).count() == 2,
+        false => blocks().any(|block| holds(&block)),
+    };
+    is_format_a.then(|| blocks().take_while(holds).map(<[u8]>::len).sum())
 }

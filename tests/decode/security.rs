@@ -1,0 +1,161 @@
+//! Keys that fit, keys that do not, and data that only seems to be in the clear.
+
+use cbc::cipher::{KeyInit, KeyIvInit, StreamCipher};
+use cmac::Mac;
+use wmbus_dsp::link::crc16;
+use wmbus_rx::telegram::Status;
+
+use crate::frames::{address, bytes, frame, mode_5, mode_5_frame};
+use crate::support::{ID, KEY, decoder, has_values, paste, sent, values};
+
+const RECORDS: &str = "0406 39300000 0413 E8030000";
+const VALUES: [&str; 2] = ["12345 kWh", "1 m3"];
+
+fn encrypted() -> Vec<u8> {
+    mode_5_frame(ID, &KEY, 7, &bytes(RECORDS))
+}
+
+#[test]
+fn a_wrong_key_is_not_a_missing_one_and_hides_no_right_one() {
+    assert_eq!(decoder(&[]).decode(&encrypted()).status, Status::NoKey);
+    assert_eq!(decoder(&[&[1; 16]]).decode(&encrypted()).status, Status::WrongKey);
+    assert_eq!(values(&decoder(&[&[1; 16], &[2; 8], &KEY]).decode(&encrypted())), VALUES);
+}
+
+#[test]
+fn a_telegram_under_another_key_blocks_no_later_one() {
+    let mut decoder = decoder(&[&KEY]);
+    let other = mode_5_frame(ID, &[1; 16], 6, &bytes(RECORDS));
+    assert_eq!(decoder.decode(&other).status, Status::WrongKey);
+    assert_eq!(values(&decoder.decode(&encrypted())), VALUES);
+}
+
+#[test]
+fn noise_behind_the_key_check_gives_no_values() {
+    // To the decoder, this is what a wrong key that passes 2F 2F by chance looks like.
+    let mut random = fastrand::Rng::with_seed(5);
+    let (mut with_key, mut without_key) = (decoder(&[&KEY]), decoder(&[]));
+    for _ in 0..300 {
+        let mut noise = [0; 30];
+        random.fill(&mut noise);
+        assert!(!has_values(&with_key.decode(&mode_5_frame(ID, &KEY, 1, &noise))));
+        let looks_decrypted = sent(&format!("7A 01 00 2005 2F2F {}", hex::encode(noise)));
+        assert!(!has_values(&without_key.decode(&looks_decrypted)));
+    }
+}
+
+#[test]
+fn clear_records_after_the_ciphertext_need_no_key() {
+    let message = [&encrypted()[10..], &bytes("0C78 21436587")].concat();
+    let partly = frame(address(ID), &message);
+    assert_eq!(values(&decoder(&[&KEY]).decode(&partly)), [VALUES[0], VALUES[1], "87654321"]);
+    let without_key = decoder(&[]).decode(&partly);
+    assert_eq!(
+        (without_key.status, values(&without_key)),
+        (Status::NoKey, vec!["87654321".into()])
+    );
+}
+
+#[test]
+fn no_blocks_may_mean_all_or_none_and_fifteen_means_all() {
+    for blocks in [0x00, 0xF0] {
+        let mut all = encrypted();
+        all[13] = blocks;
+        assert_eq!(values(&decoder(&[&KEY]).decode(&all)), VALUES);
+        let without_key = decoder(&[]).decode(&all);
+        assert!(without_key.status == Status::NoKey && !has_values(&without_key));
+    }
+    let none = sent(&format!("7A 01 00 0005 {RECORDS} 2F2F2F2F"));
+    assert_eq!(values(&decoder(&[&KEY]).decode(&none)), VALUES);
+}
+
+#[test]
+fn more_blocks_than_came_is_malformed() {
+    let mut short = encrypted();
+    short[13] = 0x20;
+    assert_eq!(decoder(&[&KEY]).decode(&short).status, Status::Malformed);
+}
+
+#[test]
+fn modes_without_a_test_vector_are_unsupported() {
+    for mode in [1, 3, 4, 6, 8, 9, 11, 13, 15, 16, 31] {
+        let telegram =
+            decoder(&[&KEY]).decode(&sent(&format!("7A 01 00 10{mode:02X} 2F2F {RECORDS} 2F2F")));
+        assert_eq!(telegram.status, Status::Unsupported, "mode {mode}");
+        assert!(
+            telegram.detail.as_ref().unwrap().contains(&format!("mode {mode}"))
+                && !has_values(&telegram)
+        );
+    }
+}
+
+#[test]
+fn behind_a_converter_the_long_header_picks_key_and_iv() {
+    let secured = mode_5(address(ID), &KEY, 7, &bytes(RECORDS));
+    let converted = frame(
+        bytes("0907 11111111 01 37").try_into().unwrap(),
+        &[bytes("72 78563412 2D2C 13 04"), secured].concat(),
+    );
+    let mut decoder = decoder(&[]);
+    decoder.keys_mut().insert("12345678".parse().unwrap(), hex::encode(KEY).parse().unwrap());
+    let telegram = decoder.decode(&converted);
+    assert_eq!(values(&telegram), VALUES);
+    assert_eq!(
+        (telegram.address.unwrap().id.0, telegram.link_address.unwrap().id.0),
+        (ID, 0x1111_1111)
+    );
+}
+
+#[test]
+fn the_ell_cipher_ignores_what_a_repeater_changes() {
+    let plain = bytes(&format!("78 {RECORDS}"));
+    let clear = [&crc16(&plain).to_le_bytes(), &plain[..]].concat();
+    let counter: [u8; 16] =
+        [&address(ID)[..], &bytes("20 01020320 000000")].concat().try_into().unwrap();
+    let mut payload = clear.clone();
+    ctr::Ctr128BE::<aes::Aes128>::new(&KEY.into(), &counter.into()).apply_keystream(&mut payload);
+    let with = |control: &str, payload: &[u8]| {
+        sent(&format!("8D {control} 07 01020320 {}", hex::encode(payload)))
+    };
+
+    for control in ["20", "30", "32"] {
+        let telegram = decoder(&[&KEY]).decode(&with(control, &payload));
+        assert!(telegram.confirmed && values(&telegram) == VALUES, "{control}");
+    }
+    assert_eq!(decoder(&[]).decode(&with("20", &payload)).status, Status::NoKey);
+    assert_eq!(values(&paste(&mut decoder(&[]), &hex::encode(with("20", &clear)))), VALUES);
+    payload[6] ^= 1;
+    assert_eq!(decoder(&[&KEY]).decode(&with("20", &payload)).status, Status::WrongKey);
+}
+
+fn cmac(key: &[u8], data: &[u8]) -> [u8; 16] {
+    let cmac = <cmac::Cmac<aes::Aes128> as KeyInit>::new_from_slice(key).unwrap();
+    cmac.chain_update(data).finalize().into_bytes().into()
+}
+
+#[test]
+fn mode_7_gives_values_only_under_its_mac() {
+    let derived =
+        |purpose| cmac(&KEY, &bytes(&format!("{purpose} 2A000000 78563412 07070707070707")));
+    // Mode 5 with an address and an access number of zero has mode 7's IV.
+    let ciphertext = &mode_5([0; 8], &derived("00"), 0, &bytes(RECORDS))[4..];
+    let message = format!("7A 01 00 1007 10 {} 0259 A50A", hex::encode(ciphertext));
+    let mac = cmac(&derived("01"), &bytes(&format!("25 2A000000 {message}")));
+    let whole = sent(&format!("90 0F 002C 25 2A000000 {} {message}", hex::encode(&mac[..8])));
+
+    let mut with_key = decoder(&[&KEY]);
+    let telegram = with_key.decode(&whole);
+    assert!(telegram.confirmed);
+    assert_eq!(values(&telegram), [VALUES[0], VALUES[1], "27.25 °C"]);
+    assert!(!has_values(&decoder(&[]).decode(&whole)));
+    for bit in 8 * 11..8 * whole.len() {
+        let mut altered = whole.clone();
+        altered[bit / 8] ^= 1 << (bit % 8);
+        let result = with_key.decode(&altered);
+        // Only reserved bits of the fragmentation control, and a fragment number of 1, are harmless.
+        assert!(
+            !has_values(&result) || (bit / 16 == 6 && result.records == telegram.records),
+            "bit {bit}"
+        );
+    }
+}
