@@ -48,7 +48,7 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
     if args.list_devices {
         return list_devices();
     }
-    let mut results = args.results.open()?;
+    let mut results = args.results.open(true)?;
     let mut input = args.device.open(&args.receiver)?;
     let mut recording = Recording::default();
     if let Some(path) = &args.record {

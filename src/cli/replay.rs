@@ -36,29 +36,34 @@ pub(super) struct Args {
 
 pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
     let began = Instant::now();
-    let mut results = args.results.open()?;
+    let mut results = args.results.open(false)?;
     let mut summary = Summary::default();
-    let mut failure = None;
-    for path in args.files.iter().take_while(|_| !radio::interrupted()) {
-        // A file that cannot be read spoils no other. Its error waits in case it is the last.
-        if let Err(error) = replay_file(path, &args, &mut results, &mut summary)?
-            && let Some(earlier) = failure.replace(error)
-        {
-            say(format_args!("error: {earlier:#}"));
-        }
-    }
+    let replayed = replay_files(&args, &mut results, &mut summary);
     let elapsed_s = began.elapsed().as_secs_f64();
+    let finished = results.finish();
     if summary.files > 0 {
-        results.finish()?;
         let Summary { frames, failed, meters, air_s, .. } = summary;
         say(format_args!(
-            "{} from {meters}, {}; {air_s:.1} s of air in {elapsed_s:.2} s ({:.0} times real time)",
+            "{} from {meters}, {}; {air_s:.2} s of air in {elapsed_s:.3} s ({:.0} times real time)",
             count(frames, "frame"),
             count(failed, "failed burst"),
             air_s / elapsed_s,
         ));
     }
-    failure.map_or(Ok(ExitCode::SUCCESS), Err)
+    replayed.and(finished).map(|()| ExitCode::SUCCESS)
+}
+
+/// A file that cannot be read spoils no other. The last such error is returned, and the rest told.
+fn replay_files(args: &Args, results: &mut Results, summary: &mut Summary) -> anyhow::Result<()> {
+    let mut failure = None;
+    for path in args.files.iter().take_while(|_| !radio::interrupted()) {
+        if let Err(error) = replay_file(path, args, results, summary)?
+            && let Some(earlier) = failure.replace(error)
+        {
+            say(format_args!("error: {earlier:#}"));
+        }
+    }
+    failure.map_or(Ok(()), Err)
 }
 
 /// The inner error is the file's fault; the outer one ends the command.

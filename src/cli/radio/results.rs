@@ -3,10 +3,12 @@
 use jiff::{SignedDuration, Timestamp};
 
 use super::Console;
+use crate::cli::broker::BrokerArgs;
 use crate::cli::common::{DecodeArgs, OutputArgs};
+use crate::mqtt::Publisher;
 use crate::oms::Decoder;
 use crate::output::{Format, Printer};
-use crate::telegram::{IdFilter, Reception, Report};
+use crate::telegram::{IdFilter, Reception};
 
 // Not a doc comment, which clap would take for the help of every command that includes this.
 #[derive(clap::Args)]
@@ -16,12 +18,18 @@ pub(in crate::cli) struct ResultsArgs {
 
     #[command(flatten)]
     decoding: DecodeArgs,
+
+    #[command(flatten)]
+    broker: BrokerArgs,
 }
 
 impl ResultsArgs {
-    pub fn open(&self) -> anyhow::Result<Results> {
+    /// Frames from a radio (`is_live`) never wait for the broker; those from a recording do.
+    pub fn open(&self, is_live: bool) -> anyhow::Result<Results> {
+        let decoder = self.decoding.decoder()?;
         Ok(Results {
-            decoder: self.decoding.decoder()?,
+            publisher: self.broker.publisher(decoder.keys(), self.decoding.filter(), is_live)?,
+            decoder,
             filter: self.decoding.filter(),
             printer: self.output.printer(),
             format: self.output.format,
@@ -35,6 +43,7 @@ pub(in crate::cli) struct Results {
     filter: IdFilter,
     printer: Printer,
     format: Format,
+    publisher: Option<Publisher>,
     is_unflushed: bool,
 }
 
@@ -45,11 +54,13 @@ impl Results {
         reception: Reception,
         console: &Console,
     ) -> anyhow::Result<()> {
-        let telegram = self.decoder.decode(frame);
-        if !self.filter.passes(&telegram) {
+        let mut report = self.decoder.receive(frame, reception);
+        if !self.filter.passes(&report.telegram) {
             return Ok(());
         }
-        let mut report = Report::new(telegram, Some(reception));
+        if let Some(publisher) = &mut self.publisher {
+            publisher.publish(&report)?;
+        }
         // These lines must have a time. Counting from 1970 keeps a replay repeatable.
         if let (Format::Rtlwmbus, Some(Reception { time: time @ None, offset_s, .. })) =
             (self.format, &mut report.reception)
@@ -68,7 +79,10 @@ impl Results {
         Ok(())
     }
 
+    /// Delivers what is still queued. The broker gets its part even if stdout is closed.
     pub fn finish(mut self) -> anyhow::Result<()> {
-        Ok(self.printer.flush()?)
+        let printed = self.printer.flush();
+        self.publisher.map_or(Ok(()), Publisher::finish)?;
+        Ok(printed?)
     }
 }
