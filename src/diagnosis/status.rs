@@ -15,6 +15,9 @@ const MOST_METERS: usize = 100_000;
 /// How many of the latest carriers are kept, for finding a steady offset.
 const KEPT_CARRIERS: usize = 256;
 
+/// A weaker burst without a sync word may be a swell of the noise, whose middle means nothing.
+const CLEAR_BURST_DB: f32 = 15.0;
+
 /// The manufacturer, id, version and type that a frame was sent under.
 type LinkAddress = [u8; 8];
 
@@ -78,7 +81,9 @@ impl Status {
             Failure::Crc(_) => self.counts.damaged += 1,
             _ => self.counts.foreign += 1,
         }
-        self.note_carrier(None, burst.frequency_offset_hz, burst.channel_hz);
+        if burst.failure != Failure::NoSync || burst.snr_db >= CLEAR_BURST_DB {
+            self.note_carrier(None, burst.frequency_offset_hz, burst.channel_hz);
+        }
     }
 
     fn note_carrier(&mut self, sender: Option<LinkAddress>, offset_hz: f32, channel_hz: f64) {

@@ -10,8 +10,8 @@ use super::{Link, RadioError};
 use crate::pipeline::{Delivery, Pace, Source};
 use crate::source::Notifier;
 
-/// The longest that a read waits, so that a stop is noticed.
-const READ_TIMEOUT: Duration = Duration::from_millis(100);
+/// The longest that a read waits, so that a stop is noticed before the pipeline gives up on it.
+const READ_TIMEOUT: Duration = Duration::from_millis(25);
 
 /// Short reads are joined for this long, because each one takes up a block of the pipeline.
 const GATHER: Duration = Duration::from_millis(10);
