@@ -75,21 +75,45 @@ pub(super) fn load(
 }
 
 fn parse_xml(xml: &str) -> Result<Document<'_>, KemError> {
-    let mut depth = 0_usize;
-    for tag in xml.split('<').skip(1) {
-        let is_empty_element = tag.split_once('>').is_some_and(|(inside, _)| inside.ends_with('/'));
-        if tag.starts_with('/') {
-            depth = depth.saturating_sub(1);
-        } else if !tag.starts_with(['?', '!']) && !is_empty_element {
-            depth += 1;
-        }
-        if depth > MAX_XML_DEPTH {
-            return Err(KemError::TooDeep);
-        }
+    if is_too_deep(xml) {
+        return Err(KemError::TooDeep);
     }
     let options = ParsingOptions { nodes_limit: MAX_XML_NODES, ..ParsingOptions::default() };
     Document::parse_with_options(xml.trim(), options)
         .map_err(|error| KemError::Xml(error.pos().row))
+}
+
+fn is_too_deep(mut xml: &str) -> bool {
+    const NOT_ELEMENTS: [(&str, &str); 3] = [("!--", "-->"), ("![CDATA[", "]]>"), ("?", "?>")];
+    let mut depth = 0_usize;
+    while let Some((_, tag)) = xml.split_once('<') {
+        xml = tag;
+        if let Some((start, end)) = NOT_ELEMENTS.iter().find(|(start, _)| tag.starts_with(start)) {
+            xml = tag[start.len()..].split_once(end).map_or("", |(_, after)| after);
+        } else if tag.starts_with('/') {
+            depth = depth.saturating_sub(1);
+        } else if !is_empty_element(tag) {
+            depth += 1;
+        }
+        if depth > MAX_XML_DEPTH {
+            return true;
+        }
+    }
+    false
+}
+
+/// Whether the tag that `text` is inside ends in `/>`, which may also stand in an attribute.
+fn is_empty_element(text: &str) -> bool {
+    let mut quote = None;
+    let end = text.find(|letter| {
+        match quote {
+            Some(open) if letter == open => quote = None,
+            None if matches!(letter, '"' | '\'') => quote = Some(letter),
+            _ => {}
+        }
+        letter == '<' || letter == '>' && quote.is_none()
+    });
+    end.is_some_and(|end| text[..=end].ends_with("/>"))
 }
 
 /// AES-128-CBC, with the password padded with zeros as both key and IV.

@@ -5,29 +5,16 @@ use std::collections::HashMap;
 use super::{Key, KeyError};
 use crate::records::MeterId;
 use crate::table::columns::parse_id;
+use crate::telegram::IdFilter;
 
 /// Bounds the work that one telegram can cause.
 const MAX_KEYS_PER_METER: usize = 16;
-
-/// The ids that start with certain digits.
-#[derive(Debug, Clone, Copy)]
-pub(super) struct IdPrefix {
-    pub(super) digits: u32,
-    pub(super) mask: u32,
-}
-
-impl IdPrefix {
-    pub(super) fn matches(self, id: MeterId) -> bool {
-        id.0 & self.mask == self.digits
-    }
-}
 
 /// A key for many meters.
 #[derive(Debug, Clone)]
 pub(super) struct GroupKey {
     pub(super) key: Key,
-    pub(super) included: Vec<IdPrefix>,
-    pub(super) excluded: Vec<IdPrefix>,
+    pub(super) meters: IdFilter,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -84,20 +71,18 @@ impl KeyStore {
     }
 
     /// The keys given for this very meter.
-    pub fn own_keys(&self, id: MeterId) -> &[Key] {
+    pub(crate) fn own_keys(&self, id: MeterId) -> &[Key] {
         self.own.get(&id).map_or(&[], Vec::as_slice)
     }
 
     /// The keys to try for a meter: its own, those of groups it is in, then the defaults.
     pub fn candidates(&self, id: MeterId) -> impl Iterator<Item = &Key> + Clone {
-        let any = move |prefixes: &[IdPrefix]| prefixes.iter().any(|prefix| prefix.matches(id));
-        let groups =
-            self.groups.iter().filter(move |group| any(&group.included) && !any(&group.excluded));
+        let groups = self.groups.iter().filter(move |group| group.meters.admits(Some(id)));
         self.own_keys(id).iter().chain(groups.map(|group| &group.key)).chain(&self.defaults)
     }
 
     /// The meters that have keys of their own, in no particular order.
-    pub fn ids(&self) -> impl Iterator<Item = MeterId> {
+    pub(crate) fn ids(&self) -> impl Iterator<Item = MeterId> {
         self.own.keys().copied()
     }
 

@@ -5,10 +5,11 @@ use std::path::Path;
 
 use zeroize::Zeroizing;
 
-use super::store::{GroupKey, IdPrefix};
+use super::store::GroupKey;
 use super::{Cause, Key, KeyStore, Loader};
-use crate::table::columns::{IdError, parse_id};
+use crate::table::columns::parse_id;
 use crate::table::{Problem, text};
+use crate::telegram::IdFilter;
 
 const MAX_METER_FILE_BYTES: u64 = 64 << 10;
 const MAX_FILES: usize = 200_000;
@@ -69,38 +70,23 @@ fn setting<'a>(text: &'a str, name: &str) -> Option<(usize, &'a str)> {
 
 /// `ids` is a list such as `12345678,8765*,!87650000`.
 fn insert(store: &mut KeyStore, ids: &str, key: Key) -> Result<(), Cause> {
-    let mut group = GroupKey { key, included: Vec::new(), excluded: Vec::new() };
-    let mut single_ids = Vec::new();
-    for rule in ids.split(',').map(str::trim) {
-        // Maker, version and type (`.M=KAM.V=1b`) narrow a rule; a key that does not fit does no harm.
-        let rule = rule.split('.').next().unwrap_or(rule);
-        match rule.strip_prefix('!') {
-            Some(rule) => group.excluded.push(parse_prefix(rule)?),
-            None if rule.ends_with('*') => group.included.push(parse_prefix(rule)?),
-            None => single_ids.push(parse_id(rule)?),
+    // Maker, version and type (`.M=KAM.V=1b`) narrow a rule; a key that does not fit does no harm.
+    let rules: Vec<&str> =
+        ids.split(',').filter_map(|rule| rule.trim().split('.').next()).collect();
+    let patterns = rules.iter().map(|rule| rule.parse());
+    let meters = IdFilter(patterns.collect::<Result<_, _>>()?);
+    for id in rules.iter().filter_map(|rule| parse_id(rule).ok()) {
+        if meters.admits(Some(id)) {
+            store.insert_listed(id, key.clone())?;
         }
     }
-    for id in single_ids {
-        if !group.excluded.iter().any(|prefix| prefix.matches(id)) {
-            store.insert_listed(id, group.key.clone())?;
-        }
-    }
-    if !group.included.is_empty() {
+    if rules.iter().any(|rule| rule.contains('*') && !rule.starts_with('!')) {
         if store.groups.len() == MAX_GROUPS {
             return Err(
                 format!("more than the limit of {MAX_GROUPS} keys have an id with *").into()
             );
         }
-        store.groups.push(group);
+        store.groups.push(GroupKey { key, meters });
     }
     Ok(())
-}
-
-fn parse_prefix(rule: &str) -> Result<IdPrefix, IdError> {
-    let Some(start) = rule.strip_suffix('*') else {
-        return Ok(IdPrefix { digits: parse_id(rule)?.0, mask: u32::MAX });
-    };
-    let free_digits = 8_usize.checked_sub(start.len()).ok_or(IdError::Malformed)?;
-    let mask = u32::MAX.checked_shl(4 * free_digits as u32).unwrap_or(0);
-    Ok(IdPrefix { digits: parse_id(&format!("{start:0<8}"))?.0, mask })
 }

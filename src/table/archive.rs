@@ -7,7 +7,7 @@ use zip::ZipArchive;
 
 use super::TableError;
 
-const MAX_EXPANDED_BYTES: u64 = 256 << 20;
+const MAX_EXPANDED_BYTES: u64 = 128 << 20;
 const MAX_MEMBERS: usize = 10_000;
 
 pub(crate) fn is_zip(bytes: &[u8]) -> bool {

@@ -71,7 +71,8 @@ impl IdFilter {
         self.0.iter().any(names) && self.admits(Some(id))
     }
 
-    fn admits(&self, id: Option<MeterId>) -> bool {
+    /// Whether the patterns let this id through.
+    pub fn admits(&self, id: Option<MeterId>) -> bool {
         let matches = |pattern: &IdPattern| id.is_some_and(|id| pattern.matches(id));
         let mut wanted = self.0.iter().filter(|pattern| !pattern.excludes).peekable();
         (wanted.peek().is_none() || wanted.any(matches))

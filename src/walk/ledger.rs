@@ -11,7 +11,7 @@ use crate::records::MeterId;
 use crate::telegram::Telegram;
 
 /// Bounds both the meters kept beside the route's, and those only counted.
-pub(super) const MAX_OTHERS: usize = 100_000;
+const MAX_OTHERS: usize = 100_000;
 const MAX_SENDERS_PER_ID: usize = 8;
 
 /// How many meters are done, of how many.
@@ -149,5 +149,31 @@ impl Ledger {
         if let Some(place) = self.find(id, sender) {
             self.meters[place].enter(entry, time);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use wmbus_dsp::{FrameFormat, Mode};
+
+    use super::*;
+    use crate::records::{DeviceType, Manufacturer};
+    use crate::telegram::Reception;
+
+    #[test]
+    fn a_flood_of_invented_ids_is_neither_kept_nor_counted_past_the_limit() {
+        let reception = Reception::new(Mode::T1, FrameFormat::A);
+        let arrival =
+            Arrival { frame: Vec::new(), reception, recorded: jiff::Timestamp::UNIX_EPOCH };
+        let observation = Observation::new(&Telegram::default(), &arrival, false);
+        let route = Route { columns: Vec::new(), stops: vec![Stop::bare(MeterId(0))] };
+        let mut ledger = Ledger::new(route, true);
+        // The route's own meter comes last.
+        for id in (0..250_000).rev().map(MeterId) {
+            let sender = Sender { id, manufacturer: Manufacturer(1), device_type: DeviceType(7) };
+            ledger.admit(sender, || observation.clone());
+        }
+        assert_eq!((ledger.meters.len(), ledger.passed_over.len()), (1 + MAX_OTHERS, MAX_OTHERS));
+        assert_eq!(ledger.meters[0].state(), State::NoValue);
     }
 }

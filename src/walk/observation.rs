@@ -25,7 +25,7 @@ impl From<Address> for Sender {
     }
 }
 
-/// How far the reading of a meter has come. A frame's state never gives way to an earlier one.
+/// How far the reading of a meter has come.  Among frames, a later variant is the better news.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(super) enum State {
@@ -157,7 +157,11 @@ impl Observation {
 
     /// Keeps the better of two observations, or the later of two as good. Says whether that is `other`.
     pub fn absorb(&mut self, mut other: Self) -> bool {
-        let merit = |it: &Self| (it.state, it.total.is_some(), it.at);
+        // A key that opens a frame is progress, even if there is no value inside.
+        let same_frame = self.frame == other.frame;
+        let needs_key = |it: &Self| matches!(it.state, State::NoKey | State::WrongKey);
+        let merit =
+            |it: &Self| (!(same_frame && needs_key(it)), it.state, it.total.is_some(), it.at);
         let replaced = merit(&other) >= merit(self);
         if replaced {
             std::mem::swap(self, &mut other);

@@ -56,7 +56,7 @@ fn both_layouts_load_bare_or_zipped() {
 #[test]
 fn failures_are_told_apart() {
     let file = kem(&meters_in_order(), false);
-    let too_deep = format!("<Devices>{}", "<a>".repeat(100_000));
+    let too_deep = format!("<Devices>{}", "<a b='/>'><!-- </a> -->".repeat(100_000));
     for (file, password, cause) in [
         (&file[..], None, "give its password with --kem-password"),
         (&file, Some("secret1"), "the KEM password is wrong"),

@@ -82,7 +82,7 @@ fn files_without_keys_name_the_cause() {
         (b"<html><table>", "XML, HTML or JSON"),
         (&workbook(|_| {})[..900], "damaged or cut short"),
         (&zip(&[("photo.jpg", b"\xff\xd8\xff")]), "neither an xlsx workbook nor holds a KEM file"),
-        (&oversized, "limit of 256 MiB when unpacked"),
+        (&oversized, "limit of 128 MiB when unpacked"),
     ] {
         let error = load(bytes, None).unwrap_err();
         assert!(error.starts_with("keys") && error.contains(cause), "{error}");

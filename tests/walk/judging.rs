@@ -79,6 +79,19 @@ fn the_latest_total_counts_and_a_telegram_without_one_takes_nothing_away() {
 }
 
 #[test]
+fn a_key_that_fits_is_no_longer_called_missing() {
+    let office = Office::new();
+    let frame =
+        Meter { key: Some([7; 16]), ..Meter::new(1, 0) }.frame_with(1, vec![0x01, 0x5b, 20]);
+    office.reader("a.round", None).hear(&frame, heard_at(1));
+    assert_eq!(pick(&office.export("a.round"), "status"), ["no_key"]);
+    assert_eq!(
+        pick(&office.export(&format!("a.round --key {}", "07".repeat(16))), "status"),
+        ["no_value"]
+    );
+}
+
+#[test]
 fn two_makes_with_one_id_give_no_value_until_the_route_chooses() {
     let office = Office::new();
     for (name, route) in [("route.round", Some("id\n1")), ("survey.round", None)] {

@@ -42,7 +42,8 @@ fn street() -> Vec<Stop> {
             _ => Fate::Read,
         };
         let mut meter = Meter::new(4_000 + number * 7_919, random.u32(100_000..900_000));
-        meter.key = (fate != Fate::Read || number % 2 == 0).then(|| random.u128(..).to_le_bytes());
+        meter.key =
+            (fate != Fate::Read || number.is_multiple_of(2)).then(|| random.u128(..).to_le_bytes());
         Stop { meter, mode: [Mode::T1, Mode::C1, Mode::S1][number as usize % 3], fate }
     };
     (0..METERS).map(stop).collect()

@@ -24,9 +24,14 @@ impl Meter {
     /// A frame with a short header, in security mode 5 if the meter has a key.
     pub fn frame(&self, access_number: u8) -> Vec<u8> {
         let (total, billing) = (self.litres.to_le_bytes(), self.billing_litres.to_le_bytes());
-        let mut records =
+        let records =
             [&[0x04, 0x13], &total[..], &[0x44, 0x13], &billing, &[0x42, 0x6c, 0x3f, 0x3c]]
                 .concat();
+        self.frame_with(access_number, records)
+    }
+
+    /// The same with other records, of at most 30 bytes.
+    pub fn frame_with(&self, access_number: u8, mut records: Vec<u8>) -> Vec<u8> {
         let mut configuration = [0, 0];
         if let Some(key) = self.key {
             records.splice(..0, [0x2f, 0x2f]);

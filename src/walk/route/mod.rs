@@ -196,10 +196,12 @@ impl Reader<'_> {
         if row.cells.iter().any(|cell| cell.len() > MAX_CELL_BYTES) {
             remarks.push(format!("a cell is cut at the limit of {MAX_CELL_BYTES} bytes"));
         }
-        let address = format!("{} {}", cell(layout.address), cell(layout.house));
+        // Addresses that differ only in their spaces are one.
+        let address = [layout.address, layout.house].map(cell).map(str::split_whitespace);
+        let address: Vec<&str> = address.into_iter().flatten().collect();
         Stop {
             id,
-            address: self.clean(address.trim()),
+            address: self.clean(&address.join(" ")),
             flat: self.clean(cell(layout.flat)),
             previous,
             listed_twice: false,
