@@ -77,13 +77,17 @@ impl Field {
             (b"\xFD\x2C", 4) => Role::Spacing,
             _ => Role::Value,
         };
+        // Not the sample's, as each element of a profile has a storage number of its own.
+        let high_bits = header[1..vif_start].iter().rev().map(|dife| u64::from(dife & 0x0F));
+        let storage =
+            high_bits.fold(0, |all, bits| all << 4 | bits) << 1 | u64::from(header[0] >> 6 & 1);
         header[0] &= !0x40;
         header[1..vif_start].iter_mut().for_each(|dife| *dife &= !0x0F);
         // The meter lists power and flow with DIF 1B, "maximum", but they are plain values.
         if header[0] == 0x1B {
             header[0] = 0x0B;
         }
-        Some(Self { role, header, storage: sample.storage, value_bytes })
+        Some(Self { role, header, storage, value_bytes })
     }
 
     pub(super) fn record(&self, value: &[u8]) -> Option<Record> {

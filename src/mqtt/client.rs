@@ -36,6 +36,9 @@ pub(super) struct Session {
 pub(super) trait Listener: Send + 'static {
     fn message(&mut self, topic: &str, payload: &[u8]);
 
+    /// Called when the connection is lost or cannot be made, and when it is back.
+    fn outage(&mut self, _is_over: bool) {}
+
     /// Called many times a second while connected.
     fn tick(&mut self, _outbox: &Outbox) {}
 }
@@ -147,6 +150,7 @@ impl<L: Listener> Worker<L> {
             let began = Instant::now();
             let Err(cause) = attempt.and_then(|connection| self.serve(connection)) else { return };
             self.shared.outbox.recall();
+            self.listener.outage(false);
             if cause.to_string() != reported {
                 reported = cause.to_string();
                 notify(&format!("no connection to the MQTT broker {broker}: {cause}; retrying"));
@@ -162,6 +166,7 @@ impl<L: Listener> Worker<L> {
             attempt = self.connect();
             if attempt.is_ok() {
                 reported.clear();
+                self.listener.outage(true);
                 notify(&format!("the MQTT broker {broker} is back"));
             }
         }

@@ -20,8 +20,8 @@ pub(super) struct Device<'a> {
 impl Device<'_> {
     pub(super) fn sensor(&self, name: &str, reading: &Reading) -> Message {
         let is_number = matches!(reading.value, Value::Number(_));
-        // Not every telegram has every reading. Only numeric sensors skip an empty result.
-        let otherwise = if is_number { "''" } else { "this.state" };
+        // Not every telegram has every reading. Only sensors with a unit skip an empty result.
+        let otherwise = if is_number && reading.unit.is_some() { "''" } else { "this.state" };
         let template = format!(
             "{{{{ value_json.readings['{name}'].value if '{name}' in value_json.readings else {otherwise} }}}}"
         );

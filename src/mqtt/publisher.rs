@@ -8,7 +8,7 @@ use super::client::{Client, Listener, PATIENCE, Session};
 use super::outbox::{Message, Outbox};
 use super::payload::{self, RawFrame, Receipt};
 use super::readings::MeterTopics;
-use super::receipts::Unconfirmed;
+use super::receipts::{MAX_FRAMES, Unconfirmed};
 use super::topics::{ANY, ONLINE};
 use super::{Error, Listed, Settings};
 use crate::telegram::Report;
@@ -68,7 +68,7 @@ impl Publisher {
     pub(crate) fn publish(&mut self, report: &Report) -> Result<(), Error> {
         if !self.live {
             self.client.wait_for_room()?;
-            self.wait_for_receipts(Unconfirmed::is_crowded)?;
+            self.wait_for_receipts(MAX_FRAMES / 2)?;
         }
         if let Some(meters) = &mut self.meters {
             meters.publish(&self.client, report);
@@ -93,7 +93,7 @@ impl Publisher {
     /// Delivers what is queued, waits for the receipts of a running collector, and says `offline`.
     pub(crate) fn finish(self) -> Result<(), Error> {
         let outcome = self.client.flush();
-        let outcome = outcome.and_then(|()| self.wait_for_receipts(|frames| frames.awaited() > 0));
+        let outcome = outcome.and_then(|()| self.wait_for_receipts(0));
         let missed = self.ledger.lock().missed();
         if outcome.is_ok() && missed > 0 {
             (self.settings.notify)(&format!(
@@ -104,19 +104,20 @@ impl Publisher {
         outcome
     }
 
-    /// Waits while `busy` holds and receipts keep coming.
-    fn wait_for_receipts(&self, busy: fn(&Unconfirmed) -> bool) -> Result<(), Error> {
+    /// Waits until at most `allowed` receipts are awaited, for as long as they keep coming.
+    fn wait_for_receipts(&self, allowed: usize) -> Result<(), Error> {
         let (mut fewest, mut progressed) = (usize::MAX, Instant::now());
-        while busy(&self.ledger.lock()) {
-            let awaited = self.ledger.lock().awaited();
-            if awaited < fewest {
+        loop {
+            let awaited = self.ledger.lock().awaited(Instant::now());
+            if awaited <= allowed {
+                return Ok(());
+            } else if awaited < fewest {
                 (fewest, progressed) = (awaited, Instant::now());
             } else if progressed.elapsed() > PATIENCE {
                 return Err(Error::Unconfirmed(awaited));
             }
             thread::sleep(Duration::from_millis(20));
         }
-        Ok(())
     }
 }
 
@@ -143,6 +144,10 @@ impl Listener for Ledger {
         {
             sequences.into_iter().for_each(|sequence| self.lock().confirm(sequence));
         }
+    }
+
+    fn outage(&mut self, is_over: bool) {
+        self.lock().outage(is_over, Instant::now());
     }
 
     fn tick(&mut self, outbox: &Outbox) {

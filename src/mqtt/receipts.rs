@@ -6,13 +6,18 @@
 use std::collections::{BTreeMap, HashSet};
 use std::time::{Duration, Instant};
 
+use super::client::LONGEST_RETRY;
 use super::outbox::Message;
 
-const MAX_FRAMES: usize = 10_000;
+pub(super) const MAX_FRAMES: usize = 10_000;
 /// Most receivers never meet a collector, and need only cover the start of one.
 const MAX_FRAMES_BEFORE_ANY_COLLECTOR: usize = 500;
 const MAX_COLLECTORS: usize = 64;
 const RESEND_AFTER: Duration = Duration::from_secs(15);
+/// How long a collector is still expected after it, or the broker, went away.
+const TIME_TO_RETURN: Duration = Duration::from_secs(15);
+/// After an outage, a collector that we never met may be about to reconnect too.
+const TIME_TO_APPEAR: Duration = LONGEST_RETRY.saturating_add(Duration::from_secs(1));
 /// With the batch size, this keeps a backlog from overflowing the broker's queue to the collector.
 const BATCH_INTERVAL: Duration = Duration::from_millis(200);
 const BATCH_FRAMES: usize = 50;
@@ -23,6 +28,8 @@ pub(super) struct Unconfirmed {
     frames: BTreeMap<u64, (Message, Instant)>,
     collectors_online: HashSet<String>,
     met_a_collector: bool,
+    in_outage: bool,
+    expect_collector_until: Option<Instant>,
     next_batch: Option<Instant>,
     forgotten: u64,
 }
@@ -45,7 +52,10 @@ impl Unconfirmed {
     pub(super) fn collector_status(&mut self, collector: &str, online: bool, now: Instant) {
         self.met_a_collector = true;
         if !online {
-            self.collectors_online.remove(collector);
+            // A broker that is shutting down publishes the last wills of healthy clients.
+            if self.collectors_online.remove(collector) {
+                self.expect_collector_until = Some(now + TIME_TO_RETURN);
+            }
         } else if self.collectors_online.len() < MAX_COLLECTORS {
             self.collectors_online.insert(collector.to_owned());
             self.frames.values_mut().for_each(|(_, due)| *due = now);
@@ -66,14 +76,20 @@ impl Unconfirmed {
         .collect()
     }
 
-    /// The number of frames for which a receipt can still be expected.
-    pub(super) fn awaited(&self) -> usize {
-        if self.collectors_online.is_empty() { 0 } else { self.frames.len() }
+    /// A collector that outlives the outage will say `online` again.
+    pub(super) fn outage(&mut self, is_over: bool, now: Instant) {
+        self.collectors_online.clear();
+        self.in_outage = !is_over;
+        let time = if self.met_a_collector { TIME_TO_RETURN } else { TIME_TO_APPEAR };
+        self.expect_collector_until = Some(now + time);
     }
 
-    /// Whether more frames would soon push out ones that a running collector has yet to confirm.
-    pub(super) fn is_crowded(&self) -> bool {
-        self.awaited() > MAX_FRAMES / 2
+    /// The number of frames for which a receipt can still be expected.
+    pub(super) fn awaited(&self, now: Instant) -> usize {
+        let is_expected = !self.collectors_online.is_empty()
+            || self.in_outage && self.met_a_collector
+            || self.expect_collector_until.is_some_and(|until| now < until);
+        if is_expected { self.frames.len() } else { 0 }
     }
 
     /// The number of frames, kept or not, that a known collector has not confirmed.
@@ -94,7 +110,7 @@ mod tests {
     fn frames_are_repeated_until_confirmed() {
         let (mut frames, start) = (Unconfirmed::default(), Instant::now());
         (0..3).for_each(|sequence| frames.sent(sequence, message(sequence), start));
-        assert_eq!((frames.take_due(start + RESEND_AFTER), frames.awaited()), (vec![], 0));
+        assert_eq!((frames.take_due(start + RESEND_AFTER), frames.awaited(start)), (vec![], 0));
 
         frames.collector_status("c", true, start);
         frames.confirm(1);
@@ -104,7 +120,21 @@ mod tests {
         assert_eq!(frames.take_due(start + RESEND_AFTER), [message(2)]);
 
         frames.collector_status("c", false, start);
-        assert_eq!((frames.awaited(), frames.missed()), (0, 1));
+        assert_eq!((frames.awaited(start + TIME_TO_RETURN), frames.missed()), (0, 1));
+    }
+
+    #[test]
+    fn a_collector_is_still_expected_through_an_orderly_restart_of_the_broker() {
+        let (mut frames, start) = (Unconfirmed::default(), Instant::now());
+        frames.collector_status("c", true, start);
+        frames.sent(0, message(0), start);
+        frames.collector_status("c", false, start);
+        assert_eq!(frames.awaited(start), 1);
+        frames.outage(false, start);
+        let later = start + 10 * TIME_TO_RETURN;
+        assert_eq!(frames.awaited(later), 1);
+        frames.outage(true, later);
+        assert_eq!((frames.awaited(later), frames.awaited(later + TIME_TO_RETURN)), (1, 0));
     }
 
     #[test]

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use super::Error;
 use super::address::BROADCAST;
 use super::frame::{self, MAX_FRAME_BYTES, Reply, Request};
-use super::port::{Place, Port, PortError};
+use super::port::{Line, PortError};
 
 /// Start, eight data bits, parity and stop.
 const CHARACTER_BITS: u32 = 11;
@@ -43,15 +43,11 @@ impl Timing {
 
 /// An open bus.
 pub(super) struct Link {
-    port: Port,
-    timing: Timing,
+    pub(super) line: Box<dyn Line>,
+    pub(super) timing: Timing,
 }
 
 impl Link {
-    pub(super) fn open(place: &Place, timing: Timing) -> Result<Self, PortError> {
-        Ok(Self { port: Port::open(place, timing.baud)?, timing })
-    }
-
     /// Sends `request` until it gets a good answer. Repeats are byte for byte the same, so that the
     /// unchanged frame count bit makes the meter repeat itself too. An acknowledgement gives `None`.
     pub(super) fn exchange(&mut self, request: &Request) -> Result<Option<Reply>, Error> {
@@ -87,13 +83,13 @@ impl Link {
     fn transmit(&mut self, request: &Request) -> Result<Vec<u8>, PortError> {
         let idle = self.timing.bits(IDLE_BITS);
         self.discard_until_quiet(idle)?;
-        self.port.write(&request.bytes)?;
+        self.line.write(&request.bytes)?;
 
         // Writing returns at once, while the request has yet to go out bit by bit.
         let mut wait = self.timing.characters(request.bytes.len()) + self.timing.answer();
         let mut received = Vec::new();
         loop {
-            let more = self.port.read(&mut received, wait)?;
+            let more = self.line.read(&mut received, wait)?;
             // No answer starts like a request, whose C-field has the direction bit set.
             let answer = received.strip_prefix(&request.bytes[..]).unwrap_or(&received);
             if !more || answer.len() > 2 * MAX_FRAME_BYTES {
@@ -111,7 +107,7 @@ impl Link {
     /// Gives up after the time of the longest frame, as a faulty line may never fall quiet.
     fn discard_until_quiet(&mut self, quiet: Duration) -> Result<(), PortError> {
         let deadline = Instant::now() + quiet + self.timing.characters(MAX_FRAME_BYTES);
-        while self.port.read(&mut Vec::new(), quiet)? && Instant::now() < deadline {}
+        while self.line.read(&mut Vec::new(), quiet)? && Instant::now() < deadline {}
         Ok(())
     }
 }

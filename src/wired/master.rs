@@ -4,7 +4,7 @@ use super::Error;
 use super::address::{SELECTED, Target};
 use super::frame::{Command, Damage, Reply, Request};
 use super::link::{Link, Timing};
-use super::port::Place;
+use super::port::{Place, Port};
 
 /// The most telegrams taken from one meter in one readout.
 const MAX_TELEGRAMS: usize = 255;
@@ -55,7 +55,7 @@ pub(crate) struct Master {
 
 impl Master {
     pub(crate) fn open(place: &Place, timing: Timing) -> Result<Self, Error> {
-        Ok(Self { link: Link::open(place, timing)? })
+        Ok(Self { link: Link { line: Box::new(Port::open(place, timing.baud)?), timing } })
     }
 
     /// Holds a conversation. `take` gets each telegram, and says whether to ask for another.

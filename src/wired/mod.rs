@@ -10,6 +10,10 @@ mod port;
 mod readout;
 mod search;
 mod setting;
+#[cfg(test)]
+#[path = "../../tests/wired/bus.rs"]
+#[allow(dead_code, reason = "the command's tests use the rest")]
+mod simulated;
 
 pub(crate) use address::{LAST_PRIMARY, SecondaryAddress, Target};
 pub(crate) use frame::Reply;

@@ -48,6 +48,14 @@ pub(crate) struct PortError {
     cause: String,
 }
 
+/// Bytes to and from the bus.
+pub(super) trait Line {
+    fn write(&mut self, bytes: &[u8]) -> Result<(), PortError>;
+
+    /// Appends whatever arrives first. False if nothing does within `timeout`, which is not zero.
+    fn read(&mut self, into: &mut Vec<u8>, timeout: Duration) -> Result<bool, PortError>;
+}
+
 enum Stream {
     Serial(Box<dyn SerialPort>),
     Tcp(TcpStream),
@@ -68,8 +76,10 @@ impl Port {
         let stream = stream.map_err(|error| failure(place, &error))?;
         Ok(Self { place: place.clone(), stream })
     }
+}
 
-    pub(super) fn write(&mut self, bytes: &[u8]) -> Result<(), PortError> {
+impl Line for Port {
+    fn write(&mut self, bytes: &[u8]) -> Result<(), PortError> {
         let written = match &mut self.stream {
             Stream::Serial(port) => {
                 let timeout = port.set_timeout(PORT_TIMEOUT).map_err(io::Error::from);
@@ -80,12 +90,7 @@ impl Port {
         written.map_err(|error| failure(&self.place, &error))
     }
 
-    /// Appends whatever arrives first. False if nothing does within `timeout`, which is not zero.
-    pub(super) fn read(
-        &mut self,
-        into: &mut Vec<u8>,
-        timeout: Duration,
-    ) -> Result<bool, PortError> {
+    fn read(&mut self, into: &mut Vec<u8>, timeout: Duration) -> Result<bool, PortError> {
         let mut chunk = [0; 512];
         loop {
             let read = match &mut self.stream {

@@ -122,3 +122,92 @@ impl<E: From<Error>, F: FnMut(SecondaryAddress, Finding) -> Result<(), E>> Searc
         Ok(found)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::super::link::{Link, Timing};
+    use super::super::port::{Line, PortError};
+    use super::super::simulated::{Bus, Fault, Meter};
+    use super::*;
+
+    /// A bus on which waiting takes no time.
+    struct InMemory(Bus, Vec<u8>);
+
+    impl Line for InMemory {
+        fn write(&mut self, request: &[u8]) -> Result<(), PortError> {
+            self.1 = self.0.answer(request);
+            Ok(())
+        }
+
+        fn read(&mut self, into: &mut Vec<u8>, _: Duration) -> Result<bool, PortError> {
+            let arrived = !self.1.is_empty();
+            into.append(&mut self.1);
+            Ok(arrived)
+        }
+    }
+
+    /// The meters found, and the addresses reported as something else.
+    fn search(bus: Bus) -> Result<(Vec<String>, Vec<String>), Error> {
+        let timing = Timing { baud: 2400, timeout: None, retries: 2 };
+        let mut master =
+            Master { link: Link { line: Box::new(InMemory(bus, Vec::new())), timing } };
+        let (mut meters, mut others) = (Vec::new(), Vec::new());
+        master.search("FFFFFFFF".parse().unwrap(), |address, finding| {
+            match finding {
+                Finding::Nothing => {}
+                Finding::Meter(reply) => meters.push(reply.secondary_address.unwrap().to_string()),
+                _ => others.push(format!("{address} {finding:?}")),
+            }
+            Ok::<_, Error>(())
+        })?;
+        meters.sort();
+        Ok((meters, others))
+    }
+
+    fn bus(addresses: &[impl AsRef<str>]) -> Bus {
+        Bus::new(addresses.iter().map(|address| Meter::new(0, address.as_ref())).collect())
+    }
+
+    #[test]
+    fn finds_every_meter_of_a_batch_and_no_other() {
+        for seed in 0..40 {
+            let mut random = fastrand::Rng::with_seed(seed);
+            let first = random.u32(..99_000_000);
+            let mut addresses: Vec<_> =
+                (0..30).map(|_| format!("{:08}0907070D", first + random.u32(..300))).collect();
+            addresses.sort();
+            addresses.dedup();
+            assert_eq!(search(bus(&addresses)).unwrap(), (addresses, vec![]), "seed {seed}");
+        }
+    }
+
+    #[test]
+    fn tells_equal_ids_apart_and_tries_hex_digits() {
+        let addresses = [
+            "1234567809070704",
+            "123456780907070D",
+            "123456782D2C070D",
+            "55A000000907070D",
+            "55B000000907070D",
+        ];
+        assert_eq!(search(bus(&addresses)).unwrap().0, addresses);
+    }
+
+    #[test]
+    fn reports_twins_and_mute_meters_by_address() {
+        let mut bus = bus(&["111111110907070D", "111111110907070D", "222222220907070D"]);
+        bus.meters[1].access_number = 0x55;
+        bus.meters[2].telegrams.clear();
+        let others = ["111111110907070D Collision", "22222222FFFFFFFF Unidentified"];
+        assert_eq!(search(bus).unwrap(), (vec![], others.map(String::from).to_vec()));
+    }
+
+    #[test]
+    fn gives_up_on_a_line_that_garbles_everything() {
+        let mut bus = bus(&["111111110907070D"]);
+        bus.faults = vec![Fault::Noise; 10_000].into();
+        assert!(matches!(search(bus), Err(Error::Noise(_))));
+    }
+}

@@ -1,0 +1,8 @@
+//! The program against a real Mosquitto, which each test starts on loopback. All meters are synthetic.
+#![cfg(unix)]
+
+mod air;
+mod collecting;
+mod mosquitto;
+mod process;
+mod publishing;
