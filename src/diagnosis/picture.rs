@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use embedded_graphics::mono_font::MonoTextStyle;
 use embedded_graphics::mono_font::iso_8859_1::FONT_7X13;
-use embedded_graphics::pixelcolor::Rgb888;
+use embedded_graphics::pixelcolor::Gray8;
 use embedded_graphics::prelude::*;
 use embedded_graphics::primitives::{Line, PrimitiveStyle, Rectangle};
 use embedded_graphics::text::{Alignment, Baseline, Text, TextStyleBuilder};
@@ -28,11 +28,17 @@ const LINE_HEIGHT: i32 = 14;
 /// How far a burst's box reaches to each side of its carrier.
 const BOX_HALF_WIDTH_HZ: f64 = 125e3;
 
-const BACKGROUND: Rgb888 = Rgb888::new(18, 18, 22);
-const INK: Rgb888 = Rgb888::new(225, 225, 225);
-const NOT_RECORDED: Rgb888 = Rgb888::new(48, 48, 48);
-const DECODED: Rgb888 = Rgb888::new(80, 255, 140);
-const FAILED: Rgb888 = Rgb888::new(255, 90, 90);
+/// An index into the palette: first the fixed colours, then the shades of the scale.
+type Colour = Gray8;
+
+const BACKGROUND: Colour = Colour::new(0);
+const INK: Colour = Colour::new(1);
+const NOT_RECORDED: Colour = Colour::new(2);
+const DECODED: Colour = Colour::new(3);
+const FAILED: Colour = Colour::new(4);
+const FIXED_COLOURS: [[u8; 3]; 5] =
+    [[18, 18, 22], [225, 225, 225], [48, 48, 48], [80, 255, 140], [255, 90, 90]];
+const SHADES: u8 = 32;
 
 /// From noise to the strongest signal. Its brightness rises all the way, and it has neither mark's hue.
 const SCALE: [[f32; 3]; 5] =
@@ -56,7 +62,7 @@ pub(crate) fn write_picture(
     bursts: &[Burst],
 ) -> Result<(), png::EncodingError> {
     let mut canvas = Canvas {
-        pixels: [BACKGROUND.r(), BACKGROUND.g(), BACKGROUND.b()].repeat((WIDTH * HEIGHT) as usize),
+        pixels: vec![BACKGROUND.luma(); (WIDTH * HEIGHT) as usize],
         config,
         samples: waterfall.samples().max(1),
     };
@@ -67,8 +73,9 @@ pub(crate) fn write_picture(
     canvas.draw_bursts(bursts);
 
     let mut encoder = png::Encoder::new(out, WIDTH as u32, HEIGHT as u32);
-    encoder.set_color(png::ColorType::Rgb);
-    encoder.set_compression(png::Compression::Fast);
+    encoder.set_color(png::ColorType::Indexed);
+    encoder.set_palette(palette());
+    encoder.set_filter(png::Filter::NoFilter);
     let mut writer = encoder.write_header()?;
     writer.write_image_data(&canvas.pixels)?;
     writer.finish()
@@ -86,8 +93,10 @@ impl Canvas {
         let lines = waterfall.resample(PLOT_HEIGHT as usize);
         let mut levels: Vec<f32> =
             lines.iter().flatten().copied().filter(|db| db.is_finite()).collect();
-        levels.sort_unstable_by(f32::total_cmp);
-        let quantile = |share: f32| levels.get((share * levels.len() as f32) as usize).copied();
+        let mut quantile = |share: f32| {
+            let rank = (share * levels.len() as f32) as usize;
+            (rank < levels.len()).then(|| *levels.select_nth_unstable_by(rank, f32::total_cmp).1)
+        };
         let lowest = (quantile(0.5).unwrap_or(-100.0) - 5.0).round();
         let highest = quantile(0.9998).unwrap_or(0.0).max(lowest + 25.0).round();
         for (y, line) in (TOP..).zip(&lines) {
@@ -173,24 +182,23 @@ impl Canvas {
         TOP + ((sample as f64 / self.samples as f64).min(1.0) * f64::from(PLOT_HEIGHT)) as i32
     }
 
-    fn set(&mut self, Point { x, y }: Point, colour: Rgb888) {
+    fn set(&mut self, Point { x, y }: Point, colour: Colour) {
         if (0..WIDTH).contains(&x) && (0..HEIGHT).contains(&y) {
-            let at = 3 * (y * WIDTH + x) as usize;
-            self.pixels[at..at + 3].copy_from_slice(&[colour.r(), colour.g(), colour.b()]);
+            self.pixels[(y * WIDTH + x) as usize] = colour.luma();
         }
     }
 
-    fn line(&mut self, from: Point, to: Point, colour: Rgb888) {
+    fn line(&mut self, from: Point, to: Point, colour: Colour) {
         let Ok(()) =
             Line::new(from, to).into_styled(PrimitiveStyle::with_stroke(colour, 1)).draw(self);
     }
 
-    fn outline(&mut self, corner: Point, opposite: Point, colour: Rgb888) {
+    fn outline(&mut self, corner: Point, opposite: Point, colour: Colour) {
         let style = PrimitiveStyle::with_stroke(colour, 1);
         let Ok(()) = Rectangle::with_corners(corner, opposite).into_styled(style).draw(self);
     }
 
-    fn text(&mut self, text: &str, at: Point, alignment: Alignment, colour: Rgb888) {
+    fn text(&mut self, text: &str, at: Point, alignment: Alignment, colour: Colour) {
         let layout =
             TextStyleBuilder::new().alignment(alignment).baseline(Baseline::Middle).build();
         let font = MonoTextStyle::new(&FONT_7X13, colour);
@@ -205,10 +213,10 @@ impl OriginDimensions for Canvas {
 }
 
 impl DrawTarget for Canvas {
-    type Color = Rgb888;
+    type Color = Colour;
     type Error = Infallible;
 
-    fn draw_iter<I: IntoIterator<Item = Pixel<Rgb888>>>(
+    fn draw_iter<I: IntoIterator<Item = Pixel<Colour>>>(
         &mut self,
         pixels: I,
     ) -> Result<(), Infallible> {
@@ -218,12 +226,18 @@ impl DrawTarget for Canvas {
 }
 
 /// The colour for a share of the scale.
-fn shade(share: f32) -> Rgb888 {
-    let place = share.clamp(0.0, 1.0) * (SCALE.len() - 1) as f32;
-    let below = (place as usize).min(SCALE.len() - 2);
-    let (from, to, between) = (SCALE[below], SCALE[below + 1], place - below as f32);
-    let [red, green, blue] = std::array::from_fn(|i| (from[i] + between * (to[i] - from[i])) as u8);
-    Rgb888::new(red, green, blue)
+fn shade(share: f32) -> Colour {
+    let step = ((share * f32::from(SHADES)) as u8).min(SHADES - 1);
+    Colour::new(FIXED_COLOURS.len() as u8 + step)
+}
+
+fn palette() -> Vec<u8> {
+    let shades = (0..SHADES).map(|step| {
+        let place = (f32::from(step) + 0.5) / f32::from(SHADES) * (SCALE.len() - 1) as f32;
+        let (from, to) = (SCALE[place as usize], SCALE[place as usize + 1]);
+        std::array::from_fn(|i| (from[i] + place.fract() * (to[i] - from[i])) as u8)
+    });
+    FIXED_COLOURS.into_iter().chain(shades).flatten().collect()
 }
 
 /// Round values within `span`, about ten of them, with their labels.

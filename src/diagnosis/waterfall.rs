@@ -122,10 +122,11 @@ impl Waterfall {
             let first = ((line as f64 * rows_per_line) as usize).min(self.rows.len().max(1) - 1);
             let count = (((line + 1) as f64 * rows_per_line) as usize).saturating_sub(first);
             let rows = self.rows.iter().skip(first).take(count.max(1));
-            let recorded = rows.filter(|row| row.iter().any(|power| *power > 0.0));
-            let share = 1.0 / recorded.clone().count().max(1) as f32;
+            let recorded: Vec<_> =
+                rows.filter(|row| row.iter().any(|power| *power > 0.0)).collect();
+            let share = 1.0 / recorded.len().max(1) as f32;
             std::array::from_fn(|bin| {
-                10.0 * (share * recorded.clone().map(|row| row[bin]).sum::<f32>()).log10()
+                10.0 * (share * recorded.iter().map(|row| row[bin]).sum::<f32>()).log10()
             })
         };
         (0..height).map(line).collect()
