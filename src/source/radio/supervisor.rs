@@ -134,7 +134,7 @@ impl Supervisor {
         self.close(&format!("no samples for {seconds} s; check its cable and power"))
     }
 
-    /// Returns an empty gap, which makes the receiver give up the frames it still holds.
+    /// Returns a gap, which also makes the receiver give up the frames it still holds.
     fn close(&mut self, reason: &str) -> Delivery {
         if self.is_running && self.opening.elapsed() > HEALTHY_AFTER {
             self.retry_delay = FIRST_RETRY;
@@ -150,7 +150,13 @@ impl Supervisor {
         (self.link, self.is_running) = (None, false);
         self.opening = Instant::now() + self.retry_delay;
         self.retry_delay = SLOWEST_RETRY.min(2 * self.retry_delay);
-        Delivery::Gap { samples: 0 }
+        self.gap_until_now()
+    }
+
+    fn gap_until_now(&mut self) -> Delivery {
+        let missed = self.streamed_until.elapsed();
+        self.streamed_until += missed;
+        Delivery::Gap { samples: (missed.as_secs_f64() * self.sample_rate_hz) as u64 }
     }
 
     fn wait_or_reopen(&mut self) -> Delivery {
@@ -161,9 +167,7 @@ impl Supervisor {
         match (self.reopen)() {
             Ok(link) => {
                 (self.link, self.opening) = (Some(link), Instant::now());
-                let missed =
-                    self.opening - std::mem::replace(&mut self.streamed_until, self.opening);
-                Delivery::Gap { samples: (missed.as_secs_f64() * self.sample_rate_hz) as u64 }
+                self.gap_until_now()
             }
             Err(error) => self.close(&error.to_string()),
         }
@@ -218,7 +222,7 @@ mod tests {
         radio.streamed_until -= Duration::from_secs(4);
         assert_eq!(radio.read(&mut [0; 8]).unwrap(), Delivery::Nothing);
         radio.is_running = true;
-        assert_eq!(radio.read(&mut [0; 8]).unwrap(), Delivery::Gap { samples: 0 });
+        assert!(matches!(radio.read(&mut [0; 8]), Ok(Delivery::Gap { samples: 4_000_000.. })));
         assert!(radio.health.is_lost());
     }
 

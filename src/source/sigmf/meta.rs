@@ -1,7 +1,8 @@
 //! The part of SigMF metadata that says how to read the samples.
 
 use jiff::Timestamp;
-use serde::{Deserialize, Serialize};
+use serde::de::Error;
+use serde::{Deserialize, Deserializer, Serialize};
 
 use crate::source::clock::Anchor;
 use crate::source::encoding::Kind;
@@ -46,14 +47,14 @@ struct Global {
     datatype: String,
     #[serde(rename = "core:sample_rate")]
     sample_rate_hz: Option<f64>,
-    #[serde(rename = "core:num_channels")]
+    #[serde(rename = "core:num_channels", default, deserialize_with = "whole")]
     channels: Option<u64>,
     #[serde(rename = "core:dataset")]
     dataset: Option<String>,
     /// The index of the file's first sample, from which `core:sample_start` may count.
-    #[serde(rename = "core:offset", default)]
+    #[serde(rename = "core:offset", default, deserialize_with = "whole")]
     offset: u64,
-    #[serde(rename = "core:trailing_bytes", default)]
+    #[serde(rename = "core:trailing_bytes", default, deserialize_with = "whole")]
     trailing_bytes: u64,
 }
 
@@ -61,17 +62,25 @@ struct Global {
 #[derive(Debug, Default, Deserialize, Serialize)]
 pub(super) struct Capture {
     /// Its position in the file.
-    #[serde(rename = "core:sample_start", default)]
+    #[serde(rename = "core:sample_start", default, deserialize_with = "whole")]
     pub sample_start: u64,
     /// Its position in the stream that the radio delivered.
-    #[serde(rename = "core:global_index")]
+    #[serde(rename = "core:global_index", default, deserialize_with = "whole")]
     pub global_index: Option<u64>,
     #[serde(rename = "core:frequency")]
     pub frequency_hz: Option<f64>,
     #[serde(rename = "core:datetime", skip_serializing_if = "Option::is_none")]
     pub datetime: Option<String>,
-    #[serde(rename = "core:header_bytes", default, skip_serializing)]
+    #[serde(rename = "core:header_bytes", default, deserialize_with = "whole", skip_serializing)]
     pub header_bytes: u64,
+}
+
+/// Numerical tools write even a count as `100.0`.
+fn whole<'de, D: Deserializer<'de>, T: From<u64>>(from: D) -> Result<T, D::Error> {
+    let number = serde_json::Number::deserialize(from)?;
+    let float = number.as_f64().filter(|float| *float >= 0.0 && float.fract() == 0.0);
+    let whole = number.as_u64().or(float.map(|float| float as u64));
+    whole.map(T::from).ok_or_else(|| D::Error::custom(format!("{number} is not a count")))
 }
 
 impl Meta {
@@ -206,7 +215,7 @@ mod tests {
     fn captures_become_gaps_and_times() {
         let meta = meta(
             "cu8",
-            r#"{"core:sample_start":0,"core:global_index":50,"core:header_bytes":4},
+            r#"{"core:sample_start":0,"core:global_index":50.0,"core:header_bytes":4},
                {"core:sample_start":10,"core:global_index":900,"core:datetime":"2026-01-05T09:30:00Z"}"#,
         );
         let (pieces, anchors) = meta.layout(SampleFormat::Cu8.into(), 100).unwrap();
