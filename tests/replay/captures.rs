@@ -24,6 +24,8 @@ fn assert_expected(recording: &str, options: &str, expected: &str) {
     assert_eq!(heard.len(), expected.lines().count());
     for (mut heard, expected) in heard.into_iter().zip(expected.lines()) {
         let mut expected: Value = serde_json::from_str(expected).unwrap();
+        // It only repeats the offset.
+        expected["time"] = heard["time"].clone();
         for (name, tolerance) in TOLERANCES {
             let [heard, expected] =
                 [&mut heard, &mut expected].map(|line| line[name].take().as_f64().unwrap());

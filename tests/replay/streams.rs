@@ -43,18 +43,18 @@ fn frames_are_printed_while_the_pipe_is_open_and_a_signal_ends_cleanly() {
 }
 
 #[test]
-fn a_time_is_given_only_when_the_start_is_known() {
+fn times_count_from_the_start_given_or_else_from_1970() {
     let sandbox = Sandbox::new();
     let samples = sandbox.synth(&[1], "--gap 0.035");
     let time = |option: &str| {
         let ended = sandbox.pipe(&format!("replay - --format json {option}"), &samples, 1 << 20);
-        ended.field("time")[0].as_str().map(|time| time.parse::<jiff::Timestamp>().unwrap())
+        ended.field("time")[0].as_str().unwrap().parse::<jiff::Timestamp>().unwrap()
     };
-    assert_eq!(time(""), None);
-    let given = time("--start-time 2026-01-05T10:30:00+01:00").unwrap();
+    assert_eq!(format!("{:.2}", time("")), "1970-01-01T00:00:00.03Z");
+    let given = time("--start-time 2026-01-05T10:30:00+01:00");
     assert_eq!(format!("{given:.2}"), "2026-01-05T09:30:00.03Z");
     let began = jiff::Timestamp::now();
-    assert!(time("--start-time now").unwrap().duration_since(began).as_secs().abs() < 60);
+    assert!(time("--start-time now").duration_since(began).as_secs().abs() < 60);
 }
 
 #[test]

@@ -61,9 +61,12 @@ impl Results {
         if let Some(publisher) = &mut self.publisher {
             publisher.publish(&report)?;
         }
-        // These lines must have a time. Counting from 1970 keeps a replay repeatable.
-        if let (Format::Rtlwmbus, Some(Reception { time: time @ None, offset_s, .. })) =
-            (self.format, &mut report.reception)
+        // Programs that read these formats count on a time. One from 1970 is plainly not a guess at
+        // the real one, and keeps a replay repeatable.
+        if let (
+            Format::Json | Format::Rtlwmbus,
+            Some(Reception { time: time @ None, offset_s, .. }),
+        ) = (self.format, &mut report.reception)
         {
             let offset = SignedDuration::try_from_secs_f64(*offset_s)?;
             *time = Some(Timestamp::from_duration(offset)?);
