@@ -70,7 +70,7 @@ impl Uplink {
     fn new(payload: Vec<u8>) -> Result<Option<Self>, UplinkError> {
         match payload.len() {
             0 => Ok(None),
-            ..=MAX_PAYLOAD_BYTES => Ok(Some(Self { payload, ..Self::default() })),
+            1..=MAX_PAYLOAD_BYTES => Ok(Some(Self { payload, ..Self::default() })),
             length => Err(UplinkError::TooLong(length)),
         }
     }
@@ -94,7 +94,7 @@ impl Uplink {
 
         let payload = data.as_str().and_then(from_base64).ok_or(UplinkError::Member("payload"))?;
         let Some(uplink) = Self::new(payload)? else { return Ok(None) };
-        let port = port.map(|port| u8::try_from(port.as_u64()?).ok());
+        let port = port.map(parse_port);
         let dev_eui = dev_eui.map(|text| parse_dev_eui(text.as_str()?));
         Ok(Some(Self {
             port: port.map(|port| port.ok_or(UplinkError::Member("port"))).transpose()?,
@@ -120,6 +120,12 @@ impl Uplink {
 fn from_base64(text: &str) -> Option<Vec<u8>> {
     let text = text.trim_end_matches('=');
     STANDARD_NO_PAD.decode(text).or_else(|_| URL_SAFE_NO_PAD.decode(text)).ok()
+}
+
+/// Tools that pass a message on may turn 100 into 100.0 or "100".
+fn parse_port(port: &Json) -> Option<u8> {
+    let text = port.as_str().map_or_else(|| port.to_string(), str::to_owned);
+    text.strip_suffix(".0").unwrap_or(&text).parse().ok()
 }
 
 /// ChirpStack 3 writes it in hex or in base64, depending on its configuration.

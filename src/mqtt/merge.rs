@@ -159,11 +159,11 @@ impl Merger {
         heard: &Reception,
         now: Instant,
     ) -> Option<f64> {
-        // A receiver hears a transmission once. Two runs under one name are two radios if they
-        // report together, and otherwise a recording replayed twice.
+        // A receiver hears a transmission once. Without times to go by, two runs under one name
+        // are two radios if they report together, and otherwise a recording replayed twice.
         let is_same_receiver = |other: &Mark| {
             other.receiver_hash == mark.receiver_hash
-                && (other.run == mark.run || entry.waiting.is_empty())
+                && (other.run == mark.run || heard.time.is_none() && entry.waiting.is_empty())
         };
         if entry.heard.len() >= MAX_COPIES_OF_ONE || entry.heard.iter().any(is_same_receiver) {
             return None;

@@ -198,7 +198,7 @@ mod tests {
     #[test]
     fn reports_twins_and_mute_meters_by_address() {
         let mut bus = bus(&["111111110907070D", "111111110907070D", "222222220907070D"]);
-        bus.meters[1].access_number = 0x55;
+        bus.meters[1].telegrams = vec![vec![0x02, 0x13, 0x34, 0x12]];
         bus.meters[2].telegrams.clear();
         let others = ["111111110907070D Collision", "22222222FFFFFFFF Unidentified"];
         assert_eq!(search(bus).unwrap(), (vec![], others.map(String::from).to_vec()));

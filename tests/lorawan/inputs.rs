@@ -27,7 +27,7 @@ fn every_form_gives_the_same_readings() {
         format!("{:#}", json!({"name": "as.up.data.forward", "data": things_stack()})),
         format!("{:#}", json!([chirpstack_4])),
         format!("application/1/device/0007090003002648/event/up {chirpstack_4}"),
-        json!({"devEUI": "AAcJAAMAJkg=", "fPort": 100, "data": BASE64}).to_string(),
+        json!({"devEUI": "AAcJAAMAJkg=", "fPort": "100", "data": BASE64}).to_string(),
         BASE64.to_owned(),
         format!(" 0x{} ", BASIC_LT.to_uppercase()),
         BASIC_LT.replace("00", "00 "),

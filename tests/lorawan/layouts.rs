@@ -11,8 +11,8 @@ fn basic(registers: usize, past_periods: usize) -> String {
 }
 
 fn nordic(past_periods: u32) -> String {
-    let period = |age| {
-        let time = hex::encode((0x6304_1880 - 86_400 * age as u32).to_le_bytes());
+    let period = |age: u32| {
+        let time = hex::encode((0x6304_1880 - 86_400 * age).to_le_bytes());
         format!("{time}0d070000ead10300100000260100df0b2809")
     };
     format!("a9ac0463{}", (0..past_periods).map(period).collect::<String>())

@@ -8,7 +8,7 @@ pub struct Meter {
     pub secondary: [u8; 8],
     /// The records of each telegram of a readout.
     pub telegrams: Vec<Vec<u8>>,
-    pub access_number: u8,
+    access_number: u8,
     /// The CI and data of every command obeyed.
     pub commands: Vec<Vec<u8>>,
     pub selected: bool,
