@@ -42,7 +42,7 @@ fn values_out_of_range_print_nothing() {
         ("--reinit 999999999999999999d", "from 0 to 4294967295"),
     ] {
         let run = lorawan(&format!("downlink {options}"), "");
-        assert_eq!((run.code, run.stdout.as_str()), (2, ""), "{options}");
+        assert_eq!((run.status.code(), run.stdout.as_str()), (Some(2), ""), "{options}");
         assert!(run.stderr.contains(cause), "{}", run.stderr);
     }
 }

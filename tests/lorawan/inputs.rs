@@ -1,10 +1,10 @@
 //! The forms in which payloads arrive. The JSON is synthetic, in the shapes that the servers use.
 
-use std::io::{BufRead, BufReader, Write};
-use std::process::{Command, Stdio};
+use std::io::Write;
 
 use serde_json::{Value, json};
 
+use crate::support::{Running, Sandbox};
 use crate::{BASIC_LT, lorawan, result, results};
 
 const BASE64: &str = "YaBCYgQkDgAAbgUAANjFAwAXAACZBgBOCdMINBIAABAOAAA=";
@@ -48,23 +48,25 @@ fn bad_lines_are_named_and_the_rest_go_on() {
     let long = "00".repeat(243);
     let lines = format!("hello, world\n{{\"data\":\n{join}\n{{}}\n{long}\n# note\n\n{BASIC_LT}");
     let run = lorawan("--format json", lines);
-    assert_eq!((run.code, run.stdout.lines().count(), run.stderr.lines().count()), (0, 1, 4));
+    assert_eq!(
+        (run.status.code(), run.stdout.lines().count(), run.stderr.lines().count()),
+        (Some(0), 1, 4)
+    );
     for cause in ["line 1: neither", "line 2: bad JSON", "line 4: this JSON", "line 5: 243 bytes"] {
         assert!(run.stderr.contains(cause), "{}", run.stderr);
     }
     for (arguments, stdin, cause) in [("uplinks.json", "", "not a file"), ("-", "%PDF-1.7", "PDF")]
     {
         let run = lorawan(arguments, stdin);
-        assert!(run.code == 1 && run.stderr.contains(cause), "{}", run.stderr);
+        assert!(run.status.code() == Some(1) && run.stderr.contains(cause), "{}", run.stderr);
     }
 }
 
 #[test]
 fn a_result_does_not_wait_for_the_next_uplink() {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_wmbus-rx"));
-    command.args(["lorawan", "--format", "json"]).stdin(Stdio::piped()).stdout(Stdio::piped());
-    let mut child = command.spawn().unwrap();
-    writeln!(child.stdin.as_mut().unwrap(), "{:#}", things_stack()).unwrap();
-    let line = BufReader::new(child.stdout.take().unwrap()).lines().next().unwrap().unwrap();
-    assert!(line.contains("flat-1") && child.wait().unwrap().success());
+    let sandbox = Sandbox::new();
+    let mut running = Running::start(&mut sandbox.command("lorawan --format json"));
+    writeln!(running.stdin(), "{:#}", things_stack()).unwrap();
+    running.await_meter(3_002_648);
+    running.finish().succeeded();
 }

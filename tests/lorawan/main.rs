@@ -4,36 +4,23 @@ mod downlinks;
 mod examples;
 mod inputs;
 mod layouts;
+#[path = "../support/mod.rs"]
+mod support;
 
 use serde_json::Value;
+use support::{Ended, Sandbox};
 
 const BASIC_LT: &str = "61a0426204240e00006e050000d8c503001700009906004e09d30834120000100e0000";
 const BASIC_HEATING: &str =
     "61a04262006e050000d8c503006d0500005ac503006d050000dcc403006c0500005dc40300100e0000";
 const KEY: &str = "FBC0F0EF25FB22548D20A0FBD2EAA9DE";
 
-struct Outcome {
-    code: i32,
-    stdout: String,
-    stderr: String,
+fn lorawan(arguments: &str, stdin: impl AsRef<[u8]>) -> Ended {
+    Sandbox::new().pipe(&format!("lorawan {arguments}"), stdin.as_ref(), 4096)
 }
 
-fn lorawan(arguments: &str, stdin: impl Into<Vec<u8>>) -> Outcome {
-    let mut command = assert_cmd::Command::new(env!("CARGO_BIN_EXE_wmbus-rx"));
-    command.arg("lorawan").args(arguments.split_whitespace()).write_stdin(stdin);
-    let output = command.output().unwrap();
-    let text = |bytes| String::from_utf8(bytes).unwrap();
-    Outcome {
-        code: output.status.code().unwrap(),
-        stdout: text(output.stdout),
-        stderr: text(output.stderr),
-    }
-}
-
-fn results(arguments: &str, stdin: impl Into<Vec<u8>>) -> Vec<Value> {
-    let run = lorawan(&format!("{arguments} --format json"), stdin);
-    assert_eq!(run.code, 0, "{}", run.stderr);
-    run.stdout.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+fn results(arguments: &str, stdin: impl AsRef<[u8]>) -> Vec<Value> {
+    lorawan(&format!("{arguments} --format json"), stdin).succeeded().json()
 }
 
 fn result(arguments: &str) -> Value {

@@ -3,7 +3,7 @@
 use aes::cipher::inout::InOutBuf;
 use aes::cipher::{BlockModeEncrypt, KeyIvInit};
 
-use crate::process::program;
+use crate::support::Sandbox;
 
 pub const REPLAY: &str = "replay - --rate 400k --center 868.95M --sample-format cu8";
 pub const KEY: &str = "000102030405060708090a0b0c0d0e0f";
@@ -38,9 +38,9 @@ fn telegram(id: u32, device_type: u8, configuration: u16, data: &[u8]) -> String
 /// Samples for [`REPLAY`].
 pub fn samples(telegrams: impl IntoIterator<Item = String>, level_db: u8) -> Vec<u8> {
     let telegrams = telegrams.into_iter().collect::<Vec<_>>().join(" ");
-    let folder = tempfile::tempdir().unwrap();
-    let arguments = format!("synth {telegrams} -o - --rate 400k --gap 0.1 --level {level_db}");
-    let output = program(folder.path(), &arguments).output().unwrap();
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    output.stdout
+    let folder = Sandbox::new();
+    folder
+        .run(&format!("synth {telegrams} -o air.cu8 --rate 400k --gap 0.1 --level {level_db}"))
+        .succeeded();
+    folder.read("air.cu8")
 }

@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use crate::air::{KEY, REPLAY, samples, water};
 use crate::mosquitto::Mosquitto;
-use crate::process::{Process, program};
+use crate::process::Process;
 
 /// Each result's total, and who heard it, best first.
 fn heard(collector: &Process) -> Vec<(u64, String)> {
@@ -25,7 +25,7 @@ fn heard(collector: &Process) -> Vec<(u64, String)> {
 fn two_receivers_and_a_collector_lose_nothing_when_the_broker_restarts() {
     let mut broker = Mosquitto::start();
     let keys: String = (1..=40).map(|id| format!("{id},{KEY}\n")).collect();
-    std::fs::write(broker.folder.path().join("keys.csv"), format!("id,key\n{keys}")).unwrap();
+    broker.folder.write("keys.csv", format!("id,key\n{keys}"));
     let mut collector = broker.run("collect --mqtt-name office --keys keys.csv --round site.round");
     broker.wait_for_status("collectors/office", "online");
     let receiver = |name| broker.run(&format!("{REPLAY} --mqtt-name {name} --mqtt-only frames"));
@@ -70,7 +70,7 @@ fn two_receivers_and_a_collector_lose_nothing_when_the_broker_restarts() {
     broker.wait_for_status("collectors/office", "offline");
 
     let export = "walk --round site.round --no-radio --export -";
-    let mut walk = Process::start(program(broker.folder.path(), export));
+    let mut walk = Process::start(broker.folder.command(export));
     walk.exits_with(0);
     assert_eq!(
         walk.lines().iter().filter(|row| row.contains(",read,")).count(),

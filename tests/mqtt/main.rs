@@ -6,3 +6,5 @@ mod collecting;
 mod mosquitto;
 mod process;
 mod publishing;
+#[path = "../support/mod.rs"]
+mod support;

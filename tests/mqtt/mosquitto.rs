@@ -5,23 +5,22 @@ use std::net::{TcpListener, TcpStream};
 use std::path::Path;
 use std::process::Command;
 
-use tempfile::TempDir;
-
-use crate::process::{Process, eventually, program};
+use crate::process::{Process, eventually};
+use crate::support::Sandbox;
 
 pub const PASSWORD: &str = "p@ss:word";
 
 pub struct Mosquitto {
     server: Option<Process>,
     pub port: u16,
-    pub folder: TempDir,
+    pub folder: Sandbox,
 }
 
 impl Mosquitto {
     pub fn start() -> Self {
-        let folder = tempfile::tempdir().unwrap();
+        let folder = Sandbox::new();
         let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
-        let passwords = folder.path().join("passwords");
+        let passwords = folder.path("passwords");
         let mut add_user = Command::new("mosquitto_passwd");
         add_user.args(["-c", "-b"]).arg(&passwords).args(["site", PASSWORD]);
         Process::start(add_user).exits_with(0);
@@ -30,7 +29,7 @@ impl Mosquitto {
             "listener {port} 127.0.0.1\npassword_file {}\npersistence false\nuser root\n",
             passwords.display()
         );
-        std::fs::write(folder.path().join("mosquitto.conf"), config).unwrap();
+        folder.write("mosquitto.conf", config);
         let mut broker = Self { server: None, port, folder };
         broker.restart();
         broker
@@ -44,7 +43,7 @@ impl Mosquitto {
         let installed = "/usr/sbin/mosquitto";
         let mut command =
             Command::new(if Path::new(installed).exists() { installed } else { "mosquitto" });
-        command.arg("-c").arg(self.folder.path().join("mosquitto.conf"));
+        command.arg("-c").arg(self.folder.path("mosquitto.conf"));
         let server = self.server.insert(Process::start(command));
         assert!(
             eventually(|| TcpStream::connect(("127.0.0.1", self.port)).is_ok()),
@@ -58,7 +57,7 @@ impl Mosquitto {
     pub fn run(&self, arguments: &str) -> Process {
         let arguments =
             format!("{arguments} --format json --mqtt mqtt://site@127.0.0.1:{}", self.port);
-        let mut command = program(self.folder.path(), &arguments);
+        let mut command = self.folder.command(&arguments);
         command.env("WMBUS_RX_MQTT_PASSWORD", PASSWORD);
         Process::start(command)
     }

@@ -1,11 +1,12 @@
 //! A child process whose output can be waited for, and which does not outlive its test.
 
 use std::io::{BufRead, BufReader, Read, Write};
-use std::path::Path;
 use std::process::{Child, Command, Stdio};
 use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
+
+use crate::support::send_signal;
 
 type Log = Arc<Mutex<Vec<String>>>;
 
@@ -14,14 +15,6 @@ pub struct Process {
     stdout: Log,
     stderr: Log,
     readers: Vec<JoinHandle<()>>,
-}
-
-/// The program, running in `folder` and keeping its state there.
-pub fn program(folder: &Path, arguments: &str) -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_wmbus-rx"));
-    command.args(arguments.split_whitespace()).current_dir(folder);
-    command.env("WMBUS_RX_STATE_DIR", folder).env_remove("WMBUS_RX_MQTT_PASSWORD");
-    command
 }
 
 /// Polls until `condition` holds. False after a minute.
@@ -57,8 +50,7 @@ impl Process {
     }
 
     pub fn signal(&self, name: &str) {
-        let kill = format!("kill -s {name} {}", self.child.id());
-        assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+        send_signal(name, self.child.id());
     }
 
     pub fn lines(&self) -> Vec<String> {

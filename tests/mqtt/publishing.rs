@@ -4,15 +4,15 @@ use serde_json::{Value, json};
 
 use crate::air::{KEY, REPLAY, plain, samples, water};
 use crate::mosquitto::{Mosquitto, PASSWORD};
-use crate::process::{Process, program};
+use crate::process::Process;
 
 #[test]
 #[ignore = "needs mosquitto and mosquitto-clients"]
 fn readings_go_out_for_all_meters_and_discovery_for_the_listed_ones() {
     let broker = Mosquitto::start();
     let subscriber = broker.subscribe("wmbus-rx/meters/#");
-    let mut receiver =
-        broker.run(&format!("{REPLAY} --mqtt-name roof --key 1={KEY} --key 2={KEY}"));
+    let mut receiver = broker
+        .run(&format!("{REPLAY} --mqtt-name roof --key 1={KEY} --key 2={KEY} --start-time now"));
     broker.wait_for_status("receivers/roof", "online");
     let heat = "04060d070000 0413ead10300 042be8030000 043b7e000000 0259df0b 0261b702 4406f3060000 426cdf2c";
     receiver
@@ -86,7 +86,7 @@ fn a_wrong_password_fails_at_once_and_is_never_shown() {
         [(PASSWORD, broker.port, 0), ("s3cret", broker.port, 1), ("s3cret", 0, 2)]
     {
         let arguments = format!("{REPLAY} --mqtt mqtt://site:{password}@127.0.0.1:{port}");
-        let mut receiver = Process::start(program(broker.folder.path(), &arguments));
+        let mut receiver = Process::start(broker.folder.command(&arguments));
         if code == 0 {
             receiver.feed(&samples([water(1)], 25));
         }

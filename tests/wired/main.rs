@@ -4,3 +4,5 @@ mod bus;
 mod reading;
 mod requests;
 mod rig;
+#[path = "../support/mod.rs"]
+mod support;

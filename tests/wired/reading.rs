@@ -26,7 +26,7 @@ fn long_readout() -> Bus {
 fn reads_by_primary_and_secondary_address() {
     let mut bus = three_meters();
     let run = over_tcp(&mut bus, "read 1 13002649 140000110907070D --format json");
-    assert_eq!(run.code, 0, "{}", run.stderr);
+    assert_eq!(run.status.code(), Some(0), "{}", run.stderr);
     assert_eq!(run.each(TOTAL), ["9800", "9801", "17"]);
     assert_eq!(run.each("/primary_address"), ["1", "2", "4"]);
     assert!(bus.meters.iter().all(|meter| !meter.selected));
@@ -93,7 +93,10 @@ fn a_meter_that_goes_round_in_a_circle_is_read_once() {
     let mut bus = long_readout();
     bus.meters[0].telegrams.pop();
     let run = over_tcp(&mut bus, "read 1 --format json");
-    assert_eq!((run.code, run.each(TOTAL)), (0, vec!["1".to_owned(), "2".to_owned()]));
+    assert_eq!(
+        (run.status.code(), run.each(TOTAL)),
+        (Some(0), vec!["1".to_owned(), "2".to_owned()])
+    );
 }
 
 #[test]
@@ -101,7 +104,7 @@ fn a_silent_meter_is_asked_three_times_and_the_others_are_still_read() {
     let mut bus = three_meters();
     let run = over_tcp(&mut bus, "read 9 4 --format json");
     assert_eq!(bus.requests[..4], ["1040094916", "1040094916", "1040094916", "1040044416"]);
-    assert_eq!((run.code, run.each(TOTAL)), (1, vec!["17".to_owned()]));
+    assert_eq!((run.status.code(), run.each(TOTAL)), (Some(1), vec!["17".to_owned()]));
     assert!(run.stderr.contains("primary address 9: no answer"), "{}", run.stderr);
 }
 
@@ -113,7 +116,7 @@ fn damage_and_collisions_give_no_reading() {
         [("1", "checksum"), ("254", "several meters"), ("1FFFFFFF", "several meters")]
     {
         let run = over_tcp(&mut bus, &format!("read {meter}"));
-        assert_eq!((run.code, run.stdout.as_str()), (1, ""));
+        assert_eq!((run.status.code(), run.stdout.as_str()), (Some(1), ""));
         assert!(run.stderr.contains(cause), "{}", run.stderr);
     }
 }
@@ -126,7 +129,7 @@ fn a_scan_lists_meters_and_names_collisions() {
     let expected = "primary  secondary         meter
       1  030026480907070D  AXI 03002648  heat_cooling
       4  140000110907070D  AXI 14000011  heat_cooling\n";
-    assert_eq!((run.code, run.stdout.as_str()), (0, expected));
+    assert_eq!((run.status.code(), run.stdout.as_str()), (Some(0), expected));
     assert!(run.stderr.contains("primary address 2: collision"), "{}", run.stderr);
 }
 
@@ -142,8 +145,8 @@ fn a_search_resolves_collisions() {
 #[test]
 fn settings_reach_only_the_meter_meant() {
     let mut bus = three_meters();
-    assert_eq!(over_tcp(&mut bus, "set 13002649 address 77").code, 0);
-    assert_eq!(over_tcp(&mut bus, "set 77 id 42").code, 0);
+    assert_eq!(over_tcp(&mut bus, "set 13002649 address 77").status.code(), Some(0));
+    assert_eq!(over_tcp(&mut bus, "set 77 id 42").status.code(), Some(0));
     assert_eq!(over_tcp(&mut bus, "read 00000042 --format json").each("/primary_address"), ["77"]);
     let obeyed: Vec<_> = bus.meters.iter().map(|meter| meter.commands.len()).collect();
     assert_eq!(obeyed, [0, 2, 0]);
@@ -153,12 +156,12 @@ fn settings_reach_only_the_meter_meant() {
 fn a_lost_acknowledgement_does_not_apply_a_setting_twice() {
     let mut bus = three_meters();
     bus.faults = [Fault::None, Fault::Lost].into();
-    assert_eq!(over_tcp(&mut bus, "set 1 monthly-day 1").code, 0);
+    assert_eq!(over_tcp(&mut bus, "set 1 monthly-day 1").status.code(), Some(0));
     assert_eq!(bus.meters[0].commands.len(), 1);
 
     bus.faults = [Fault::None, Fault::Lost].into();
     let run = over_tcp(&mut bus, "set 1 address 9");
-    assert_eq!((run.code, bus.meters[0].primary), (1, 9));
+    assert_eq!((run.status.code(), bus.meters[0].primary), (Some(1), 9));
     assert!(run.stderr.contains("may have been applied"), "{}", run.stderr);
 }
 
@@ -168,11 +171,14 @@ fn a_broadcast_needs_confirmation_and_a_dry_run_sends_nothing() {
         let mut bus = three_meters();
         let command = format!("set {everyone} clock 2026-01-05T09:30");
         let refused = over_tcp(&mut bus, &command);
-        assert!(refused.code == 2 && refused.stderr.contains("--confirm-broadcast"));
+        assert!(refused.status.code() == Some(2) && refused.stderr.contains("--confirm-broadcast"));
         let dry = over_tcp(&mut bus, &format!("{command} --dry-run"));
-        assert!(dry.code == 0 && bus.requests.is_empty());
+        assert!(dry.status.code() == Some(0) && bus.requests.is_empty());
 
-        assert_eq!(over_tcp(&mut bus, &format!("{command} --confirm-broadcast")).code, 0);
+        assert_eq!(
+            over_tcp(&mut bus, &format!("{command} --confirm-broadcast")).status.code(),
+            Some(0)
+        );
         assert!(bus.meters.iter().all(|meter| meter.commands.len() == 1));
         assert_eq!(bus.requests, crate::requests::frames(&dry.stdout));
     }
@@ -182,11 +188,15 @@ fn a_broadcast_needs_confirmation_and_a_dry_run_sends_nothing() {
 fn a_port_that_fails_is_named() {
     let folder = tempfile::tempdir().unwrap();
     let run = program(&format!("mbus read 1 --port {}/missing", folder.path().display()));
-    assert!(run.code == 1 && run.stderr.contains("serial port"), "{}", run.stderr);
+    assert!(run.status.code() == Some(1) && run.stderr.contains("serial port"), "{}", run.stderr);
 
     let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
     let address = listener.local_addr().unwrap();
     std::thread::spawn(move || drop(listener.accept()));
     let run = program(&format!("mbus read 1 --port tcp://{address}"));
-    assert!(run.code == 1 && run.stderr.contains("gateway 127.0.0.1"), "{}", run.stderr);
+    assert!(
+        run.status.code() == Some(1) && run.stderr.contains("gateway 127.0.0.1"),
+        "{}",
+        run.stderr
+    );
 }

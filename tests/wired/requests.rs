@@ -12,7 +12,7 @@ pub fn frames(dry_run: &str) -> Vec<String> {
 fn command(arguments: &str) -> String {
     let mut bus = Bus::new(vec![Meter::new(5, "030026480907070D")]);
     let run = over_tcp(&mut bus, &format!("{arguments} --timeout-ms 10000"));
-    assert_eq!(run.code, 0, "{arguments}: {}", run.stderr);
+    assert_eq!(run.status.code(), Some(0), "{arguments}: {}", run.stderr);
     assert_eq!(bus.requests, frames(&program(&format!("mbus {arguments} --dry-run")).stdout));
     let [command] = &bus.meters[0].commands[..] else { panic!("{:?}", bus.requests) };
     command.iter().map(|byte| format!("{byte:02X}")).collect::<Vec<_>>().join(" ")
@@ -110,6 +110,6 @@ fn values_that_a_meter_cannot_take_are_wrong_usage() {
         "read 5 --parameters colour",
     ] {
         let run = program(&format!("mbus {arguments} --dry-run"));
-        assert_eq!((run.code, run.stdout.as_str()), (2, ""), "{arguments}");
+        assert_eq!((run.status.code(), run.stdout.as_str()), (Some(2), ""), "{arguments}");
     }
 }

@@ -2,43 +2,28 @@
 
 use std::io::{ErrorKind, Read, Write};
 use std::net::{TcpListener, TcpStream};
-use std::process::Command;
 use std::thread;
 
 use serde_json::Value;
 
 use crate::bus::Bus;
+use crate::support::{Ended, Sandbox};
 
-pub struct Outcome {
-    pub code: i32,
-    pub stdout: String,
-    pub stderr: String,
-}
-
-impl Outcome {
+impl Ended {
     /// The value at a JSON pointer in each result.
     pub fn each(&self, pointer: &str) -> Vec<String> {
-        let results = self.stdout.lines().map(|line| serde_json::from_str::<Value>(line).unwrap());
+        let results = self.json().into_iter();
         results
             .map(|it| it.pointer(pointer).unwrap_or(&Value::Null).to_string().replace('"', ""))
             .collect()
     }
 }
 
-pub fn program(arguments: &str) -> Outcome {
-    let state = tempfile::tempdir().unwrap();
-    let mut command = Command::new(env!("CARGO_BIN_EXE_wmbus-rx"));
-    command.args(arguments.split_whitespace()).env("WMBUS_RX_STATE_DIR", state.path());
-    let output = command.output().unwrap();
-    let text = |bytes| String::from_utf8(bytes).unwrap();
-    Outcome {
-        code: output.status.code().unwrap(),
-        stdout: text(output.stdout),
-        stderr: text(output.stderr),
-    }
+pub fn program(arguments: &str) -> Ended {
+    Sandbox::new().run(arguments)
 }
 
-pub fn over_tcp(bus: &mut Bus, arguments: &str) -> Outcome {
+pub fn over_tcp(bus: &mut Bus, arguments: &str) -> Ended {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let address = listener.local_addr().unwrap();
     thread::scope(|scope| {
@@ -55,7 +40,7 @@ pub fn over_tcp(bus: &mut Bus, arguments: &str) -> Outcome {
 }
 
 #[cfg(unix)]
-pub fn over_terminal(bus: &mut Bus, arguments: &str) -> Outcome {
+pub fn over_terminal(bus: &mut Bus, arguments: &str) -> Ended {
     use serialport::SerialPort;
 
     let (ours, theirs) = serialport::TTYPort::pair().unwrap();
