@@ -10,9 +10,14 @@ const FRACTION_BITS: u32 = 32;
 #[derive(Debug)]
 pub(crate) struct Polyphase {
     length: usize,
-    /// A row for each phase, with every tap twice: for I and for Q.
-    taps: Vec<f32>,
+    /// A row for each phase.
+    taps: Vec<Taps>,
 }
+
+/// Eight taps, each twice: for I and for Q.
+#[derive(Clone, Copy, Debug)]
+#[repr(align(64))]
+pub(crate) struct Taps(pub [f32; 16]);
 
 impl Polyphase {
     /// A filter that halves the amplitude at `cutoff` (a share of the input rate), has about `lobes`
@@ -33,7 +38,7 @@ impl Polyphase {
                 );
             }
         }
-        Self { length, taps }
+        Self { length, taps: taps.as_chunks().0.iter().copied().map(Taps).collect() }
     }
 
     /// How many input samples are used on each side of a position.
@@ -41,21 +46,40 @@ impl Polyphase {
         self.length / 2 + 1
     }
 
-    /// For the positions `start + n * step`: the first input sample used, and the taps.
+    /// The length in groups of eight taps.
+    pub fn groups(&self) -> usize {
+        self.length / 8
+    }
+
+    /// Goes through the positions `start + n * step`.
     #[inline(always)]
-    pub fn walk(&self, start: f64, step: f64) -> impl Iterator<Item = (usize, &[f32])> {
-        let fixed = |value: f64| (value * (1_u64 << FRACTION_BITS) as f64) as i64;
-        let first =
-            fixed(start - (self.length / 2 - 1) as f64) + (1 << (FRACTION_BITS - PHASE_BITS - 1));
-        let step = fixed(step);
-        (0..).map(move |n| {
-            let position = first + n * step;
-            let phase = (position >> (FRACTION_BITS - PHASE_BITS)) as usize % (1 << PHASE_BITS);
-            (
-                (position >> FRACTION_BITS) as usize,
-                &self.taps[2 * self.length * phase..][..2 * self.length],
-            )
-        })
+    pub fn walk(&self, start: f64, step: f64) -> Walk<'_> {
+        let fixed = |value: f64| (value * (1_u64 << FRACTION_BITS) as f64) as i64 as u64;
+        let half_phase = 1 << (FRACTION_BITS - PHASE_BITS - 1);
+        Walk {
+            taps: &self.taps,
+            position: fixed(start - (self.length / 2 - 1) as f64) + half_phase,
+            step: fixed(step),
+        }
+    }
+}
+
+/// Evenly spaced positions in fixed point, each shifted to its first tap.
+pub(crate) struct Walk<'a> {
+    taps: &'a [Taps],
+    position: u64,
+    step: u64,
+}
+
+impl<'a> Walk<'a> {
+    /// The first input sample of the next position, and its taps. The caller repeats the filter's
+    /// `groups`, so that it can be a constant.
+    #[inline(always)]
+    pub fn advance(&mut self, groups: usize) -> (usize, &'a [Taps]) {
+        let phase = (self.position >> (FRACTION_BITS - PHASE_BITS)) as usize % (1 << PHASE_BITS);
+        let first = (self.position >> FRACTION_BITS) as usize;
+        self.position += self.step;
+        (first, &self.taps[..groups << PHASE_BITS][groups * phase..][..groups])
     }
 }
 

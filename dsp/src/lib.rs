@@ -22,12 +22,16 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+#[cfg(feature = "bench")]
+#[doc(hidden)]
+pub mod bench;
 mod burst;
 mod config;
 mod demod;
 mod demodulator;
 mod event;
 mod filter;
+mod impulse;
 mod kernels;
 pub mod link;
 mod math;

@@ -1,5 +1,7 @@
 //! Small numerical tools.
 
+use std::f32::consts::{FRAC_PI_2, FRAC_PI_4, PI};
+
 use num_complex::Complex32;
 
 pub(crate) fn decibels(power_ratio: f32) -> f32 {
@@ -9,6 +11,15 @@ pub(crate) fn decibels(power_ratio: f32) -> f32 {
 /// Several times faster than `Complex::norm`, whose care about overflow our values do not need.
 pub(crate) fn magnitude(value: Complex32) -> f32 {
     value.norm_sqr().sqrt()
+}
+
+/// `Complex::arg` to within 0.002 rad, at a fraction of its cost.
+pub(crate) fn angle(value: Complex32) -> f32 {
+    let (across, up) = (value.re.abs(), value.im.abs());
+    let slope = across.min(up) / across.max(up).max(f32::MIN_POSITIVE);
+    let octant = slope * (FRAC_PI_4 + (1.0 - slope) * (0.2447 + 0.0663 * slope));
+    let quadrant = if up > across { FRAC_PI_2 - octant } else { octant };
+    if value.re < 0.0 { PI - quadrant } else { quadrant }.copysign(value.im)
 }
 
 /// The index of the first largest value, or 0 if there is none.
@@ -40,6 +51,14 @@ pub(crate) fn invert<const N: usize>(mut matrix: [[f64; N]; N]) -> [[f64; N]; N]
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn angle_is_close_all_round() {
+        for radians in (-31..=31).map(|tenths| tenths as f32 / 10.0) {
+            assert!((angle(Complex32::from_polar(3.0, radians)) - radians).abs() < 0.002);
+        }
+        assert_eq!(angle(Complex32::ZERO), 0.0);
+    }
 
     #[test]
     fn inverts_a_matrix() {

@@ -6,9 +6,9 @@ use num_complex::Complex32;
 
 use super::notch::Notch;
 use crate::filter::Polyphase;
-use crate::kernels;
 use crate::scan::Burst;
 use crate::tape::Tape;
+use crate::{impulse, kernels};
 
 /// Four samples a chip in modes T and C, and room for a meter that is 80 kHz off.
 pub(crate) const RATE_HZ: f32 = 400e3;
@@ -34,18 +34,23 @@ pub(crate) struct Filters {
 impl Filters {
     pub fn new(input_rate_hz: f64) -> Self {
         // Flat to 150 kHz and down from 250 kHz: what folds over lands outside the flat part.
-        let channel = Polyphase::new((f64::from(RATE_HZ) / 2.0 / input_rate_hz).min(0.5), 16, 65.0);
+        let channel = Polyphase::new((f64::from(RATE_HZ) / 2.0 / input_rate_hz).min(0.5), 12, 58.0);
         Self { input_rate_hz, channel, interpolator: Polyphase::new(0.5, 8, 35.0) }
     }
 
     /// How many input samples before a burst may be read.
     pub fn lead_samples(&self) -> u64 {
-        (CARRIER_LEAD as f64 * self.step()) as u64 + 2 * self.channel.reach() as u64
+        (CARRIER_LEAD as f64 * self.step()) as u64 + self.margin()
     }
 
     /// The width of the noise in the baseband.
     pub fn noise_bandwidth_hz(&self) -> f32 {
         0.94 * RATE_HZ.min(self.input_rate_hz as f32)
+    }
+
+    /// How far beyond a piece its input may reach.
+    fn margin(&self) -> u64 {
+        2 * (self.channel.reach() + impulse::STRETCH + 1) as u64
     }
 
     fn step(&self) -> f64 {
@@ -76,6 +81,7 @@ pub(crate) struct Baseband<'a> {
     buffers: &'a mut Buffers,
     origin: u64,
     dc: Complex32,
+    has_impulses: bool,
     site_turns: f64,
 }
 
@@ -88,8 +94,15 @@ impl<'a> Baseband<'a> {
         site_hz: f64,
     ) -> Self {
         let site_turns = site_hz / filters.input_rate_hz;
-        let mut baseband =
-            Self { filters, input, buffers, origin: burst.samples.start, dc: burst.dc, site_turns };
+        let mut baseband = Self {
+            filters,
+            input,
+            buffers,
+            origin: burst.samples.start,
+            dc: burst.dc,
+            has_impulses: burst.has_impulses,
+            site_turns,
+        };
         baseband.buffers.samples.clear();
         if burst.has_carrier {
             (0..CARRIER_LEAD)
@@ -115,7 +128,7 @@ impl<'a> Baseband<'a> {
     pub fn span(&mut self, range: Range<usize>) -> Result<&mut [Complex32], Starved> {
         if range.end > self.buffers.samples.len() {
             let last = self.to_stream(range.end.next_multiple_of(PIECE) as f64);
-            let needed = last + 2 * self.filters.channel.reach() as u64;
+            let needed = last + self.filters.margin();
             if needed > self.input.tape.end() && !self.input.is_complete {
                 return Err(Starved(needed));
             }
@@ -153,9 +166,13 @@ impl<'a> Baseband<'a> {
     fn append_piece(&mut self, at: f64) {
         let Buffers { samples, input, .. } = self.buffers;
         let (filter, step) = (&self.filters.channel, self.filters.step());
-        let first = (at * step).floor() - filter.reach() as f64;
-        input.resize((PIECE as f64 * step) as usize + 2 * filter.reach() + 1, Complex32::ZERO);
+        let reach = filter.reach() + if self.has_impulses { impulse::STRETCH } else { 0 };
+        let first = (at * step).floor() - reach as f64;
+        input.resize((PIECE as f64 * step) as usize + 2 * reach + 1, Complex32::ZERO);
         self.input.tape.read(self.origin as i64 + first as i64, self.dc, input);
+        if self.has_impulses {
+            impulse::blank_between(input);
+        }
         if self.site_turns != 0.0 {
             kernels::rotate(
                 input,

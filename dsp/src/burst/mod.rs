@@ -10,7 +10,7 @@ use num_complex::Complex32;
 use crate::config::Config;
 use crate::demod::plan::Plan;
 use crate::demod::preamble::{Cursor, PreambleFinder, WINDOW_CHIPS};
-use crate::demod::{FrameReader, Heard};
+use crate::demod::{FrameReader, Heard, LEAST_UNCOVERED_POWER};
 use crate::event::{Event, FailedBurst, Failure, Frame};
 use crate::kernels;
 use crate::math::decibels;
@@ -30,6 +30,9 @@ const LONGEST_OVERRUN: usize = (0.04 * RATE_HZ) as usize;
 /// Power after a frame's end that shows another frame going on, over the noise.
 const TRAILING_POWER_RATIO: f32 = 1.7;
 const POSTAMBLE_CHIPS: f32 = 10.0;
+
+/// The share of a frame's power that is left after subtracting it.
+const RESIDUE: f32 = 1.0 / 500.0;
 
 /// What stays the same for all bursts of a stream.
 pub(crate) struct Setup {
@@ -101,6 +104,7 @@ impl BurstDecoder {
         let budget =
             BASE_BUDGET + BUDGET_PER_SAMPLE * baseband.position_of(burst.samples.end) as f64;
         events.clear();
+
         let mut job = Job { setup, burst, baseband, budget, events };
         for tenant in &site.tenants {
             let plan = setup.plan_index(tenant.channel.waveform);
@@ -111,6 +115,11 @@ impl BurstDecoder {
                 &mut self.reader,
                 &mut self.failures,
             )?;
+            // I and Q are either swapped or not.
+            let has_frame = job.events.iter().any(|event| matches!(event, Event::Frame(_)));
+            if has_frame || self.failures.iter().any(|failure| failure.has_header) {
+                break;
+            }
         }
         job.report_energy(&site.tenants[0]);
         Ok(())
@@ -142,17 +151,19 @@ impl Job<'_> {
                 tenant,
                 &mut self.baseband,
                 &preamble,
+                failures,
                 self.setup.config.repair,
             )?
             else {
                 continue;
             };
+
             self.budget -= heard.span.end - heard.sync_end;
             let span = heard.span.clone();
             let Some(content) = heard.content.take() else {
                 // A stronger frame may have begun inside it.
                 end = end.max(span.end as usize).min(last_end);
-                cursor = Cursor::at((heard.sync_end - window / 2.0) as usize).or_later(cursor);
+
                 failures.push(heard);
                 continue;
             };
@@ -161,12 +172,15 @@ impl Job<'_> {
             // A header that fails may belong to a frame that is much longer.
             let overlapped =
                 failures.iter().position(|failure| failure.span.end + 2.0 * window > span.start);
-            if overlapped.is_some() || heard.is_disturbed || self.has_company(&heard)? {
+            if heard.is_coherent
+                && (overlapped.is_some() || heard.is_disturbed || self.has_company(&heard)?)
+            {
                 reader.subtract(&mut self.baseband, &heard)?;
                 let again = failures
                     .drain(overlapped.unwrap_or(failures.len())..)
                     .map(|failure| failure.span.start);
-                cursor = Cursor::at((again.fold(span.start, f64::min) - window) as usize);
+                cursor = Cursor::at((again.fold(span.start, f64::min) - window) as usize)
+                    .with_residue(RESIDUE * heard.power, span.end as usize);
                 end = end.max(span.end as usize).min(last_end);
             } else {
                 self.baseband.span(span.start as usize..span.end as usize)?.fill(Complex32::ZERO);
@@ -197,7 +211,8 @@ impl Job<'_> {
         let start = (heard.span.end + f64::from(POSTAMBLE_CHIPS * heard.chip_samples)) as usize;
         let after = self.baseband.span(start..start + 128)?;
         let noise = density * self.setup.filters.noise_bandwidth_hz();
-        Ok(kernels::dot(after, after).re > TRAILING_POWER_RATIO * noise * after.len() as f32)
+        let least_power = (TRAILING_POWER_RATIO * noise).max(LEAST_UNCOVERED_POWER * heard.power);
+        Ok(kernels::dot(after, after).re > least_power * after.len() as f32)
     }
 
     fn frame(&self, tenant: &Tenant, heard: &Heard, content: crate::demod::Content) -> Frame {

@@ -4,6 +4,8 @@
 //! frame itself: a slowly changing gain, and a correction for each place in each pattern of chips,
 //! which takes in the transmitter's pulse shape and the filters on the way.
 
+use std::ops::Range;
+
 use num_complex::Complex32;
 
 use crate::burst::baseband::{Baseband, Starved};
@@ -16,6 +18,9 @@ const PLACES: usize = 8;
 /// The gain is averaged twice over this many chips: short enough to follow phase noise, long enough
 /// to leave the other frame alone.
 const GAIN_CHIPS: f64 = 16.0;
+
+/// The gain is taken as constant over this many samples.
+const GROUP: usize = 4;
 
 /// A correction counts for half when it was seen this often.
 const HALF_TRUST: f32 = 2.0;
@@ -34,11 +39,17 @@ pub(super) struct Canceller {
     /// The last one only marks the end.
     pub chips: Vec<Chip>,
     turns: Vec<f32>,
+    /// The place of each sample in the table of corrections.
     cells: Vec<u8>,
     model: Vec<Complex32>,
+    /// The samples with the ideal waveform taken out.
+    residues: Vec<Complex32>,
+    /// One for each group of samples.
     gains: Vec<Complex32>,
     sums: Vec<Complex32>,
 }
+
+type Table = [Complex32; PATTERNS * PLACES];
 
 impl Canceller {
     pub fn subtract(
@@ -48,114 +59,119 @@ impl Canceller {
         carrier_step: f32,
     ) -> Result<(), Starved> {
         let [first, .., last] = self.chips[..] else { return Ok(()) };
-        let offset = first.start.ceil() as usize;
+        let offset = first.start as usize + 1;
         self.draw(offset, index, carrier_step);
-        let samples = baseband.span(offset..offset + self.model.len())?;
-        let half_width =
-            (GAIN_CHIPS / 2.0 * (last.start - first.start) / self.chips.len() as f64) as usize;
-        let place = |chip: &Chip| {
-            (chip.start.ceil() as usize).clamp(offset, offset + samples.len()) - offset
-        };
-        let certain = self.chips.iter().find(|chip| chip.is_certain).map_or(0, place)
-            ..self
-                .chips
-                .windows(2)
-                .rfind(|pair| pair[0].is_certain)
-                .map_or(0, |pair| place(&pair[1]));
+        let length = self.model.len();
+        let samples = baseband.span(offset..offset + length)?;
+        let place = |chip: &Chip| (chip.start as usize + 1).clamp(offset, offset + length) - offset;
+        let certain =
+            self.chips.iter().find(|chip| chip.is_certain).map_or(0, place).div_ceil(GROUP)
+                ..self
+                    .chips
+                    .windows(2)
+                    .rfind(|pair| pair[0].is_certain)
+                    .map_or(0, |pair| place(&pair[1]))
+                    / GROUP;
         if certain.is_empty() {
             return Ok(());
         }
 
-        self.measure_gain(samples, certain.clone(), half_width);
-        self.learn_shape(samples, certain.clone());
-        self.measure_gain(samples, certain, half_width);
-        for (model, gain) in self.model.iter_mut().zip(&self.gains) {
-            *model *= gain;
+        self.residues.clear();
+        self.residues
+            .extend(samples.iter().zip(&self.model).map(|(sample, model)| sample * model.conj()));
+        let chip_samples = (last.start - first.start) / self.chips.len() as f64;
+        let half_width = (GAIN_CHIPS / 2.0 * chip_samples) as usize / GROUP;
+        self.measure_gains(&[Complex32::ONE; _], &certain, half_width);
+        let table = self.learn_corrections(&certain);
+        self.measure_gains(&table, &certain, half_width);
+        for (n, (model, &cell)) in self.model.iter_mut().zip(&self.cells).enumerate() {
+            *model *= table[usize::from(cell)]
+                * self.gains[(n / GROUP).clamp(certain.start, certain.end - 1) - certain.start];
         }
-        let length = samples.len();
-        let place =
-            |chip: &Chip| (chip.start.ceil() as usize).clamp(offset, offset + length) - offset;
-        for pair in self.chips.windows(2) {
+
+        // A guessed chip is taken away only if that lowers the power.
+        for pair in self.chips.windows(2).filter(|pair| !pair[0].is_certain) {
             let range = place(&pair[0])..place(&pair[1]).max(place(&pair[0]));
-            let (samples, model) = (&mut samples[range.clone()], &self.model[range]);
-            if pair[0].is_certain
-                || 2.0 * kernels::dot(samples, model).re > kernels::dot(model, model).re
-            {
-                samples.iter_mut().zip(model).for_each(|(sample, model)| *sample -= model);
+            let model = &mut self.model[range.clone()];
+            if 2.0 * kernels::dot(&samples[range], model).re < kernels::dot(model, model).re {
+                model.fill(Complex32::ZERO);
             }
         }
+        samples.iter_mut().zip(&self.model).for_each(|(sample, model)| *sample -= model);
         Ok(())
     }
 
-    /// The ideal waveform from sample `offset` on, and the cell of the table that each sample is in.
+    /// The ideal waveform from sample `offset` on, and each sample's cell.
     fn draw(&mut self, offset: usize, index: f32, carrier_step: f32) {
         self.turns.clear();
         self.cells.clear();
-        let (mut sum, mut pattern) = (0.0, 0);
+        let (mut sum, mut pattern) = (0, 0);
         for pair in self.chips.windows(2) {
             let (chip, next) = (pair[0], pair[1]);
-            pattern = (pattern & !1 | usize::from(chip.level > 0)) << 1 & (PATTERNS - 1)
-                | usize::from(next.level > 0);
-            let per_sample = 1.0 / (next.start - chip.start);
-            while ((offset + self.turns.len()) as f64) < next.start {
-                let sample = self.turns.len();
-                let time = ((offset + sample) as f64 - chip.start) * per_sample;
-                let turns = f64::from(index / 2.0) * (sum + f64::from(chip.level) * time)
-                    + f64::from(carrier_step) * sample as f64;
-                self.turns.push((turns - turns as i64 as f64) as f32);
+            pattern = (pattern << 1 | usize::from(next.level > 0)) % PATTERNS;
+            let drawn = self.turns.len() as i32;
+            let count = (next.start - offset as f64) as i32 + 1 - drawn;
+            let per_sample = 1.0 / (next.start - chip.start) as f32;
+            let mut time = (offset as f64 + f64::from(drawn) - chip.start) as f32 * per_sample;
+            let at_start = f64::from(index / 2.0) * f64::from(sum)
+                + f64::from(carrier_step) * f64::from(drawn);
+            let mut turns = (at_start - f64::from(at_start as i32)) as f32;
+            for _ in 0..count {
+                self.turns.push(turns + index / 2.0 * f32::from(chip.level) * time);
                 self.cells.push(
-                    (pattern * PLACES + ((time * PLACES as f64) as usize).min(PLACES - 1)) as u8,
+                    (pattern * PLACES) as u8 + ((time * PLACES as f32) as u8).min(PLACES as u8 - 1),
                 );
+                (time, turns) = (time + per_sample, turns + carrier_step);
             }
-            sum += f64::from(chip.level);
+            sum += i32::from(chip.level);
         }
         self.model.resize(self.turns.len(), Complex32::ZERO);
         kernels::phasors(&self.turns, &mut self.model);
     }
 
-    /// The gain at each sample, from the certain ones around it.
-    fn measure_gain(
-        &mut self,
-        samples: &[Complex32],
-        certain: std::ops::Range<usize>,
-        half_width: usize,
-    ) {
-        let Self { gains, sums, model, .. } = self;
-        let power = kernels::dot(model, model).re / model.len() as f32;
+    /// The gain of each of the certain groups, smoothed over its neighbours.
+    fn measure_gains(&mut self, table: &Table, groups: &Range<usize>, half_width: usize) {
+        let Self { gains, sums, residues, cells, .. } = self;
+        let mut power = 0.0;
         gains.clear();
-        gains.extend(
-            samples.iter().zip(&*model).map(|(sample, model)| sample * model.conj() / power),
-        );
-        for _ in 0..2 {
+        for group in groups.clone() {
+            let mut gain = Complex32::ZERO;
+            for (residue, &cell) in
+                residues[GROUP * group..][..GROUP].iter().zip(&cells[GROUP * group..])
+            {
+                gain += residue * table[usize::from(cell)].conj();
+            }
+            power += table[usize::from(cells[GROUP * group])].norm_sqr();
+            gains.push(gain);
+        }
+        for scale in [gains.len() as f32 / (GROUP as f32 * power), 1.0] {
+            let mut sum = Complex32::ZERO;
             sums.clear();
-            sums.push(Complex32::ZERO);
-            sums.extend(gains.iter().scan(Complex32::ZERO, |sum, gain| {
-                *sum += gain;
-                Some(*sum)
+            sums.push(sum);
+            sums.extend(gains.iter().map(|gain| {
+                sum += gain;
+                sum
             }));
             for (n, gain) in gains.iter_mut().enumerate() {
-                let n = n.clamp(certain.start, certain.end - 1);
-                let (from, to) = (
-                    n.saturating_sub(half_width).max(certain.start),
-                    (n + half_width + 1).min(certain.end),
-                );
-                *gain = (sums[to] - sums[from]) / (to - from) as f32;
+                let (from, to) =
+                    (n.saturating_sub(half_width), groups.len().min(n + half_width + 1));
+                *gain = (sums[to] - sums[from]) * (scale / (to - from) as i32 as f32);
             }
         }
     }
 
-    fn learn_shape(&mut self, samples: &[Complex32], certain: std::ops::Range<usize>) {
+    fn learn_corrections(&self, groups: &Range<usize>) -> Table {
         let power = kernels::dot(&self.gains, &self.gains).re / self.gains.len() as f32;
         let mut table =
             [(Complex32::from(HALF_TRUST * power), HALF_TRUST * power); PATTERNS * PLACES];
-        for n in certain {
-            let (sum, weight) = &mut table[usize::from(self.cells[n])];
-            *sum += samples[n] * (self.model[n] * self.gains[n]).conj();
-            *weight += self.gains[n].norm_sqr();
+        for (group, gain) in groups.clone().zip(&self.gains) {
+            for (residue, &cell) in
+                self.residues[GROUP * group..][..GROUP].iter().zip(&self.cells[GROUP * group..])
+            {
+                let (sum, weight) = &mut table[usize::from(cell)];
+                (*sum, *weight) = (*sum + residue * gain.conj(), *weight + gain.norm_sqr());
+            }
         }
-        let table = table.map(|(sum, weight)| sum / weight.max(f32::MIN_POSITIVE));
-        for (model, &cell) in self.model.iter_mut().zip(&self.cells) {
-            *model *= table[usize::from(cell)];
-        }
+        table.map(|(sum, weight)| sum / weight.max(f32::MIN_POSITIVE))
     }
 }

@@ -20,7 +20,7 @@ use crate::math::{invert, magnitude};
 /// them apart, starting from the best of these.
 const ROUNDINGS: [f32; 6] = [-1.4, -0.7, 0.0, 0.5, 0.9, 1.2];
 const ROUNDING_RANGE: (f32, f32) = (-2.0, 1.5);
-const STEPS: usize = 3;
+const STEPS: usize = 2;
 
 /// The deviations of the first guess: the lock's five errors, then the rounding.
 const GUESS_DEVIATIONS: [f32; STATES + 1] = [10.0, 0.05, 0.5, 0.01, 0.3, 0.7];
@@ -51,19 +51,7 @@ impl Fitter {
         let per_chip = plan.samples_per_chip;
         let count = framing.known.len();
         let chips = (count / per_chip) as f64;
-        let shown_index = if sync.is_swapped { -preamble.index } else { preamble.index };
-        let mut lock = Lock {
-            position: sync.end,
-            chip_samples: preamble.chip_samples,
-            carrier_turns: 0.0,
-            carrier_step: preamble.carrier_step,
-            phase: 0.0,
-            index: shown_index,
-            rounding: 0.0,
-            amplitude: 0.0,
-            noise: 0.0,
-            covariance: Default::default(),
-        };
+        let mut lock = Lock::guess(preamble, sync);
         self.samples.resize(count, Complex32::ZERO);
         let mut share = 0.0;
         for step in 0..=STEPS {
@@ -71,7 +59,7 @@ impl Fitter {
             baseband.interpolate(timing, carrier, &mut self.samples)?;
             if step == 0 {
                 let guesses =
-                    ROUNDINGS.map(|rounding| (shown_index / preamble_gain(rounding), rounding));
+                    ROUNDINGS.map(|rounding| (lock.index / preamble_gain(rounding), rounding));
                 let fits = guesses
                     .map(|(index, rounding)| self.correlate(framing, index, rounding).norm_sqr());
                 (lock.index, lock.rounding) = guesses[crate::math::position_of_max(fits)];

@@ -17,20 +17,21 @@ const TIMING_STEPS: usize = 32;
 /// Rounded chips lower the index that a preamble shows, and overshoot raises it.
 const INDEX_SPREAD: (f32, f32) = (0.65, 1.3);
 
-/// Only guesses whose line sizes fit this well, against the best, are tried with their phases.
-const SHORT_LIST: f32 = 0.93;
+const MOST_GUESSES: usize = 8;
 
 pub(super) struct LineModel {
     /// The lines that matter on each side of the carrier.
     pub harmonics: usize,
     /// For each modulation index, the lines of a zigzag that is centred on an upper chip.
     shapes: Vec<(f32, Vec<f32>)>,
+    /// The sizes of those lines, line by line, so that all indices are compared at once.
+    sizes: Vec<Vec<f32>>,
     /// For each line, how it turns with each step of delay.
     delays: Vec<[[f32; TIMING_STEPS]; 2]>,
 }
 
 /// The preamble that explains a set of lines best.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug)]
 pub(super) struct LineFit {
     /// Which of the lines is the carrier.
     pub carrier: usize,
@@ -61,44 +62,54 @@ impl LineModel {
                 std::array::from_fn(|step| part(TAU * k as f32 * step as f32 / TIMING_STEPS as f32))
             })
         };
+        let shapes: Vec<(f32, Vec<f32>)> = indices
+            .map(|index| (index, (-harmonics..=harmonics).map(|k| line(index, k)).collect()))
+            .collect();
         Self {
             harmonics: harmonics as usize,
-            shapes: indices
-                .map(|index| (index, (-harmonics..=harmonics).map(|k| line(index, k)).collect()))
+            sizes: (0..=2 * harmonics as usize)
+                .map(|line| shapes.iter().map(|(_, shape)| shape[line].abs()).collect())
                 .collect(),
+            shapes,
             delays: (-harmonics..=harmonics).map(turn).collect(),
         }
     }
 
-    /// Tries each line as the carrier that has `harmonics` others on both sides.
-    pub fn fit(&self, lines: &[Complex32], sizes: &mut Vec<f32>) -> LineFit {
-        let width = 2 * self.harmonics + 1;
-        sizes.clear();
-        sizes.extend(lines.iter().map(|&line| magnitude(line)));
-        for first in 0..=lines.len() - width {
-            for (_, shape) in &self.shapes {
-                sizes.push(
-                    sizes[first..].iter().zip(shape).map(|(size, line)| size * line.abs()).sum(),
-                );
+    /// Tries each line as the carrier that has `harmonics` others on both sides. `bounds` is scratch.
+    pub fn fit(
+        &self,
+        lines: &[Complex32],
+        least_amplitude: f32,
+        bounds: &mut Vec<f32>,
+    ) -> Option<LineFit> {
+        let carriers = lines.len().checked_sub(2 * self.harmonics)?;
+        bounds.clear();
+        bounds.resize(carriers * self.shapes.len(), 0.0);
+        for (first, bounds) in bounds.chunks_exact_mut(self.shapes.len()).enumerate() {
+            for (&line, sizes) in lines[first..].iter().zip(&self.sizes) {
+                let found = magnitude(line);
+                bounds.iter_mut().zip(sizes).for_each(|(bound, size)| *bound += found * size);
             }
         }
-        let size_fits = &sizes[lines.len()..];
-        let threshold = SHORT_LIST * size_fits.iter().copied().fold(0.0, f32::max);
-        let mut best = LineFit::default();
-        for (guess, &size_fit) in size_fits.iter().enumerate() {
-            // The fit of the sizes bounds that of the lines themselves.
-            if size_fit >= threshold && size_fit > best.amplitude {
-                let (first, (index, shape)) =
-                    (guess / self.shapes.len(), &self.shapes[guess % self.shapes.len()]);
-                let (delay_chips, amplitude) = self.best_delay(&lines[first..], shape);
-                if amplitude > best.amplitude {
-                    best = LineFit {
-                        carrier: first + self.harmonics,
-                        index: *index,
-                        delay_chips,
-                        amplitude,
-                    };
-                }
+        // The fit of the sizes bounds that of the lines themselves, so few guesses need their phases.
+        let mut best = None;
+        let mut to_beat = least_amplitude;
+        for _ in 0..MOST_GUESSES {
+            let guess = position_of_max(bounds.iter().copied());
+            if std::mem::take(bounds.get_mut(guess)?) <= to_beat {
+                break;
+            }
+            let (first, (index, shape)) =
+                (guess / self.shapes.len(), &self.shapes[guess % self.shapes.len()]);
+            let (delay_chips, amplitude) = self.best_delay(&lines[first..], shape);
+            if amplitude > to_beat {
+                best = Some(LineFit {
+                    carrier: first + self.harmonics,
+                    index: *index,
+                    delay_chips,
+                    amplitude,
+                });
+                to_beat = amplitude;
             }
         }
         best

@@ -2,6 +2,8 @@
 
 use std::f32::consts::{PI, TAU};
 
+use super::preamble::Preamble;
+use super::sync::Sync;
 use crate::burst::baseband::RATE_HZ;
 
 /// The errors that the filter tracks: phase (rad), frequency (rad a chip), delay (chips), chip
@@ -18,7 +20,7 @@ const JITTER_CHIPS: f32 = 0.003;
 const INDEX_DRIFT: f32 = 3e-4;
 
 /// A transmitter as of `position`. Times are in baseband samples.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Lock {
     /// A chip boundary.
     pub position: f64,
@@ -46,6 +48,22 @@ pub(super) fn sensitivity(index: f32, time: f32, phase: f32, frequency: f32) -> 
 }
 
 impl Lock {
+    /// The first guess at the end of a sync word, from the preamble alone.
+    pub fn guess(preamble: &Preamble, sync: &Sync) -> Self {
+        Self {
+            position: sync.end,
+            chip_samples: preamble.chip_samples,
+            carrier_turns: 0.0,
+            carrier_step: preamble.carrier_step,
+            phase: 0.0,
+            index: if sync.is_swapped { -preamble.index } else { preamble.index },
+            rounding: 0.0,
+            amplitude: preamble.power.sqrt(),
+            noise: preamble.power,
+            covariance: Default::default(),
+        }
+    }
+
     /// The arguments of `Baseband::interpolate` for `per_chip` samples a chip, from `chips` after here.
     pub fn sampling(&self, chips: f64, per_chip: usize) -> ((f64, f64), (f32, f32)) {
         let step = self.chip_samples / per_chip as f64;

@@ -24,6 +24,7 @@ pub(super) struct FramingPlan {
     pub word_chips: Vec<[Point; 16]>,
     /// What each word adds to ψ: nothing, if the code is balanced.
     pub word_sums: [f32; 16],
+    pub is_balanced: bool,
 }
 
 impl Plan {
@@ -46,6 +47,10 @@ impl Plan {
 }
 
 impl FramingPlan {
+    pub fn samples_per_chip(&self) -> usize {
+        self.word_samples.len() / self.word_chips.len()
+    }
+
     fn new(framing: &'static Framing, samples_per_chip: usize) -> Self {
         let chips: Vec<i8> = preamble_chips(KNOWN_PAIRS).chain(framing.sync_chips()).collect();
         let mut known = pulse::trajectory(&chips, samples_per_chip);
@@ -63,6 +68,7 @@ impl FramingPlan {
             known,
             word_samples: side_by_side(samples_per_chip),
             word_chips: side_by_side(1),
+            is_balanced: words.iter().all(|word| word.iter().sum::<i8>() == 0),
             word_sums: words.each_ref().map(|word| f32::from(word.iter().sum::<i8>())),
         }
     }

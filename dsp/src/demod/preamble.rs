@@ -1,15 +1,11 @@
-//! Finds preambles by their comb of spectral lines, at any carrier offset and chip rate.
-
-use std::f32::consts::PI;
-use std::sync::Arc;
+//! Slides a window along the baseband and reports where preambles end.
 
 use num_complex::Complex32;
-use rustfft::{Fft, FftPlanner};
 
+use super::comb::{Comb, CombSpectrum};
 use super::plan::Plan;
 use crate::burst::baseband::{Baseband, RATE_HZ, Starved};
 use crate::kernels;
-use crate::math::{parabola_peak, position_of_max};
 
 /// The shortest preamble just fills a window.
 pub(crate) const WINDOW_CHIPS: usize = 32;
@@ -18,16 +14,24 @@ const HOP_CHIPS: usize = 8;
 /// The standard's ±50 kHz, and an uncalibrated radio's error on top.
 const LARGEST_OFFSET_HZ: f32 = 100e3;
 
-/// A comb must hold this many times the mean power of a bin, and 1.9 more for each of its teeth.
-/// Noise does that in about one window of a thousand; a preamble at 5 dB has twice as much.
-const LEAST_SCORE: f32 = 15.0;
-const LEAST_SCORE_PER_TOOTH: f32 = 1.9;
+/// A zigzag must explain this share of a comb's power. Data and steady tones have lines, too, but of
+/// other sizes and phases.
+const LEAST_FIT: f32 = 0.62;
 
 /// A preamble is over when its score has fallen to this share.
 const ENDED: f32 = 0.87;
 
-/// A window with less power than this, over the noise, is not transformed.
-const LEAST_POWER_RATIO: f32 = 1.12;
+/// A window is not transformed if its power leaves no room for a signal of this Ec/N0 (3 dB).
+const LEAST_CHIP_SNR: f32 = 2.0;
+
+/// A window may hold the start of a frame if the one before it was that quiet, or had much less power.
+const RISE: f32 = 1.6;
+
+/// After that every window is searched for as long as a preamble can last, and then one of this many.
+const SPARSE_HOPS: usize = 8;
+
+/// A comb with this share of the power above the noise is a preamble that goes on. Data has less.
+const PREAMBLE_SHARE: f32 = 0.72;
 
 /// The end of a preamble, with first estimates of its transmitter. Positions are in the baseband.
 #[derive(Clone, Copy, Debug)]
@@ -42,14 +46,16 @@ pub(crate) struct Preamble {
     pub index: f32,
     /// The share of the window's power that it explains.
     pub share: f32,
+    /// The mean power of the samples in the window.
+    pub power: f32,
 }
 
-/// The best comb in one window. Frequencies are in bins of the padded, centred spectrum.
+/// One window's part in the search.
 #[derive(Clone, Copy, Debug, Default)]
-struct Comb {
-    score: f32,
-    middle: f32,
-    spacing: f32,
+struct Sighting {
+    /// The mean power of its samples.
+    power: f32,
+    comb: Comb,
     /// Where the unbroken run of windows with a preamble began.
     run_start: usize,
 }
@@ -59,69 +65,64 @@ struct Comb {
 pub(crate) struct Cursor {
     /// The start of the next window.
     position: usize,
-    /// The combs of the last four windows, oldest first.
-    recent: [Comb; 4],
+    /// The last four windows, oldest first.
+    recent: [Sighting; 4],
     just_tried: bool,
+    /// The hops since the last sign of a preamble.
+    dull_hops: usize,
+
+    /// The power that a subtracted frame has left, and up to where.
+    residue: f32,
+    residue_end: usize,
 }
 
 impl Cursor {
     pub fn at(position: usize) -> Self {
-        Self { position, recent: [Comb::default(); 4], just_tried: false }
+        Self {
+            position,
+            recent: Default::default(),
+            just_tried: false,
+            dull_hops: 0,
+            residue: 0.0,
+            residue_end: 0,
+        }
     }
 
-    /// Whichever of the two is further on.
-    pub fn or_later(self, other: Self) -> Self {
-        if other.position >= self.position { other } else { self }
+    /// Takes `power` for noise until `end`.
+    pub fn with_residue(self, power: f32, end: usize) -> Self {
+        Self { residue: power, residue_end: end, ..self }
+    }
+
+    /// Whether a window of this power is worth its transform. A frame can only be decoded if it
+    /// stands out of what was there before, so in the middle of a steady burst few windows are.
+    fn is_worth_a_look(&mut self, power: f32, quiet: f32, alert_hops: usize) -> bool {
+        let earlier = self.recent[0].power;
+        if earlier <= quiet || power > RISE * earlier {
+            self.dull_hops = 0;
+        } else {
+            self.dull_hops += 1;
+        }
+        power > quiet && (self.dull_hops < alert_hops || self.dull_hops.is_multiple_of(SPARSE_HOPS))
     }
 }
 
 pub(crate) struct PreambleFinder {
     window: usize,
     hop: usize,
-    teeth_each_side: usize,
-    /// Each spacing to try, with the offsets of its teeth into `power`.
-    combs: Vec<(f32, Vec<usize>)>,
-    /// The comb's middle is moved over `16 * shift_steps` bins, centred on zero.
-    shift_steps: usize,
-    fft: Arc<dyn Fft<f32>>,
-    bins: Vec<Complex32>,
-    scratch: Vec<Complex32>,
-    /// From the lowest frequency to the highest, with as much silence again around them.
-    power: Vec<f32>,
+    spectrum: CombSpectrum,
     lines: Vec<Complex32>,
-    line_sizes: Vec<f32>,
+    scratch: Vec<f32>,
 }
 
 impl PreambleFinder {
     pub fn new(plan: &Plan) -> Self {
-        let waveform = plan.waveform;
         let window = (WINDOW_CHIPS as f32 * plan.chip_samples()) as usize;
-        let size = (2 * window).next_power_of_two();
-        let teeth_each_side = (2.0 * waveform.deviation_hz.1 / waveform.chip_rate_hz).ceil() as i32;
-        let shift_steps = (LARGEST_OFFSET_HZ / RATE_HZ * size as f32 / 8.0).round() as usize;
-
-        // From one spacing to the next, the outermost teeth move by a bin.
-        let nominal = size as f32 / plan.chip_samples() / 2.0;
-        let steps = (nominal * waveform.chip_rate_tolerance * teeth_each_side as f32).ceil() as i32;
-        let comb = |step: i32| {
-            let spacing = nominal + step as f32 / teeth_each_side as f32;
-            let tooth =
-                |k: i32| ((size - 8 * shift_steps) as f32 + k as f32 * spacing).round() as usize;
-            (spacing, (-teeth_each_side..=teeth_each_side).map(tooth).collect())
-        };
-        let fft = FftPlanner::new().plan_fft_forward(size);
         Self {
             window,
             hop: window * HOP_CHIPS / WINDOW_CHIPS,
-            teeth_each_side: teeth_each_side as usize,
-            combs: (-steps..=steps).map(comb).collect(),
-            shift_steps,
-            bins: vec![Complex32::ZERO; size],
-            scratch: vec![Complex32::ZERO; fft.get_inplace_scratch_len()],
-            power: vec![0.0; 2 * size],
-            fft,
+            spectrum: CombSpectrum::new(plan.waveform, window),
             lines: Vec::new(),
-            line_sizes: Vec::new(),
+            scratch: Vec::new(),
         }
     }
 
@@ -135,120 +136,80 @@ impl PreambleFinder {
         end: usize,
         noise: f32,
     ) -> Result<Option<Preamble>, Starved> {
-        let least_score =
-            LEAST_SCORE + LEAST_SCORE_PER_TOOTH * (2 * self.teeth_each_side + 1) as f32;
-        let is_hit = |comb: &Comb| comb.score > least_score;
+        let alert_hops = plan.waveform.preamble_chips.1 / HOP_CHIPS;
+        let is_hit = |sighting: &Sighting| sighting.comb.score > 0.0;
         while cursor.position < end
             || cursor.position < end + 3 * self.hop && cursor.recent[1..].iter().any(is_hit)
         {
             let samples = baseband.span(cursor.position..cursor.position + self.window)?;
-            let mut comb = self.best_comb(samples, noise);
+            let power = kernels::dot(samples, samples).re / self.window as f32;
+            let noise =
+                noise + if cursor.position < cursor.residue_end { cursor.residue } else { 0.0 };
+            let quiet = noise * (1.0 + LEAST_CHIP_SNR / plan.chip_samples());
+            let comb = cursor
+                .is_worth_a_look(power, quiet, alert_hops)
+                .then(|| self.spectrum.best_comb(samples, power));
+            let comb = comb.flatten().unwrap_or_default();
+            if comb.score > 0.0
+                && comb.score * power > PREAMBLE_SHARE * (power - noise) * self.window as f32
+            {
+                cursor.dull_hops = cursor.dull_hops.min(1);
+            }
+
             let last = cursor.recent[3];
-            let continues = is_hit(&last) && last.score > comb.score / 2.0;
-            comb.run_start = if continues { last.run_start } else { cursor.position };
-            cursor.recent = [cursor.recent[1], cursor.recent[2], last, comb];
+            let run_start =
+                if last.comb.score > comb.score / 2.0 { last.run_start } else { cursor.position };
+            cursor.recent =
+                [cursor.recent[1], cursor.recent[2], last, Sighting { power, comb, run_start }];
             cursor.position += self.hop;
 
-            let [oldest, second, third, newest] = cursor.recent;
-            let has_ended = oldest.score >= second.score
-                && third.score.min(newest.score) < ENDED * oldest.score;
-            cursor.just_tried = is_hit(&oldest) && has_ended && !cursor.just_tried;
+            let [oldest, second, third, newest] = cursor.recent.map(|sighting| sighting.comb.score);
+            cursor.just_tried = oldest >= second
+                && third.min(newest) < ENDED * oldest
+                && !cursor.just_tried
+                && cursor.dull_hops < alert_hops;
             if cursor.just_tried {
                 let start = cursor.position - 4 * self.hop;
-                let energy = self.transform(baseband.span(start..start + self.window)?);
-                return Ok(Some(self.describe(plan, oldest, start, energy)));
+                let samples = baseband.span(start..start + self.window)?;
+                if let Some(preamble) = self.describe(plan, cursor.recent[0], start, samples) {
+                    return Ok(Some(preamble));
+                }
             }
         }
         Ok(None)
     }
 
-    fn best_comb(&mut self, samples: &[Complex32], noise: f32) -> Comb {
-        let mut best = Comb::default();
-        if kernels::dot(samples, samples).re <= LEAST_POWER_RATIO * noise * self.window as f32 {
-            return best;
-        }
-        let energy = self.transform(samples);
-        for (spacing, teeth) in &self.combs {
-            let (power, shift) = kernels::best_comb(&self.power, teeth, self.shift_steps);
-            if power / energy > best.score {
-                let middle = (teeth[self.teeth_each_side] + shift) as f32;
-                best = Comb { score: power / energy, middle, spacing: *spacing, run_start: 0 };
-            }
-        }
-        best
-    }
-
-    /// Fills `bins` and `power`, and returns the window's energy.
-    fn transform(&mut self, samples: &[Complex32]) -> f32 {
-        let (window, padding) = self.bins.split_at_mut(self.window);
-        window.copy_from_slice(samples);
-        padding.fill(Complex32::ZERO);
-        self.fft.process_with_scratch(&mut self.bins, &mut self.scratch);
-        let size = self.bins.len();
-        let (positive, negative) = self.bins.split_at(size / 2);
-        self.power[size / 2..][..size].fill(0.0);
-        kernels::add_power(negative, &mut self.power[size / 2..]);
-        kernels::add_power(positive, &mut self.power[size..]);
-        kernels::dot(samples, samples).re
-    }
-
-    fn describe(&mut self, plan: &Plan, comb: Comb, window_start: usize, energy: f32) -> Preamble {
-        let (middle, spacing) = self.refine(comb, energy);
-        let size = self.bins.len() as i32;
-        let center = (self.window - 1) as f32 / 2.0;
+    fn describe(
+        &mut self,
+        plan: &Plan,
+        sighting: Sighting,
+        window_start: usize,
+        samples: &[Complex32],
+    ) -> Option<Preamble> {
+        let Comb { score, middle, spacing } =
+            self.spectrum.refine(samples, sighting.power, sighting.comb);
 
         // Every line that may be the carrier, with the harmonics around them.
-        let reach = LARGEST_OFFSET_HZ / RATE_HZ * size as f32
-            + (plan.lines.harmonics as f32 + 0.1) * spacing;
+        let reach = LARGEST_OFFSET_HZ / RATE_HZ + plan.lines.harmonics as f32 * spacing;
         let lowest = middle - ((middle + reach) / spacing).floor() * spacing;
+        let frequencies =
+            (0..).map(|n| lowest + n as f32 * spacing).take_while(|&line| line <= reach);
         self.lines.clear();
-        for line in (0..).map(|n| lowest + n as f32 * spacing).take_while(|&line| line <= reach) {
-            // Seen from the window's centre, a line's phase is the same in all the bins it covers.
-            let bin = line.round() as i32;
-            let centered = Complex32::cis(2.0 * PI * (bin as f32 * center / size as f32).fract());
-            let value = self.bins[bin.rem_euclid(size) as usize] * centered;
-            self.lines.push(if bin.abs() < size / 2 { value } else { Complex32::ZERO });
-        }
-        let fit = plan.lines.fit(&self.lines, &mut self.line_sizes);
+        self.lines.extend(frequencies.map(|frequency| self.spectrum.line(frequency)));
 
-        let chip_samples = f64::from(size as f32 / spacing / 2.0);
-        let run_start = comb.run_start + if comb.run_start == 0 { 0 } else { self.window / 2 };
-        Preamble {
-            start: run_start as f64,
-            upper_chip: window_start as f64
-                + f64::from(center)
-                + f64::from(fit.delay_chips - 0.5) * chip_samples,
+        let fit = plan.lines.fit(&self.lines, (LEAST_FIT * score).sqrt(), &mut self.scratch)?;
+
+        let chip_samples = f64::from(0.5 / spacing);
+        let center = window_start as f64 + (self.window - 1) as f64 / 2.0;
+        Some(Preamble {
+            start: (sighting.run_start + if sighting.run_start == 0 { 0 } else { self.window / 2 })
+                as f64,
+            upper_chip: center + f64::from(fit.delay_chips - 0.5) * chip_samples,
             chip_samples,
-            carrier_step: (lowest + fit.carrier as f32 * spacing) / size as f32,
+            carrier_step: lowest + fit.carrier as f32 * spacing,
             index: fit.index,
-            share: fit.amplitude.powi(2) / (energy * self.window as f32),
-        }
-    }
-
-    /// The comb's middle (now counted from zero frequency) and spacing, as the straight line through
-    /// the peaks under its teeth, each weighted by its power.
-    fn refine(&self, comb: Comb, energy: f32) -> (f32, f32) {
-        let [mut weights, mut k_sum, mut k_squares, mut errors, mut k_errors] = [0.0; 5];
-        for k in
-            (0..=2 * self.teeth_each_side).map(|tooth| tooth as f32 - self.teeth_each_side as f32)
-        {
-            let expected = comb.middle + k * comb.spacing;
-            let first = expected.round() as usize - 1;
-            let peak = first + position_of_max(self.power[first..][..3].iter().copied());
-            let around = [peak - 1, peak, peak + 1].map(|bin| self.power[bin].sqrt());
-            // A tooth that holds only noise keeps the comb where it is.
-            let is_line = around[1] * around[1] > 2.0 * energy;
-            let error = if is_line { peak as f32 + parabola_peak(around) - expected } else { 0.0 };
-            let weight = if is_line { around[1] * around[1] / energy - 1.5 } else { 0.1 };
-            (weights, k_sum, k_squares) =
-                (weights + weight, k_sum + weight * k, k_squares + weight * k * k);
-            (errors, k_errors) = (errors + weight * error, k_errors + weight * k * error);
-        }
-        let slope = ((weights * k_errors - k_sum * errors) / (weights * k_squares - k_sum * k_sum))
-            .clamp(-1.0, 1.0);
-        (
-            comb.middle - self.bins.len() as f32 + (errors - slope * k_sum) / weights,
-            comb.spacing + slope,
-        )
+            power: sighting.power,
+            share: fit.amplitude.powi(2) / self.window as f32,
+        })
     }
 }

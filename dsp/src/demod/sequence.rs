@@ -18,6 +18,9 @@ const PHASE_NOISES: [f32; 4] = [0.003, 0.009, 0.03, 0.12];
 /// Rounds of taking the changes that make the frame likelier.
 const ROUNDS: usize = 4;
 
+/// The second word of a pair can win back this much of what the first one costs.
+const LEAST_PAIR_LIMIT: f32 = 7.0;
+
 /// Deciding words on the same samples makes the noise look a little smaller than it is.
 const CAUTION: f32 = 0.92;
 
@@ -33,8 +36,10 @@ pub(super) struct Change {
 
 #[derive(Default)]
 pub(super) struct Sequencer {
-    /// Ordered by word.
-    pub changes: Vec<Change>,
+    shape: WordShape,
+    /// The variance that the phase gains in a word.
+    phase_noise: f32,
+    improvements: Vec<Change>,
     /// What turns each word's correlation into a log-likelihood.
     weights: Vec<f32>,
     /// The reference at the start of each word from all before it, and at its end from all after it.
@@ -43,17 +48,69 @@ pub(super) struct Sequencer {
 }
 
 impl Sequencer {
-    /// Improves the words' nibbles, and lists the changes that cost less than `limit`. `start` is the
-    /// reference that the sync word gives.
-    pub fn refine(&mut self, words: &mut [Word], start: Complex32, shape: WordShape, limit: f32) {
+    /// Improves the words' nibbles. `start` is the reference that the sync word gives.
+    pub fn refine(&mut self, words: &mut [Word], start: Complex32, shape: WordShape) {
+        self.shape = shape;
         self.weigh(words, shape);
         let phase_noises = PHASE_NOISES.map(|per_chip| per_chip * shape.chips as f32);
-        let phase_noise = phase_noises[position_of_max(self.evidence(words, start, phase_noises))];
-        for round in 0..=ROUNDS {
-            self.spread_references(words, start, phase_noise);
-            self.list_changes(words, shape, phase_noise, limit);
-            if round == ROUNDS || !self.take_improvements(words) {
+        self.phase_noise = phase_noises[position_of_max(self.evidence(words, start, phase_noises))];
+        self.spread_references(words, start);
+        for _ in 0..ROUNDS {
+            let mut improvements = std::mem::take(&mut self.improvements);
+            improvements.clear();
+            (0..words.len())
+                .for_each(|n| self.changes(words, n, -0.01, |change| improvements.push(change)));
+            self.improvements = improvements;
+            if self.improvements.is_empty() {
                 break;
+            }
+            self.take_improvements(words);
+            self.spread_references(words, start);
+        }
+    }
+
+    /// Passes on the changes that begin at word `n` and cost less than `limit`.
+    pub fn changes(&self, words: &[Word], n: usize, limit: f32, mut found: impl FnMut(Change)) {
+        // Seeing the later words as well cannot overturn a lead this large.
+        if words[n].lead * self.weights[n] > 2.0 * limit.max(LEAST_PAIR_LIMIT) {
+            return;
+        }
+        let likelihoods = |n: usize, before, after| {
+            kernels::magnitudes(
+                before,
+                self.weights[n],
+                &words[n].correlations,
+                after,
+                &words[n].advances,
+            )
+        };
+        let word = &words[n];
+        let alone = likelihoods(n, self.before[n], self.after[n]);
+        for (flips, cost) in cheaper(&alone, word.nibble, alone[usize::from(word.nibble)], limit) {
+            found(Change { word: n, flips: [flips, 0], cost });
+        }
+
+        // In an unbalanced code a wrong chip shifts the phase of all that follows, which makes it
+        // expensive, unless another wrong chip in the next word shifts it back.
+        let Some(next) = words.get(n + 1).filter(|_| !self.shape.is_balanced) else { return };
+        let both = |nibble| {
+            let (reference, faded) = self.pass(words, n, nibble);
+            likelihoods(n + 1, reference, self.after[n + 1]).map(|likelihood| likelihood + faded)
+        };
+        let so_far = likelihoods(n, self.before[n], Complex32::ZERO);
+        let mut as_read = None;
+        for (flips, _) in cheaper(
+            &so_far,
+            word.nibble,
+            so_far[usize::from(word.nibble)],
+            limit.max(LEAST_PAIR_LIMIT),
+        ) {
+            let as_read =
+                *as_read.get_or_insert_with(|| both(word.nibble)[usize::from(next.nibble)]);
+            for (next_flips, cost) in
+                cheaper(&both(word.nibble ^ flips), next.nibble, as_read, limit)
+            {
+                found(Change { word: n, flips: [flips, next_flips], cost });
             }
         }
     }
@@ -96,93 +153,46 @@ impl Sequencer {
         evidence
     }
 
-    fn spread_references(&mut self, words: &[Word], start: Complex32, phase_noise: f32) {
+    fn spread_references(&mut self, words: &[Word], start: Complex32) {
         self.before.resize(words.len(), Complex32::ZERO);
         self.after.resize(words.len(), Complex32::ZERO);
         let (mut before, mut after) = (start, Complex32::ZERO);
         for (early, late) in (0..words.len()).zip((0..words.len()).rev()) {
             (self.before[early], self.after[late]) = (before, after);
-            before = self.pass(words, early, words[early].nibble, phase_noise).0;
+            before = self.pass(words, early, words[early].nibble).0;
             let word = &words[late];
             let joined = after * word.advances.get(word.nibble).conj()
                 + word.correlations.get(word.nibble) * self.weights[late];
-            after = joined / (1.0 + phase_noise * magnitude(joined));
+            after = joined / (1.0 + self.phase_noise * magnitude(joined));
         }
     }
 
     /// The forward reference after word `n` if it was `nibble`, and the log-likelihood that fading
     /// took out of it.
-    fn pass(&self, words: &[Word], n: usize, nibble: u8, phase_noise: f32) -> (Complex32, f32) {
+    fn pass(&self, words: &[Word], n: usize, nibble: u8) -> (Complex32, f32) {
         let joined = self.before[n] + words[n].correlations.get(nibble) * self.weights[n];
         let length = magnitude(joined);
-        let kept = 1.0 / (1.0 + phase_noise * length);
+        let kept = 1.0 / (1.0 + self.phase_noise * length);
         (joined * words[n].advances.get(nibble) * kept, length * (1.0 - kept))
-    }
-
-    fn list_changes(&mut self, words: &[Word], shape: WordShape, phase_noise: f32, limit: f32) {
-        let mut changes = std::mem::take(&mut self.changes);
-        changes.clear();
-        let likelihoods = |n: usize, before, after| {
-            kernels::magnitudes(
-                before,
-                self.weights[n],
-                &words[n].correlations,
-                after,
-                &words[n].advances,
-            )
-        };
-        for (n, word) in words.iter().enumerate() {
-            let alone = likelihoods(n, self.before[n], self.after[n]);
-            changes.extend(
-                cheaper(alone, word.nibble, alone[usize::from(word.nibble)], limit)
-                    .map(|(flips, cost)| Change { word: n, flips: [flips, 0], cost }),
-            );
-
-            // In an unbalanced code a wrong chip shifts the phase of all that follows, which makes it
-            // expensive, unless another wrong chip in the next word shifts it back.
-            let Some(next) = words.get(n + 1).filter(|_| !shape.is_balanced) else { continue };
-            let so_far = likelihoods(n, self.before[n], Complex32::ZERO);
-            let mut as_read = None;
-            for (flips, _) in
-                cheaper(so_far, word.nibble, so_far[usize::from(word.nibble)], limit - 4.0)
-            {
-                let both = |nibble| {
-                    let (reference, faded) = self.pass(words, n, nibble, phase_noise);
-                    likelihoods(n + 1, reference, self.after[n + 1])
-                        .map(|likelihood| likelihood + faded)
-                };
-                let as_read =
-                    *as_read.get_or_insert_with(|| both(word.nibble)[usize::from(next.nibble)]);
-                let pairs = cheaper(both(word.nibble ^ flips), next.nibble, as_read, limit);
-                changes.extend(pairs.map(|(next_flips, cost)| Change {
-                    word: n,
-                    flips: [flips, next_flips],
-                    cost,
-                }));
-            }
-        }
-        self.changes = changes;
     }
 
     /// Applies the changes of negative cost, but of those that are close enough to affect each other
     /// only the best.
-    fn take_improvements(&self, words: &mut [Word]) -> bool {
-        let mut improvements = self.changes.iter().filter(|change| change.cost < -0.01).peekable();
-        let any = improvements.peek().is_some();
+    fn take_improvements(&self, words: &mut [Word]) {
+        let mut improvements = self.improvements.iter().peekable();
         while let Some(mut best) = improvements.next() {
             while let Some(rival) = improvements.next_if(|rival| rival.word <= best.word + 2) {
                 best = if rival.cost < best.cost { rival } else { best };
             }
             for (word, flips) in words[best.word..].iter_mut().zip(best.flips) {
-                word.nibble ^= flips;
+                (word.nibble, word.lead) = (word.nibble ^ flips, 0.0);
             }
         }
-        any
     }
 }
 
 /// What the sequencer needs to know about the line code.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(super) struct WordShape {
     pub chips: usize,
     pub samples_per_chip: usize,
@@ -191,14 +201,12 @@ pub(super) struct WordShape {
 
 /// The flips and cost of each nibble but `nibble` whose likelihood is within `limit` of `as_read`.
 fn cheaper(
-    likelihoods: [f32; 16],
+    likelihoods: &[f32; 16],
     nibble: u8,
     as_read: f32,
     limit: f32,
 ) -> impl Iterator<Item = (u8, f32)> {
-    let mut close = (0..16)
-        .fold(0_u32, |mask, other| mask | u32::from(as_read - likelihoods[other] < limit) << other);
-    close &= !(1 << nibble);
+    let mut close = kernels::lanes_above(likelihoods, as_read - limit) & !(1 << nibble);
     std::iter::from_fn(move || {
         let other = close.trailing_zeros() as usize;
         close &= close.wrapping_sub(1);

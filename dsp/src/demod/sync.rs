@@ -28,6 +28,9 @@ const AVERAGE_EVIDENCE: f32 = 4.5;
 /// A sync word with one chip clearly wrong stays above this, and more preamble does not.
 const LEAST_SYNC_EVIDENCE: f32 = -1.0;
 
+/// Nor does anything recover from this.
+const HOPELESS: f32 = -7.0;
+
 /// A guess this far behind the best is not worth a try.
 const LARGEST_DEFICIT: f32 = 12.0;
 
@@ -39,6 +42,8 @@ pub(super) struct Sync {
     pub is_swapped: bool,
     /// Where the sync word ends in the baseband.
     pub end: f64,
+    /// Whether every chip of it was clear and right.
+    pub is_flawless: bool,
     evidence: f32,
 }
 
@@ -49,7 +54,7 @@ pub(super) fn find(
     baseband: &mut Baseband,
     preamble: &Preamble,
     samples: &mut Vec<Complex32>,
-) -> Result<impl Iterator<Item = Sync> + use<>, Starved> {
+) -> Result<impl Iterator<Item = Sync> + Clone + use<>, Starved> {
     let first_chip = preamble.upper_chip - LEAD_CHIPS as f64 * preamble.chip_samples;
     let chips = soft_chips(plan, baseband, preamble, first_chip, samples)?;
 
@@ -62,12 +67,14 @@ pub(super) fn find(
         let (is_swapped, polarity) = if start % 2 == 0 { (true, -1) } else { (false, 1) };
         if start >= EARLIEST_START && if is_swapped { tenant.swapped } else { tenant.upright } {
             for (framing, row) in plan.waveform.framings.iter().enumerate() {
-                let supports = row
+                let mut supports = row
                     .sync_chips()
                     .zip(&chips[start..])
                     .map(|(sent, &chip)| support(polarity * sent, chip));
-                let sync_evidence: f32 = supports.sum();
-                if sync_evidence > LEAST_SYNC_EVIDENCE {
+                let sum = supports.try_fold(0.0, |sum, support| {
+                    Some(sum + support).filter(|&sum| sum > HOPELESS)
+                });
+                if let Some(sync_evidence) = sum.filter(|&sum| sum > LEAST_SYNC_EVIDENCE) {
                     let end = first_chip + (start + row.sync.len()) as f64 * preamble.chip_samples;
                     rank(
                         &mut best,
@@ -75,6 +82,7 @@ pub(super) fn find(
                             framing,
                             is_swapped,
                             end,
+                            is_flawless: sync_evidence > (row.sync.len() - 1) as f32 * LN_2,
                             evidence: preamble_evidence + sync_evidence,
                         },
                     );

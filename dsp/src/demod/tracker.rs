@@ -6,18 +6,23 @@
 
 use num_complex::Complex32;
 
+use super::discriminator::Discriminator;
 use super::fit::BEST_CHIP_SNR;
 use super::lock::{Lock, STATES, Vector, sensitivity};
 use super::plan::FramingPlan;
 use crate::burst::baseband::{Baseband, Starved};
 use crate::kernels::{self, Lanes};
-use crate::math::{magnitude, position_of_max};
+use crate::math::{angle, magnitude};
 
 /// The waveforms are redrawn when the modulation index has moved this far.
 const INDEX_TOLERANCE: f32 = 0.015;
 
 /// Amplitude and noise are averaged over about this many words.
 const AVERAGED_WORDS: f32 = 16.0;
+
+/// So many words in a row with no more signal than noise are beyond repair.
+const MOST_DROWNED_WORDS: usize = 6;
+const LEAST_CHIP_SNR: f32 = 1.3;
 
 /// What was measured on one word.
 #[derive(Clone, Copy, Debug)]
@@ -27,6 +32,8 @@ pub(super) struct Word {
     /// How far each waveform turns the phase for the words after it.
     pub advances: Lanes,
     pub nibble: u8,
+    /// How far its correlation was ahead of the next best, or 0 if that is not known.
+    pub lead: f32,
     pub amplitude: f32,
     /// The power in a sample that the chosen waveform leaves unexplained.
     pub noise: f32,
@@ -35,13 +42,25 @@ pub(super) struct Word {
     pub carrier_step: f32,
 }
 
+/// How words are told apart.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) enum Detector {
+    #[default]
+    Coherent,
+    Discriminator,
+}
+
 #[derive(Default)]
 pub(super) struct Tracker {
     pub words: Vec<Word>,
+    pub detector: Detector,
+    discriminator: Discriminator,
     samples: Vec<Complex32>,
     turns: Vec<[f32; 16]>,
     waveforms: Vec<Lanes>,
     drawn_index: f32,
+    /// The correlations up to the end of each chip.
+    sums: Vec<Lanes>,
 }
 
 /// The chips of a word that were sent on one tone.
@@ -53,7 +72,8 @@ struct Tone {
 }
 
 impl Tracker {
-    pub fn start(&mut self, framing: &FramingPlan, lock: &Lock) {
+    pub fn start(&mut self, framing: &FramingPlan, lock: &Lock, detector: Detector) {
+        self.detector = detector;
         self.words.clear();
         self.turns.clear();
         self.turns.extend(
@@ -65,30 +85,29 @@ impl Tracker {
         self.samples.resize(self.turns.len(), Complex32::ZERO);
         self.waveforms.resize(self.turns.len(), Lanes::default());
         self.drawn_index = f32::INFINITY;
+        self.sums.resize(framing.word_chips.len(), Lanes::default());
     }
 
-    /// Reads on until there are `count` words.
+    /// Reads on until there are `count` words, or until the signal is lost, which returns false.
     pub fn track(
         &mut self,
         framing: &FramingPlan,
         baseband: &mut Baseband,
         lock: &mut Lock,
         count: usize,
-    ) -> Result<(), Starved> {
+    ) -> Result<bool, Starved> {
         let chips = framing.word_chips.len();
-        let per_chip = self.samples.len() / chips;
+        let per_chip = framing.samples_per_chip();
         let lengths = 0.7 * lock.chip_samples..1.3 * lock.chip_samples;
         // Asking for the whole frame now spares a stream from decoding its start again and again.
         let remaining = (count.saturating_sub(self.words.len()) * chips) as f64 * lock.chip_samples;
         baseband.span(0..(lock.position + remaining) as usize)?;
+        let mut drowned_words = 0;
         while self.words.len() < count {
-            if (lock.index - self.drawn_index).abs() > INDEX_TOLERANCE {
-                kernels::lane_phasors(&self.turns, lock.index, &mut self.waveforms);
-                self.drawn_index = lock.index;
-            }
-            let (timing, carrier) = lock.sampling(0.0, per_chip);
-            baseband.interpolate(timing, carrier, &mut self.samples)?;
-            let word = self.read_word(framing, lock);
+            let word = match self.detector {
+                Detector::Coherent => self.read_word(framing, baseband, lock)?,
+                Detector::Discriminator => self.discriminator.read_word(framing, baseband, lock)?,
+            };
             lock.advance(
                 chips as f32,
                 framing.word_sums[usize::from(word.nibble)],
@@ -96,32 +115,46 @@ impl Tracker {
             );
             lock.chip_samples = lock.chip_samples.clamp(lengths.start, lengths.end);
             self.words.push(word);
+            let drowning = self.words[0].amplitude.powi(2) * per_chip as f32 / LEAST_CHIP_SNR;
+            drowned_words = if word.noise > drowning { drowned_words + 1 } else { 0 };
+            if drowned_words == MOST_DROWNED_WORDS {
+                return Ok(false);
+            }
         }
-        Ok(())
+        Ok(true)
     }
 
-    fn read_word(&self, framing: &FramingPlan, lock: &mut Lock) -> Word {
+    fn read_word(
+        &mut self,
+        framing: &FramingPlan,
+        baseband: &mut Baseband,
+        lock: &mut Lock,
+    ) -> Result<Word, Starved> {
         let chips = framing.word_chips.len();
-        let per_chip = self.samples.len() / chips;
-        let correlations = kernels::correlate(&self.samples, &self.waveforms);
+        let per_chip = framing.samples_per_chip();
+        if (lock.index - self.drawn_index).abs() > INDEX_TOLERANCE {
+            kernels::lane_phasors(&self.turns, lock.index, &mut self.waveforms);
+            self.drawn_index = lock.index;
+        }
+        let (timing, carrier) = lock.sampling(0.0, per_chip);
+        baseband.interpolate(timing, carrier, &mut self.samples)?;
+        kernels::correlate(&self.samples, &self.waveforms, &mut self.sums);
+        let correlations = self.sums[chips - 1];
         let predicted = Complex32::cis(lock.phase);
         let belief = predicted / lock.phase_variance(chips as f32 / 2.0);
         let weight = 2.0 * lock.amplitude / lock.noise;
         let likelihoods =
             kernels::magnitudes(belief, weight, &correlations, Complex32::ZERO, &correlations);
-        let nibble = position_of_max(likelihoods) as u8;
+        let (nibble, lead) = kernels::winner(&likelihoods);
+        let lead = lead / weight;
 
         let mut tones = [Tone::default(); 2];
         let mut energy = 0.0;
-        let parts = self.samples.chunks_exact(per_chip).zip(self.waveforms.chunks_exact(per_chip));
-        for (chip, ((samples, waveforms), level)) in
-            parts.zip(framing.framing.code.word(nibble)).enumerate()
+        let mut so_far = Complex32::ZERO;
+        for (chip, (sums, level)) in
+            self.sums.iter().zip(framing.framing.code.word(nibble)).enumerate()
         {
-            let matched: Complex32 = samples
-                .iter()
-                .zip(waveforms)
-                .map(|(sample, all)| sample * all.get(nibble).conj())
-                .sum();
+            let matched = sums.get(nibble) - std::mem::replace(&mut so_far, sums.get(nibble));
             let point = framing.word_chips[chip][usize::from(nibble)];
             let (phase, frequency) =
                 (point.phase.at(lock.rounding), point.frequency.at(lock.rounding));
@@ -144,7 +177,7 @@ impl Tracker {
         let mut errors = [0.0; STATES];
         for tone in tones.iter().filter(|tone| tone.chips > 0.0) {
             let variance = 1.0 / (weight * magnitude(tone.sum)).max(1e-3);
-            let measured = (tone.sum * predicted.conj()).arg();
+            let measured = angle(tone.sum * predicted.conj());
             lock.observe(
                 &mut errors,
                 tone.sensitivity.map(|sum| sum / tone.chips),
@@ -159,16 +192,20 @@ impl Tracker {
             ((size / self.samples.len() as f32).min(2.0 * amplitude) - amplitude) / AVERAGED_WORDS;
         lock.noise = (lock.noise + (noise.min(4.0 * lock.noise) - lock.noise) / AVERAGED_WORDS)
             .max(least_noise);
-        let mut advances = [Lanes::default()];
-        kernels::lane_phasors(&[framing.word_sums], lock.index / 2.0, &mut advances);
-        Word {
+        let mut advances = [Lanes { re: [1.0; 16], im: [0.0; 16] }];
+        if !framing.is_balanced {
+            kernels::lane_phasors(&[framing.word_sums], lock.index / 2.0, &mut advances);
+        }
+        let [advances] = advances;
+        Ok(Word {
             correlations,
-            advances: advances[0],
+            advances,
             nibble,
+            lead,
             amplitude,
             noise,
             position: lock.position,
             carrier_step: lock.carrier_step,
-        }
+        })
     }
 }

@@ -7,7 +7,8 @@
 use std::ops::Range;
 use std::sync::LazyLock;
 
-use super::sequence::Change;
+use super::sequence::{Change, Sequencer};
+use super::tracker::Word;
 use crate::link;
 
 /// How much less likely than the detector's own reading a repaired one may be, in nats.
@@ -17,11 +18,16 @@ const LARGEST_REPAIR: f32 = 9.0;
 const MARGIN: f32 = 14.0;
 
 /// No dearer change can matter.
-pub(super) const LARGEST_COST: f32 = LARGEST_REPAIR + MARGIN;
+const LARGEST_COST: f32 = LARGEST_REPAIR + MARGIN;
 
 /// A block with more plausible readings than this is hopeless, and refused.
 const MOST_STEPS: u32 = 4000;
 const MOST_CHANGES: usize = 8;
+const MOST_CANDIDATES: usize = 6000;
+const MOST_DOUBTS: usize = 24;
+
+/// A change that costs less than this counts as a doubt.
+const DOUBT: f32 = 4.0;
 
 const LONGEST_BLOCK_WORDS: usize = 256;
 const BUCKETS: usize = 1024;
@@ -95,7 +101,8 @@ impl Verifier {
         &mut self,
         air: &mut [u8],
         bytes: Range<usize>,
-        changes: &[Change],
+        sequencer: &Sequencer,
+        read: &[Word],
         may_repair: bool,
     ) -> Option<Verdict> {
         let syndrome = link::syndrome(&air[bytes.clone()]);
@@ -104,9 +111,11 @@ impl Verifier {
         }
         self.gather(
             2 * bytes.start..2 * bytes.end,
-            changes,
+            sequencer,
+            read,
             if syndrome == 0 { MARGIN } else { LARGEST_COST },
-        );
+        )
+        .ok()?;
         let best = if syndrome == 0 {
             Reading::default()
         } else {
@@ -121,13 +130,22 @@ impl Verifier {
 
     /// Gives `block` its likeliest reading that passes the CRC, however close the next one is. That is
     /// enough to learn a frame's length.
-    pub fn guess(&mut self, block: &mut [u8], changes: &[Change], may_repair: bool) -> bool {
+    pub fn guess(
+        &mut self,
+        block: &mut [u8],
+        sequencer: &Sequencer,
+        read: &[Word],
+        may_repair: bool,
+    ) -> bool {
         let syndrome = link::syndrome(block);
         if syndrome == 0 || !may_repair {
             return syndrome == 0;
         }
-        self.gather(0..2 * block.len(), changes, LARGEST_REPAIR);
-        let Ok(Some(best)) = self.cheapest(syndrome, LARGEST_REPAIR, None) else { return false };
+        let gathered = self.gather(0..2 * block.len(), sequencer, read, LARGEST_REPAIR);
+        let Ok(Some(best)) = gathered.and_then(|()| self.cheapest(syndrome, LARGEST_REPAIR, None))
+        else {
+            return false;
+        };
         self.apply(&best, block);
         true
     }
@@ -138,29 +156,37 @@ impl Verifier {
         }
     }
 
-    fn gather(&mut self, words: Range<usize>, changes: &[Change], limit: f32) {
-        let first = changes.partition_point(|change| change.word + 1 < words.start);
+    fn gather(
+        &mut self,
+        words: Range<usize>,
+        sequencer: &Sequencer,
+        read: &[Word],
+        limit: f32,
+    ) -> Result<(), Hopeless> {
         self.candidates.clear();
-        for change in changes[first..]
-            .iter()
-            .take_while(|change| change.word < words.end)
-            .filter(|change| change.cost < limit)
-        {
-            // Of a change across the block's edge, the CRC sees only the part inside.
-            let mut change = Change { cost: change.cost.max(0.0), ..*change };
-            let mut syndrome = 0;
-            for (word, flips) in (change.word..).zip(&mut change.flips) {
-                match words.contains(&word) {
-                    true => syndrome ^= SYNDROMES[words.end - 1 - word][usize::from(*flips)],
-                    false => *flips = 0,
+        let mut doubts = 0;
+        for n in words.start.saturating_sub(1)..words.end {
+            sequencer.changes(read, n, limit, |change| {
+                // Of a change across the block's edge, the CRC sees only the part inside.
+                let mut change = Change { cost: change.cost.max(0.0), ..change };
+                let mut syndrome = 0;
+                for (word, flips) in (change.word..).zip(&mut change.flips) {
+                    match words.contains(&word) {
+                        true => syndrome ^= SYNDROMES[words.end - 1 - word][usize::from(*flips)],
+                        false => *flips = 0,
+                    }
                 }
-            }
-            if change.flips != [0, 0] {
-                self.candidates.push(Candidate { change, syndrome, next: NONE });
+                if change.flips != [0, 0] {
+                    doubts += usize::from(change.cost < DOUBT);
+                    self.candidates.push(Candidate { change, syndrome, next: NONE });
+                }
+            });
+            if doubts > MOST_DOUBTS || self.candidates.len() > MOST_CANDIDATES {
+                return Err(Hopeless);
             }
         }
         self.candidates.sort_unstable_by_key(|candidate| candidate.change.cost.to_bits());
-        self.candidates.truncate(usize::from(NONE));
+
         self.buckets.clear();
         self.buckets.resize(BUCKETS, NONE);
         for (index, candidate) in self.candidates.iter_mut().enumerate().rev() {
@@ -169,6 +195,7 @@ impl Verifier {
                 index as u16,
             );
         }
+        Ok(())
     }
 
     fn cheapest(

@@ -12,11 +12,14 @@ use std::f32::consts::PI;
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use fearless_simd::prelude::*;
-use fearless_simd::{Level, dispatch, f32x8, f32x16, u8x32};
+use fearless_simd::{Level, dispatch, f32x4, f32x8, f32x16, f64x2, i16x16, u8x32, u8x64};
 use num_complex::Complex32;
 
-use crate::filter::Polyphase;
+use crate::filter::{Polyphase, Taps};
 use crate::sample::{LARGEST_FLOAT, SampleFormat};
+
+const _: () =
+    assert!(cfg!(target_endian = "little"), "stored samples are read as they lie in memory");
 
 #[cfg(not(test))]
 fn level() -> Level {
@@ -48,26 +51,55 @@ pub(crate) fn convert(
     dc: Complex32,
     samples: &mut [Complex32],
 ) {
-    // Plain loops, which the compiler vectorises once for each instruction set.
-    #[inline(always)]
-    fn rails<const N: usize>(bytes: &[u8], out: &mut [f32], value: impl Fn([u8; N]) -> f32) {
-        for (out, rail) in out.iter_mut().zip(bytes.as_chunks().0) {
-            *out = value(*rail);
-        }
-    }
-    dispatch!(level(), _ => {
-        let out = cast_slice_mut(samples);
+    let size = format.bytes_per_sample();
+    let (vectors, rest) = samples.as_chunks_mut::<16>();
+    let (stored, stored_rest) = bytes.split_at(16 * size * vectors.len());
+    rest.iter_mut()
+        .zip(format.decode(stored_rest))
+        .for_each(|(sample, value)| *sample = value - dc);
+    let vectors = cast_slice_mut::<_, f32>(vectors.as_flattened_mut()).as_chunks_mut::<16>().0;
+    dispatch!(level(), simd => {
+        let dc = f32x16::from_fn(simd, |lane| if lane % 2 == 0 { dc.re } else { dc.im });
         match format {
-            SampleFormat::Cu8 => rails(bytes, out, |[rail]| (f32::from(rail) - 127.5) / 128.0),
-            SampleFormat::Cs8 => rails(bytes, out, |rail| f32::from(i8::from_le_bytes(rail)) / 128.0),
-            SampleFormat::Cs16 => rails(bytes, out, |rail| f32::from(i16::from_le_bytes(rail)) / 32768.0),
-            SampleFormat::Cf32 => rails(bytes, out, |rail| {
-                let value = f32::from_le_bytes(rail);
-                if value.abs() <= LARGEST_FLOAT { value } else { 0.0 }
-            }),
+            SampleFormat::Cu8 | SampleFormat::Cs8 => {
+                let (sign_bit, zero) = if format == SampleFormat::Cu8 { (0, 127.5) } else { (0x80, 128.0) };
+                for (out, stored) in vectors.as_chunks_mut::<2>().0.iter_mut().zip(stored.as_chunks::<32>().0) {
+                    let (low, high) = (u8x32::from_slice(simd, stored) ^ sign_bit).widen();
+                    for (out, rails) in out.iter_mut().zip([low, high]) {
+                        ((to_floats(rails.bitcast()) - zero) * (1.0 / 128.0) - dc).store_slice(out);
+                    }
+                }
+            }
+            SampleFormat::Cs16 => {
+                for (out, stored) in vectors.iter_mut().zip(stored.as_chunks::<32>().0) {
+                    (to_floats(u8x32::from_slice(simd, stored).bitcast()) * (1.0 / 32768.0) - dc).store_slice(out);
+                }
+            }
+            SampleFormat::Cf32 => {
+                for (out, stored) in vectors.iter_mut().zip(stored.as_chunks::<64>().0) {
+                    let rails: f32x16<_> = u8x64::from_slice(simd, stored).bitcast();
+                    (rails.abs().simd_le(LARGEST_FLOAT).select(rails, f32x16::splat(simd, 0.0)) - dc).store_slice(out);
+                }
+            }
         }
-        if dc != Complex32::ZERO {
-            samples.iter_mut().for_each(|sample| *sample -= dc);
+    });
+}
+
+#[inline(always)]
+fn to_floats<S: Simd>(rails: i16x16<S>) -> f32x16<S> {
+    let (low, high) = rails.widen();
+    low.combine(high).to_float()
+}
+
+/// The samples in one of [`block_energies`]' blocks.
+pub(crate) const ENERGY_BLOCK: usize = 8;
+
+/// The energy of each whole block of samples.
+pub(crate) fn block_energies(samples: &[Complex32], energies: &mut [f32]) {
+    dispatch!(level(), simd => {
+        for (energy, rails) in energies.iter_mut().zip(cast_slice::<_, f32>(samples).as_chunks::<16>().0) {
+            let rails = f32x16::from_slice(simd, rails);
+            *energy = (rails * rails).reduce_sum();
         }
     });
 }
@@ -101,34 +133,34 @@ pub(crate) fn dot(samples: &[Complex32], model: &[Complex32]) -> Complex32 {
             straight = sample.mul_add(model, straight);
             crossed = swap_rails(simd, sample).mul_add(model, crossed);
         }
-        let crossed = sum_of_samples(crossed);
+        let crossed = crossed * f32x8::from_fn(simd, |lane| if lane % 2 == 0 { 1.0 } else { -1.0 });
         let tail = (length - rest.len() / 2..length).map(|n| samples[n] * model[n].conj());
-        Complex32::new(straight.reduce_sum(), crossed.re - crossed.im) + tail.sum::<Complex32>()
+        Complex32::new(straight.reduce_sum(), crossed.reduce_sum()) + tail.sum::<Complex32>()
     })
 }
 
 /// Shifts frequency: turns sample `n` by `start_turns + n * step_turns`.
 pub(crate) fn rotate(samples: &mut [Complex32], start_turns: f32, step_turns: f32) {
     dispatch!(level(), simd => {
-        // Two lanes share a sample. The sines carry the signs of a complex product, so that turning
-        // the oscillator itself needs no shuffle.
-        let sign = f32x16::from_fn(simd, |lane| if lane % 2 == 0 { -1.0 } else { 1.0 });
-        let index = f32x16::from_fn(simd, |lane| (lane / 2) as f32);
-        let (mut cos, sin) = cos_sin(index.mul_add(step_turns, start_turns));
-        let (step_cos, step_sin) = cos_sin(f32x16::splat(simd, 8.0 * step_turns));
-        let (mut sin, step_sin) = (sin * sign, step_sin * sign);
-        let (vectors, rest) = cast_slice_mut::<_, f32>(samples).as_chunks_mut::<16>();
-        for rails in vectors {
-            let vector = f32x16::from_slice(simd, rails);
-            let (low, high) = vector.split();
-            let swapped = swap_rails(simd, low).combine(swap_rails(simd, high));
-            vector.mul_add(cos, swapped * sin).store_slice(rails);
-            (cos, sin) = (cos.mul_sub(step_cos, sin * step_sin), sin.mul_add(step_cos, cos * step_sin));
-        }
-        for (n, sample) in cast_slice_mut::<_, Complex32>(rest).iter_mut().enumerate() {
-            *sample *= Complex32::new(cos[2 * n], sin[2 * n + 1]);
-        }
-    });
+            // Two lanes share a sample. The sines carry the signs of a complex product, so that turning
+            // the oscillator itself needs no shuffle.
+            let sign = f32x16::from_fn(simd, |lane| if lane % 2 == 0 { -1.0 } else { 1.0 });
+            let index = f32x8::from_fn(simd, |sample| sample as f32);
+            let (cos, sin) = cos_sin(index.mul_add(step_turns, start_turns).combine(f32x8::splat(simd, 8.0 * step_turns)));
+            let ((mut cos, step_cos), (sin, step_sin)) = (cos.interleave(cos), sin.interleave(sin));
+            let (mut sin, step_sin) = (sin * sign, step_sin * sign);
+    let (vectors, rest) = cast_slice_mut::<_, f32>(samples).as_chunks_mut::<16>();
+            for rails in vectors {
+                let vector = f32x16::from_slice(simd, rails);
+                let (low, high) = vector.split();
+                let swapped = swap_rails(simd, low).combine(swap_rails(simd, high));
+                vector.mul_add(cos, swapped * sin).store_slice(rails);
+                (cos, sin) = (cos.mul_sub(step_cos, sin * step_sin), sin.mul_add(step_cos, cos * step_sin));
+            }
+            for (n, sample) in cast_slice_mut::<_, Complex32>(rest).iter_mut().enumerate() {
+                *sample *= Complex32::new(cos[2 * n], sin[2 * n + 1]);
+            }
+        });
 }
 
 /// Filters `input` and takes its values at `start + n * step`, counted in input samples.
@@ -141,34 +173,79 @@ pub(crate) fn resample(
     step: f64,
     output: &mut [Complex32],
 ) {
-    dispatch!(level(), simd => {
-        let rails = cast_slice::<_, f32>(input);
-        for (out, (first, taps)) in output.iter_mut().zip(filter.walk(start, step)) {
-            let window = rails[2 * first..][..taps.len()].as_chunks::<16>().0;
-            let mut sum = f32x16::splat(simd, 0.0);
-            for (rails, taps) in window.iter().zip(taps.as_chunks::<16>().0) {
-                sum = f32x16::from_slice(simd, rails).mul_add(f32x16::from_slice(simd, taps), sum);
-            }
-            let (low, high) = sum.split();
-            *out = sum_of_samples(low + high);
-        }
+    // With its length known the inner loop is unrolled: worth it for the interpolator and usual rates.
+    dispatch!(level(), simd => match filter.groups() {
+        1 => resample_with(simd, 1, filter, input, start, step, output),
+        6 => resample_with(simd, 6, filter, input, start, step, output),
+        groups => resample_with(simd, groups, filter, input, start, step, output),
     });
 }
 
-/// The largest sum of `power` under a comb, and the shift that gives it, of `16 * steps` shifts.
-pub(crate) fn best_comb(power: &[f32], teeth: &[usize], steps: usize) -> (f32, usize) {
+#[inline(always)]
+fn resample_with<S: Simd>(
+    simd: S,
+    groups: usize,
+    filter: &Polyphase,
+    input: &[Complex32],
+    start: f64,
+    step: f64,
+    output: &mut [Complex32],
+) {
+    let rails = cast_slice::<_, f32>(input);
+    let (pairs, rest) = output.as_chunks_mut::<2>();
+    let mut walk = filter.walk(start, step);
+    // Two outputs share the shuffles that add up their lanes.
+    for out in pairs {
+        let (first, second) = (
+            products(simd, groups, rails, walk.advance(groups)),
+            products(simd, groups, rails, walk.advance(groups)),
+        );
+        let (even, odd) = first.bitcast::<f64x2<S>>().interleave(second.bitcast::<f64x2<S>>());
+        (even.bitcast::<f32x4<S>>() + odd.bitcast::<f32x4<S>>()).store_slice(cast_slice_mut(out));
+    }
+    for out in rest {
+        let sum = products(simd, groups, rails, walk.advance(groups));
+        *out = Complex32::new(sum[0] + sum[2], sum[1] + sum[3]);
+    }
+}
+
+/// Samples times taps, added up as far as two complex lanes.
+#[inline(always)]
+fn products<S: Simd>(
+    simd: S,
+    groups: usize,
+    rails: &[f32],
+    (first, taps): (usize, &[Taps]),
+) -> f32x4<S> {
+    let window = rails[2 * first..2 * first + 16 * groups].as_chunks::<16>().0;
+    let mut sum = f32x16::from_slice(simd, &window[0]) * f32x16::from_slice(simd, &taps[0].0);
+    for group in 1..groups {
+        sum = f32x16::from_slice(simd, &window[group])
+            .mul_add(f32x16::from_slice(simd, &taps[group].0), sum);
+    }
+    let (low, high) = sum.split();
+    let (low, high) = (low + high).split();
+    low + high
+}
+
+/// Replaces `power` with that of each bin, and returns the strongest. Lengths are multiples of 16.
+pub(crate) fn power_and_peak(bins: &[Complex32], power: &mut [f32]) -> usize {
     dispatch!(level(), simd => {
-        let (mut best, mut best_step) = (f32x16::splat(simd, 0.0), f32x16::splat(simd, 0.0));
-        for step in 0..steps {
-            let mut sum = f32x16::splat(simd, 0.0);
-            for tooth in teeth {
-                sum += f32x16::from_slice(simd, &power[16 * step + tooth..][..16]);
-            }
-            best_step = sum.simd_gt(best).select(f32x16::splat(simd, step as f32), best_step);
-            best = best.max(sum);
+        let mut largest = f32x16::splat(simd, 0.0);
+        for (rails, out) in cast_slice::<_, f32>(bins).as_chunks::<32>().0.iter().zip(power.as_chunks_mut::<16>().0) {
+            let (low, high) = (f32x16::from_slice(simd, &rails[..16]), f32x16::from_slice(simd, &rails[16..]));
+            let (re, im) = (low * low).deinterleave(high * high);
+            (re + im).store_slice(out);
+            largest = largest.max(re + im);
         }
-        let lane = first_largest(best);
-        (best[lane], 16 * best_step[lane] as usize + lane)
+        let largest = largest.reduce_max();
+        for (n, vector) in power.as_chunks::<16>().0.iter().enumerate() {
+            let matches = f32x16::from_slice(simd, vector).simd_eq(largest).to_bitmask();
+            if matches != 0 {
+                return 16 * n + matches.trailing_zeros() as usize;
+            }
+        }
+        0
     })
 }
 
@@ -200,17 +277,22 @@ pub(crate) fn lane_phasors(turns: &[[f32; 16]], scale: f32, out: &mut [Lanes]) {
     });
 }
 
-/// Correlates `samples` with 16 waveforms at once.
-pub(crate) fn correlate(samples: &[Complex32], waveforms: &[Lanes]) -> Lanes {
+/// Correlates `samples` with 16 waveforms at once, noting the sums so far after each of `sums.len()`
+/// equal parts.
+pub(crate) fn correlate(samples: &[Complex32], waveforms: &[Lanes], sums: &mut [Lanes]) {
+    let part = samples.len() / sums.len();
     dispatch!(level(), simd => {
         let [mut ii, mut qq, mut qi, mut iq] = [f32x16::splat(simd, 0.0); 4];
-        for (sample, waveform) in samples.iter().zip(waveforms) {
-            let (re, im) = (f32x16::from_slice(simd, &waveform.re), f32x16::from_slice(simd, &waveform.im));
-            (ii, qq) = (re.mul_add(sample.re, ii), im.mul_add(sample.im, qq));
-            (qi, iq) = (re.mul_add(sample.im, qi), im.mul_add(sample.re, iq));
+        let mut pairs = samples.iter().zip(waveforms);
+        for sum in sums {
+            for (sample, waveform) in pairs.by_ref().take(part) {
+                let (re, im) = (f32x16::from_slice(simd, &waveform.re), f32x16::from_slice(simd, &waveform.im));
+                (ii, qq) = (re.mul_add(sample.re, ii), im.mul_add(sample.im, qq));
+                (qi, iq) = (re.mul_add(sample.im, qi), im.mul_add(sample.re, iq));
+            }
+            *sum = Lanes { re: (ii + qq).to_array(), im: (qi - iq).to_array() };
         }
-        Lanes { re: (ii + qq).to_array(), im: (qi - iq).to_array() }
-    })
+    });
 }
 
 /// For each lane, the magnitude of `before + weight * word + after * conj(advance)`.
@@ -226,6 +308,22 @@ pub(crate) fn magnitudes(
         let re = f32x16::from_slice(simd, &word.re).mul_add(weight, before.re) + cos.mul_add(after.re, sin * after.im);
         let im = f32x16::from_slice(simd, &word.im).mul_add(weight, before.im) + cos.mul_sub(after.im, sin * after.re);
         re.mul_add(re, im * im).sqrt().to_array()
+    })
+}
+
+/// The lanes that are above `threshold`, as bits.
+pub(crate) fn lanes_above(values: &[f32; 16], threshold: f32) -> u16 {
+    dispatch!(level(), simd => f32x16::from_slice(simd, values).simd_gt(threshold).to_bitmask() as u16)
+}
+
+/// The first largest lane, and how far it is above all others.
+pub(crate) fn winner(values: &[f32; 16]) -> (u8, f32) {
+    dispatch!(level(), simd => {
+        let values = f32x16::from_slice(simd, values);
+        let largest = values.reduce_max();
+        let lane = values.simd_eq(largest).to_bitmask().trailing_zeros() as u8 % 16;
+        let is_winner = f32x16::from_fn(simd, |lane| lane as f32).simd_eq(f32::from(lane));
+        (lane, largest - is_winner.select(f32x16::splat(simd, f32::MIN), values).reduce_max())
     })
 }
 
@@ -253,17 +351,4 @@ fn cos_sin<S: Simd>(turns: f32x16<S>) -> (f32x16<S>, f32x16<S>) {
 #[inline(always)]
 fn swap_rails<S: Simd>(simd: S, rails: f32x8<S>) -> f32x8<S> {
     rails.swizzle_dyn_within_blocks(u8x32::from_fn(simd, |byte| (byte as u8 % 16) ^ 4))
-}
-
-#[inline(always)]
-fn sum_of_samples<S: Simd>(rails: f32x8<S>) -> Complex32 {
-    let (low, high) = rails.split();
-    let pairs = low + high;
-    let sum = pairs + pairs.rotate_elements_left::<2>();
-    Complex32::new(sum[0], sum[1])
-}
-
-#[inline(always)]
-fn first_largest<S: Simd>(values: f32x16<S>) -> usize {
-    values.simd_eq(values.reduce_max()).to_bitmask().trailing_zeros() as usize % 16
 }

@@ -51,19 +51,20 @@ pub(crate) fn resample(
     step: f64,
     output: &mut [Complex32],
 ) {
-    for (out, (first, taps)) in output.iter_mut().zip(filter.walk(start, step)) {
+    let mut walk = filter.walk(start, step);
+    for out in output {
+        let (first, taps) = walk.advance(filter.groups());
         *out = input[first..]
             .iter()
-            .zip(taps.iter().step_by(2))
+            .zip(taps.iter().flat_map(|group| group.0).step_by(2))
             .map(|(sample, tap)| sample * tap)
             .sum();
     }
 }
 
-pub(crate) fn best_comb(power: &[f32], teeth: &[usize], steps: usize) -> (f32, usize) {
-    let sum = |shift: usize| teeth.iter().map(|tooth| power[shift + tooth]).sum();
-    let best = position_of_max((0..16 * steps).map(sum));
-    (sum(best), best)
+pub(crate) fn power_and_peak(bins: &[Complex32], power: &mut [f32]) -> usize {
+    power.iter_mut().zip(bins).for_each(|(power, bin)| *power = bin.norm_sqr());
+    position_of_max(power.iter().copied())
 }
 
 pub(crate) fn phasors(turns: &[f32], out: &mut [Complex32]) {
@@ -76,10 +77,14 @@ pub(crate) fn lane_phasors(turns: &[[f32; 16]], scale: f32, out: &mut [Lanes]) {
     }
 }
 
-pub(crate) fn correlate(samples: &[Complex32], waveforms: &[Lanes]) -> Lanes {
-    lanes(std::array::from_fn(|lane| {
-        samples.iter().zip(waveforms).map(|(sample, all)| sample * all.get(lane as u8).conj()).sum()
-    }))
+pub(crate) fn correlate(samples: &[Complex32], waveforms: &[Lanes], sums: &mut [Lanes]) {
+    let part = samples.len() / sums.len();
+    for (n, sum) in sums.iter_mut().enumerate() {
+        let pairs = samples.iter().zip(waveforms).take((n + 1) * part);
+        *sum = lanes(std::array::from_fn(|lane| {
+            pairs.clone().map(|(sample, all)| sample * all.get(lane as u8).conj()).sum()
+        }));
+    }
 }
 
 pub(crate) fn magnitudes(
@@ -92,4 +97,20 @@ pub(crate) fn magnitudes(
     std::array::from_fn(|lane| {
         (before + weight * word.get(lane as u8) + after * advance.get(lane as u8).conj()).norm()
     })
+}
+
+pub(crate) fn block_energies(samples: &[Complex32], energies: &mut [f32]) {
+    for (energy, block) in energies.iter_mut().zip(samples.chunks_exact(super::ENERGY_BLOCK)) {
+        *energy = block.iter().map(Complex32::norm_sqr).sum();
+    }
+}
+
+pub(crate) fn lanes_above(values: &[f32; 16], threshold: f32) -> u16 {
+    (0..16).filter(|&lane| values[lane] > threshold).map(|lane| 1 << lane).sum()
+}
+
+pub(crate) fn winner(values: &[f32; 16]) -> (u8, f32) {
+    let lane = position_of_max(*values);
+    let others = (0..16).filter(|&other| other != lane).map(|other| values[other]);
+    (lane as u8, values[lane] - others.fold(f32::MIN, f32::max))
 }

@@ -123,11 +123,12 @@ fn resample_agrees() {
 }
 
 #[test]
-fn best_comb_agrees() {
+fn power_and_peak_agree() {
     for_each_case(|length, rng| {
-        let power: Vec<f32> = (0..200 + length).map(|_| rng.f32()).collect();
-        let teeth = [0, 31, 63, 100 + length];
-        assert_eq!(best_comb(&power, &teeth, 5), reference::best_comb(&power, &teeth, 5));
+        let bins = noise(16 * length, rng);
+        let (mut fast, mut plain) = (vec![1.0; bins.len()], vec![2.0; bins.len()]);
+        assert_eq!(power_and_peak(&bins, &mut fast), reference::power_and_peak(&bins, &mut plain));
+        assert_eq!(fast, plain);
     });
 }
 
@@ -155,13 +156,37 @@ fn correlate_and_magnitudes_agree() {
     for_each_case(|length, rng| {
         let waveforms: Vec<_> = (0..length).map(|_| random_lanes(rng)).collect();
         let samples = noise(length, rng);
-        let (fast, plain) =
-            (correlate(&samples, &waveforms), reference::correlate(&samples, &waveforms));
-        assert_close(&[fast.re, fast.im], &[plain.re, plain.im], 1e-3);
+        let [mut fast, mut plain] = [[Lanes::default(); 3]; 2];
+        correlate(&samples, &waveforms, &mut fast);
+        reference::correlate(&samples, &waveforms, &mut plain);
+        for (fast, plain) in fast.iter().zip(plain) {
+            assert_close(&[fast.re, fast.im], &[plain.re, plain.im], 1e-3);
+        }
 
         let (before, word, after, advance) =
             (gaussian(rng), random_lanes(rng), gaussian(rng), random_lanes(rng));
         let plain = reference::magnitudes(before, 0.7, &word, after, &advance);
         assert_close(&magnitudes(before, 0.7, &word, after, &advance), &plain, 1e-5);
+    });
+}
+
+#[test]
+fn block_energies_agree() {
+    for_each_case(|length, rng| {
+        let samples = noise(length, rng);
+        let (mut fast, mut plain) = (vec![-1.0; length], vec![-1.0; length]);
+        block_energies(&samples, &mut fast);
+        reference::block_energies(&samples, &mut plain);
+        assert_close(&fast, &plain, 1e-4);
+    });
+}
+
+#[test]
+fn lane_comparisons_agree() {
+    for_each_case(|_, rng| {
+        for values in [angles(rng), angles(rng).map(f32::round)] {
+            assert_eq!(winner(&values), reference::winner(&values));
+            assert_eq!(lanes_above(&values, 1.0), reference::lanes_above(&values, 1.0));
+        }
     });
 }

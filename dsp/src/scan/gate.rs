@@ -19,9 +19,12 @@ const OPEN_AT: f32 = 1.1;
 const CEILING: f32 = 1.6;
 
 /// A burst this strong is seen in its first slot. A weaker one may have begun some slots earlier.
-const OBVIOUS_RATIO: f32 = 6.0;
+const OBVIOUS_RATIO: f32 = 4.5;
 const LEAD_SLOTS: u64 = 4;
 const LONGEST_RISE_SLOTS: u64 = 24;
+
+/// A burst this strong is reported even if nothing comes of it.
+const NOTABLE_RATIO: f32 = 3.0;
 
 /// Longer activity is handed on in pieces, which bounds the delay and the work of each.
 const LONGEST_SPAN_SLOTS: u64 = 96;
@@ -44,7 +47,9 @@ pub(super) struct Gate {
     bin_hz: f32,
     slot_samples: u64,
     floor_slots: u32,
+    pending_slots: u32,
     recent_ratio: f32,
+    was_obvious: bool,
     sum: f32,
     /// The first slot since the sum was last zero, less its lead.
     rise: u64,
@@ -56,13 +61,15 @@ struct Bin {
     index: usize,
     offset_hz: f32,
     floor: f32,
+    /// The power in the slots that will go into the floor if they turn out to be quiet.
+    pending: f32,
 }
 
 struct Open {
     slots: Range<u64>,
-    peak: f32,
-    obvious: Range<u64>,
-    obvious_slots: u32,
+
+    notable: Range<u64>,
+    notable_slots: u32,
     excess: f32,
     excess_hz: f32,
 }
@@ -73,13 +80,20 @@ impl Gate {
         let bins = (-half..half)
             .map(|bin| (bin.rem_euclid(2 * half) as usize, bin as f64 * bin_hz - site_hz))
             .filter(|(_, offset_hz)| offset_hz.abs() <= HALF_WIDTH_HZ)
-            .map(|(index, offset_hz)| Bin { index, offset_hz: offset_hz as f32, floor: 1.0 });
+            .map(|(index, offset_hz)| Bin {
+                index,
+                offset_hz: offset_hz as f32,
+                floor: 1.0,
+                pending: 0.0,
+            });
         Self {
             bins: bins.collect(),
             bin_hz: bin_hz as f32,
             slot_samples: spectrum.slot_samples,
             floor_slots: 0,
+            pending_slots: 0,
             recent_ratio: 1.0,
+            was_obvious: false,
             sum: 0.0,
             rise: 0,
             open: None,
@@ -89,12 +103,23 @@ impl Gate {
 
     /// Takes the spectrum of the next slot, and returns the activity that it completes.
     pub fn step(&mut self, slot: u64, power: &[f32]) -> Option<Activity> {
-        let ratio = self.follow_floor(power);
-        if self.sum == 0.0 && self.open.is_none() {
-            self.rise = slot.saturating_sub(if ratio > OBVIOUS_RATIO { 1 } else { LEAD_SLOTS });
+        let ratio = self.compare_with_floor(power);
+        let is_obvious = ratio > OBVIOUS_RATIO;
+        if self.open.is_none() && is_obvious && self.sum < OPEN_AT / 2.0 {
+            self.rise = slot.saturating_sub(1);
+        } else if self.open.is_none() && self.sum == 0.0 {
+            self.rise = slot.saturating_sub(LEAD_SLOTS);
+        }
+        // The end of an obvious burst is obvious, too.
+        if std::mem::replace(&mut self.was_obvious, is_obvious) && !is_obvious {
+            self.sum = OPEN_AT / 2.0;
         }
         self.rise = self.rise.max(slot.saturating_sub(LONGEST_RISE_SLOTS));
         self.sum = (self.sum + ratio - EXPECTED_RATIO).clamp(0.0, CEILING);
+
+        // After a dip, a sum that climbs again shows that the burst goes on.
+        let is_active = self.sum >= OPEN_AT && ratio > EXPECTED_RATIO;
+        self.learn_floor(power, is_active);
 
         let is_blind = !self.knows_floor();
         if self.open.is_none() && (self.sum >= OPEN_AT || is_blind) {
@@ -102,11 +127,10 @@ impl Gate {
         }
         let open = self.open.as_mut()?;
         self.open_slots += 1;
-        // After a dip, a sum that climbs again shows that the burst goes on.
-        if self.sum >= open.peak.min(OPEN_AT) && ratio > EXPECTED_RATIO || is_blind {
-            (open.peak, open.slots.end) = (open.peak.max(self.sum), slot + 1);
+        if is_active || is_blind {
+            open.slots.end = slot + 1;
         }
-        if ratio > OBVIOUS_RATIO / 2.0 {
+        if ratio > NOTABLE_RATIO {
             open.note_energy(slot, &self.bins, power);
         }
         if self.sum == 0.0 && !is_blind {
@@ -151,8 +175,8 @@ impl Gate {
         (median / self.bin_hz, floors().any(|floor| floor > 2.0 * median))
     }
 
-    /// Updates the floor, and returns the slot's power over it.
-    fn follow_floor(&mut self, power: &[f32]) -> f32 {
+    /// The slot's power over the floor. A floor that cannot be right is given up.
+    fn compare_with_floor(&mut self, power: &[f32]) -> f32 {
         let ratios = self.bins.iter().map(|bin| power[bin.index] / bin.floor);
         let mut ratio = ratios.sum::<f32>() / self.bins.len() as f32;
         self.recent_ratio += (ratio.min(2.0) - self.recent_ratio) / 8.0;
@@ -161,33 +185,40 @@ impl Gate {
         if self.floor_slots == 0 || was_too_high || self.open_slots > LONGEST_ACTIVITY_SLOTS {
             (self.floor_slots, self.open_slots, self.recent_ratio, ratio) = (0, 0, 1.0, 1.0);
         }
-        let is_quiet = ratio < 2.0 && (self.open.is_none() || self.sum < OPEN_AT / 2.0);
-        if is_quiet || self.floor_slots < FIRST_FLOOR_SLOTS {
-            self.floor_slots = FLOOR_SLOTS.min(self.floor_slots + 1);
-            let weight = 1.0 / self.floor_slots as f32;
+        ratio
+    }
+
+    /// Slots join the floor only when the sum is back at zero, so that the start of a weak burst does not.
+    fn learn_floor(&mut self, power: &[f32], is_active: bool) {
+        let is_new = self.floor_slots < FIRST_FLOOR_SLOTS;
+        if is_active && !is_new {
+            self.pending_slots = 0;
+            return;
+        }
+        let kept = if is_new || self.pending_slots == 0 { 0.0 } else { 1.0 };
+        self.pending_slots = if is_new { 1 } else { self.pending_slots + 1 };
+        for bin in &mut self.bins {
+            bin.pending = kept * bin.pending + power[bin.index];
+        }
+        if self.sum == 0.0 || is_new {
+            let slots = std::mem::take(&mut self.pending_slots);
+            self.floor_slots = FLOOR_SLOTS.min(self.floor_slots + slots);
+            let weight = 1.0 / self.floor_slots.max(slots) as f32;
             for bin in &mut self.bins {
-                bin.floor = bin.floor * (1.0 - weight) + power[bin.index] * weight;
+                bin.floor = bin.floor * (1.0 - slots as f32 * weight) + bin.pending * weight;
             }
         }
-        ratio
     }
 }
 
 impl Open {
     fn at(slot: u64) -> Self {
-        Self {
-            slots: slot..slot,
-            peak: 0.0,
-            obvious: 0..0,
-            obvious_slots: 0,
-            excess: 0.0,
-            excess_hz: 0.0,
-        }
+        Self { slots: slot..slot, notable: 0..0, notable_slots: 0, excess: 0.0, excess_hz: 0.0 }
     }
 
     fn note_energy(&mut self, slot: u64, bins: &[Bin], power: &[f32]) {
-        self.obvious = if self.obvious_slots == 0 { slot } else { self.obvious.start }..slot + 1;
-        self.obvious_slots += 1;
+        self.notable = if self.notable_slots == 0 { slot } else { self.notable.start }..slot + 1;
+        self.notable_slots += 1;
         for bin in bins {
             let excess = (power[bin.index] - bin.floor).max(0.0);
             self.excess += excess;
@@ -198,9 +229,9 @@ impl Open {
     fn into_activity(self, slot_samples: u64) -> Activity {
         let samples = |slots: Range<u64>| slots.start * slot_samples..slots.end * slot_samples;
         // Anything shorter than the shortest frame is a click.
-        let energy = (self.obvious_slots >= 3 && self.excess > 0.0).then(|| Energy {
-            samples: samples(self.obvious),
-            power: self.excess / self.obvious_slots as f32,
+        let energy = (self.notable_slots >= 3 && self.excess > 0.0).then(|| Energy {
+            samples: samples(self.notable),
+            power: self.excess / self.notable_slots as f32,
             centroid_hz: self.excess_hz / self.excess,
         });
         Activity { samples: samples(self.slots), energy }

@@ -47,6 +47,7 @@ pub(crate) struct Burst {
     /// The noise power in 1 Hz, unless the stream is too young to tell.
     pub noise_density: Option<f32>,
     pub has_carrier: bool,
+    pub has_impulses: bool,
     /// What to report if nothing in it turns out to be a meter.
     pub energy: Option<Energy>,
 }
@@ -135,6 +136,7 @@ impl Burst {
             site,
             samples,
             dc: spectrum.dc,
+            has_impulses: spectrum.is_impulsive,
             noise_density,
             has_carrier: has_carrier && gate.knows_floor(),
             energy,

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
 
-use crate::kernels;
 use crate::tape::Tape;
+use crate::{impulse, kernels};
 
 const SLOT_S: f64 = 0.5e-3;
 const BIN_HZ: f64 = 25e3;
@@ -19,8 +19,12 @@ const LOOKS_PER_SLOT: usize = 3;
 /// The DC estimate averages over this many slots.
 const DC_SLOTS: u32 = 512;
 
-/// Clipping is counted in one slot of this many.
-const SLOTS_PER_CLIP_COUNT: u64 = 4;
+/// Clipping and impulses are counted in one slot of this many.
+const SLOTS_PER_CHECK: u64 = 8;
+
+/// Blanking starts when this share of the checks finds an impulse, and stops at half of it.
+const IMPULSIVE_SHARE: f32 = 0.3;
+const AVERAGED_CHECKS: u32 = 32;
 
 /// Within one step of an 8-bit converter's ends.
 const CLIP_LEVEL: f32 = 126.9 / 128.0;
@@ -34,6 +38,10 @@ pub(super) struct Spectrum {
     /// The share of the slot's power in each bin, in the order of the FFT.
     pub power: Vec<f32>,
     pub dc: Complex32,
+    /// Whether the noise has impulses, which are then left out of `power`.
+    pub is_impulsive: bool,
+    impulse_share: f32,
+    checks: u32,
     dc_slots: u32,
     clipped_samples: u64,
     checked_samples: u64,
@@ -58,6 +66,9 @@ impl Spectrum {
             bin_hz: sample_rate_hz / bins as f64,
             power: vec![0.0; bins],
             dc: Complex32::ZERO,
+            is_impulsive: false,
+            impulse_share: 0.0,
+            checks: 0,
             dc_slots: 0,
             clipped_samples: 0,
             checked_samples: 0,
@@ -76,12 +87,10 @@ impl Spectrum {
         for (look, start) in self.looks.chunks_exact_mut(bins).zip(starts) {
             tape.read(start as i64, Complex32::ZERO, look);
         }
-        if slot.is_multiple_of(SLOTS_PER_CLIP_COUNT) {
-            let is_clipped = |sample: &&Complex32| {
-                (sample.re.abs() > CLIP_LEVEL) | (sample.im.abs() > CLIP_LEVEL)
-            };
-            self.clipped_samples += self.looks[..bins].iter().filter(is_clipped).count() as u64;
-            self.checked_samples += bins as u64;
+        if slot.is_multiple_of(SLOTS_PER_CHECK) || self.checks < AVERAGED_CHECKS {
+            self.check();
+        } else if self.is_impulsive {
+            self.blank();
         }
         kernels::taper(&mut self.looks, &self.window);
         self.fft.process_with_scratch(&mut self.looks, &mut self.scratch);
@@ -94,6 +103,24 @@ impl Spectrum {
         }
         self.dc_slots = DC_SLOTS.min(self.dc_slots + 1);
         self.dc += (mean - self.dc) / self.dc_slots as f32;
+    }
+
+    fn check(&mut self) {
+        let is_clipped =
+            |sample: &&Complex32| (sample.re.abs() > CLIP_LEVEL) | (sample.im.abs() > CLIP_LEVEL);
+        self.clipped_samples += self.looks.iter().filter(is_clipped).count() as u64;
+        self.checked_samples += self.looks.len() as u64;
+
+        let had_impulse = f32::from(self.blank());
+        self.checks = AVERAGED_CHECKS.min(self.checks + 1);
+        self.impulse_share += (had_impulse - self.impulse_share) / self.checks.max(4) as f32;
+        self.is_impulsive =
+            self.impulse_share > IMPULSIVE_SHARE / if self.is_impulsive { 2.0 } else { 1.0 };
+    }
+
+    fn blank(&mut self) -> bool {
+        let stretches = self.looks.chunks_exact_mut(impulse::STRETCH.min(self.power.len()));
+        stretches.fold(false, |any, stretch| impulse::blank_alone(stretch) | any)
     }
 
     pub fn clipped_share(&self) -> f32 {
