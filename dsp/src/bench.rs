@@ -70,7 +70,7 @@ pub fn stages(measure: &mut Measure) {
     let mut samples: Vec<Complex32> = config.sample_format.decode(&bytes).collect();
     measure("blank_impulses", samples.len(), &mut || impulse::blank_between(&mut samples));
 
-    let (filters, mut buffers) = (Filters::new(config.sample_rate_hz), Buffers::default());
+    let (filters, mut buffers) = (Filters::wide(config.sample_rate_hz), Buffers::default());
     let covered = (burst.samples.end - burst.samples.start) as usize;
     History::new(config.sample_format).with(&bytes, |tape| {
         let input = Input { tape, is_complete: true };

@@ -88,7 +88,7 @@ impl Demodulator {
                 .map(|task| task.burst.samples.start)
                 .fold(scan.settled_sample, u64::min);
             order.release(if input.is_complete { u64::MAX } else { settled }, events);
-            settled.saturating_sub(setup.filters.lead_samples())
+            settled.saturating_sub(setup.lead_samples())
         });
         if let Some(position) = scan.resumes_at {
             history.restart(position);

@@ -25,6 +25,7 @@ impl Polyphase {
     pub fn new(cutoff: f64, lobes: usize, stop_db: f64) -> Self {
         let length = ((lobes as f64 / (2.0 * cutoff)).round() as usize).next_multiple_of(8);
         let beta = 0.1102 * (stop_db - 8.7);
+        let gain = 2.0 * cutoff / bessel_i0(beta);
         let mut taps = Vec::with_capacity((2 * length) << PHASE_BITS);
         for phase in 0..1 << PHASE_BITS {
             let middle = (length / 2 - 1) as f64 + f64::from(phase) / f64::from(1 << PHASE_BITS);
@@ -32,10 +33,7 @@ impl Polyphase {
                 let time = tap as f64 - middle;
                 let window =
                     bessel_i0(beta * (1.0 - (2.0 * time / length as f64).powi(2)).max(0.0).sqrt());
-                taps.extend(
-                    [(2.0 * cutoff * sinc(2.0 * cutoff * time) * window / bessel_i0(beta)) as f32;
-                        2],
-                );
+                taps.extend([(gain * sinc(2.0 * cutoff * time) * window) as f32; 2]);
             }
         }
         Self { length, taps: taps.as_chunks().0.iter().copied().map(Taps).collect() }

@@ -23,29 +23,36 @@ const CARRIER_LEAD: usize = 4 * PIECE;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Starved(pub u64);
 
-/// The filters for one input rate.
+/// A channel filter and an interpolator for one input rate.
 #[derive(Debug)]
 pub(crate) struct Filters {
     input_rate_hz: f64,
+    width_hz: f64,
     channel: Polyphase,
     interpolator: Polyphase,
 }
 
 impl Filters {
-    pub fn new(input_rate_hz: f64) -> Self {
-        // Flat to 150 kHz and down from 250 kHz: what folds over lands outside the flat part.
-        let channel = Polyphase::new((f64::from(RATE_HZ) / 2.0 / input_rate_hz).min(0.5), 12, 58.0);
-        Self { input_rate_hz, channel, interpolator: Polyphase::new(0.5, 8, 35.0) }
+    /// Flat to 150 kHz and down from 250 kHz: what folds over lands outside the flat part.
+    pub fn wide(input_rate_hz: f64) -> Self {
+        Self::new(input_rate_hz, RATE_HZ.into(), 12)
+    }
+
+    /// Flat to 105 kHz and down from 140 kHz. It shuts out a strong neighbour, at three times the work
+    /// and with no room for a meter that is far off frequency.
+    pub fn narrow(input_rate_hz: f64) -> Self {
+        Self::new(input_rate_hz, 240e3, 24)
+    }
+
+    fn new(input_rate_hz: f64, width_hz: f64, lobes: usize) -> Self {
+        let width_hz = width_hz.min(input_rate_hz);
+        let channel = Polyphase::new(width_hz / 2.0 / input_rate_hz, lobes, 58.0);
+        Self { input_rate_hz, width_hz, channel, interpolator: Polyphase::new(0.5, 8, 35.0) }
     }
 
     /// How many input samples before a burst may be read.
     pub fn lead_samples(&self) -> u64 {
         (CARRIER_LEAD as f64 * self.step()) as u64 + self.margin()
-    }
-
-    /// The width of the noise in the baseband.
-    pub fn noise_bandwidth_hz(&self) -> f32 {
-        0.94 * RATE_HZ.min(self.input_rate_hz as f32)
     }
 
     /// How far beyond a piece its input may reach.
@@ -112,6 +119,11 @@ impl<'a> Baseband<'a> {
         baseband.buffers.notch.tune(&baseband.buffers.samples);
         baseband.buffers.samples.clear();
         baseband
+    }
+
+    /// The width of the noise in the baseband.
+    pub fn noise_bandwidth_hz(&self) -> f32 {
+        0.94 * self.filters.width_hz as f32
     }
 
     /// The position in the stream of a position in the baseband.

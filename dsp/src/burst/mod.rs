@@ -38,14 +38,15 @@ const RESIDUE: f32 = 1.0 / 500.0;
 pub(crate) struct Setup {
     pub config: Config,
     pub sites: Vec<Site>,
-    pub filters: Filters,
+    wide: Filters,
+    narrow: Filters,
     plans: Vec<Plan>,
 }
 
 impl Setup {
     pub fn new(config: Config, sites: Vec<Site>) -> Self {
-        let mut setup =
-            Self { config, sites, filters: Filters::new(config.sample_rate_hz), plans: Vec::new() };
+        let [wide, narrow] = [Filters::wide, Filters::narrow].map(|new| new(config.sample_rate_hz));
+        let mut setup = Self { config, sites, wide, narrow, plans: Vec::new() };
         for waveform in
             setup.sites.iter().flat_map(|site| &site.tenants).map(|tenant| tenant.channel.waveform)
         {
@@ -54,6 +55,11 @@ impl Setup {
             }
         }
         setup
+    }
+
+    /// How many input samples before a burst may be read.
+    pub fn lead_samples(&self) -> u64 {
+        self.narrow.lead_samples()
     }
 
     fn plan_index(&self, waveform: &Waveform) -> usize {
@@ -98,9 +104,25 @@ impl BurstDecoder {
         burst: &Burst,
         events: &mut Vec<Event>,
     ) -> Result<(), Starved> {
+        if burst.has_neighbour {
+            self.decode_through(&setup.narrow, setup, input, burst, events)?;
+            if has_frame(events) {
+                return Ok(());
+            }
+        }
+        self.decode_through(&setup.wide, setup, input, burst, events)
+    }
+
+    fn decode_through(
+        &mut self,
+        filters: &Filters,
+        setup: &Setup,
+        input: Input,
+        burst: &Burst,
+        events: &mut Vec<Event>,
+    ) -> Result<(), Starved> {
         let site = &setup.sites[burst.site];
-        let baseband =
-            Baseband::new(&setup.filters, input, &mut self.buffers, burst, site.offset_hz);
+        let baseband = Baseband::new(filters, input, &mut self.buffers, burst, site.offset_hz);
         let budget =
             BASE_BUDGET + BUDGET_PER_SAMPLE * baseband.position_of(burst.samples.end) as f64;
         events.clear();
@@ -116,14 +138,17 @@ impl BurstDecoder {
                 &mut self.failures,
             )?;
             // I and Q are either swapped or not.
-            let has_frame = job.events.iter().any(|event| matches!(event, Event::Frame(_)));
-            if has_frame || self.failures.iter().any(|failure| failure.has_header) {
+            if has_frame(job.events) || self.failures.iter().any(|failure| failure.has_header) {
                 break;
             }
         }
         job.report_energy(&site.tenants[0]);
         Ok(())
     }
+}
+
+fn has_frame(events: &[Event]) -> bool {
+    events.iter().any(|event| matches!(event, Event::Frame(_)))
 }
 
 impl Job<'_> {
@@ -135,8 +160,7 @@ impl Job<'_> {
         reader: &mut FrameReader,
         failures: &mut Vec<Heard>,
     ) -> Result<(), Starved> {
-        let noise =
-            self.burst.noise_density.unwrap_or(0.0) * self.setup.filters.noise_bandwidth_hz();
+        let noise = self.burst.noise_density.unwrap_or(0.0) * self.baseband.noise_bandwidth_hz();
         let window = WINDOW_CHIPS as f64 * f64::from(plan.chip_samples());
         let mut end = self.baseband.position_of(self.burst.samples.end);
         let last_end = end + LONGEST_OVERRUN;
@@ -209,8 +233,8 @@ impl Job<'_> {
     fn has_company(&mut self, heard: &Heard) -> Result<bool, Starved> {
         let Some(density) = self.burst.noise_density else { return Ok(false) };
         let start = (heard.span.end + f64::from(POSTAMBLE_CHIPS * heard.chip_samples)) as usize;
+        let noise = density * self.baseband.noise_bandwidth_hz();
         let after = self.baseband.span(start..start + 128)?;
-        let noise = density * self.setup.filters.noise_bandwidth_hz();
         let least_power = (TRAILING_POWER_RATIO * noise).max(LEAST_UNCOVERED_POWER * heard.power);
         Ok(kernels::dot(after, after).re > least_power * after.len() as f32)
     }

@@ -12,6 +12,12 @@ use super::spectrum::Spectrum;
 /// Covers both tones of a meter that is well off frequency.
 const HALF_WIDTH_HZ: f64 = 125e3;
 
+/// What lies between the channel and this gets through the usual channel filter.
+const GUARD_HZ: f64 = 255e3;
+/// A neighbour has this much more power beside the channel than there is in it, in so many slots.
+const NEIGHBOUR_RATIO: f32 = 2.0;
+const NEIGHBOUR_SLOTS: u32 = 3;
+
 /// Half-way between noise and the weakest S1 burst that can be decoded.
 const EXPECTED_RATIO: f32 = 1.27;
 const OPEN_AT: f32 = 1.1;
@@ -40,10 +46,13 @@ const LONGEST_ACTIVITY_SLOTS: u32 = 1000;
 pub(super) struct Activity {
     pub samples: Range<u64>,
     pub energy: Option<Energy>,
+    pub has_neighbour: bool,
 }
 
 pub(super) struct Gate {
     bins: Vec<Bin>,
+    /// The bins on both sides of the channel.
+    guards: Vec<usize>,
     bin_hz: f32,
     slot_samples: u64,
     floor_slots: u32,
@@ -67,7 +76,7 @@ struct Bin {
 
 struct Open {
     slots: Range<u64>,
-
+    crowded_slots: u32,
     notable: Range<u64>,
     notable_slots: u32,
     excess: f32,
@@ -77,17 +86,19 @@ struct Open {
 impl Gate {
     pub fn new(site_hz: f64, spectrum: &Spectrum) -> Self {
         let (bin_hz, half) = (spectrum.bin_hz, spectrum.power.len() as i64 / 2);
-        let bins = (-half..half)
+        let (bins, guards): (Vec<_>, Vec<_>) = (-half..half)
             .map(|bin| (bin.rem_euclid(2 * half) as usize, bin as f64 * bin_hz - site_hz))
-            .filter(|(_, offset_hz)| offset_hz.abs() <= HALF_WIDTH_HZ)
-            .map(|(index, offset_hz)| Bin {
-                index,
-                offset_hz: offset_hz as f32,
-                floor: 1.0,
-                pending: 0.0,
-            });
+            .filter(|(_, offset_hz)| offset_hz.abs() <= GUARD_HZ)
+            .partition(|(_, offset_hz)| offset_hz.abs() <= HALF_WIDTH_HZ);
+        let bin = |(index, offset_hz)| Bin {
+            index,
+            offset_hz: offset_hz as f32,
+            floor: 1.0,
+            pending: 0.0,
+        };
         Self {
-            bins: bins.collect(),
+            bins: bins.into_iter().map(bin).collect(),
+            guards: guards.into_iter().map(|(index, _)| index).collect(),
             bin_hz: bin_hz as f32,
             slot_samples: spectrum.slot_samples,
             floor_slots: 0,
@@ -130,6 +141,9 @@ impl Gate {
         if is_active || is_blind {
             open.slots.end = slot + 1;
         }
+        let beside: f32 = self.guards.iter().map(|&index| power[index]).sum();
+        let inside: f32 = self.bins.iter().map(|bin| power[bin.index]).sum();
+        open.crowded_slots += u32::from(beside > NEIGHBOUR_RATIO * inside);
         if ratio > NOTABLE_RATIO {
             open.note_energy(slot, &self.bins, power);
         }
@@ -213,7 +227,14 @@ impl Gate {
 
 impl Open {
     fn at(slot: u64) -> Self {
-        Self { slots: slot..slot, notable: 0..0, notable_slots: 0, excess: 0.0, excess_hz: 0.0 }
+        Self {
+            slots: slot..slot,
+            crowded_slots: 0,
+            notable: 0..0,
+            notable_slots: 0,
+            excess: 0.0,
+            excess_hz: 0.0,
+        }
     }
 
     fn note_energy(&mut self, slot: u64, bins: &[Bin], power: &[f32]) {
@@ -234,6 +255,10 @@ impl Open {
             power: self.excess / self.notable_slots as f32,
             centroid_hz: self.excess_hz / self.excess,
         });
-        Activity { samples: samples(self.slots), energy }
+        Activity {
+            samples: samples(self.slots),
+            energy,
+            has_neighbour: self.crowded_slots >= NEIGHBOUR_SLOTS,
+        }
     }
 }

@@ -48,6 +48,8 @@ pub(crate) struct Burst {
     pub noise_density: Option<f32>,
     pub has_carrier: bool,
     pub has_impulses: bool,
+    /// Whether something stronger lies just beside the channel.
+    pub has_neighbour: bool,
     /// What to report if nothing in it turns out to be a meter.
     pub energy: Option<Energy>,
 }
@@ -126,7 +128,7 @@ impl Scanner {
 impl Burst {
     fn new(
         site: usize,
-        Activity { samples, energy }: Activity,
+        Activity { samples, energy, has_neighbour }: Activity,
         gate: &Gate,
         spectrum: &Spectrum,
     ) -> Self {
@@ -137,6 +139,7 @@ impl Burst {
             samples,
             dc: spectrum.dc,
             has_impulses: spectrum.is_impulsive,
+            has_neighbour,
             noise_density,
             has_carrier: has_carrier && gate.knows_floor(),
             energy,
