@@ -85,7 +85,7 @@ pub fn add_crcs(frame: &[u8], format: FrameFormat) -> Option<Vec<u8>> {
         FrameFormat::B => frame.len() + CRC_BYTES * frame.len().div_ceil(first),
     };
     let mut frame = frame.to_vec();
-    *frame.first_mut()? = u8::try_from(counted - 1).ok()?;
+    *frame.first_mut()? = u8::try_from(counted.checked_sub(1)?).ok()?;
     let mut air = Vec::with_capacity(format.air_bytes(frame[0])?);
     let (head, rest) = frame.split_at(first.min(frame.len()));
     for block in std::iter::once(head).chain(rest.chunks(later)) {

@@ -1,14 +1,22 @@
 //! The stage that moves bytes from a source into blocks of whole samples.
 
+use std::ops::Range;
+
 use crossbeam_channel::{Receiver, Sender};
 use wmbus_dsp::{SampleFormat, Scan};
 
 use super::{Delivery, Pace, Progress, Source};
 
+/// On AMD processors, the kernel takes twice as long to copy to an address just after the start of a
+/// page, which is where the allocator puts large buffers.
+const PAGE_BYTES: usize = 4096;
+
 /// A stretch of the stream on its way through the stages.
 #[derive(Default)]
 pub(super) struct Block {
-    buffer: Vec<u8>,
+    memory: Vec<u8>,
+    /// The part of it that is used, which starts on a page.
+    buffer: Range<usize>,
     filled: usize,
     /// What interrupts the stream before these samples, if anything does.
     pub gap: Option<Gap>,
@@ -31,7 +39,9 @@ impl Block {
     /// Large blocks spare a file's threads their wake-ups; a stream's reads are short anyway.
     pub fn new(pace: Pace) -> Self {
         let bytes = if pace == Pace::File { 1 << 20 } else { 1 << 17 };
-        Self { buffer: vec![0; bytes], ..Self::default() }
+        let memory = vec![0; bytes + PAGE_BYTES];
+        let start = memory.as_ptr().addr().wrapping_neg() % PAGE_BYTES;
+        Self { memory, buffer: start..start + bytes, ..Self::default() }
     }
 
     /// How many blocks circulate. A radio's hold about a second, to ride out a busy machine.
@@ -45,7 +55,7 @@ impl Block {
     }
 
     pub fn bytes(&self) -> &[u8] {
-        &self.buffer[..self.filled]
+        &self.memory[self.buffer.start..][..self.filled]
     }
 }
 
@@ -81,14 +91,15 @@ impl<S: Source> Reader<S> {
 
     fn read(&mut self, block: &mut Block) -> anyhow::Result<bool> {
         let carried = self.split_sample.len();
-        block.filled = 0;
-        block.buffer[..carried].copy_from_slice(&self.split_sample);
-        match self.source.read(&mut block.buffer[carried..])? {
+        let buffer = &mut block.memory[block.buffer.clone()];
+block.filled = 0;
+        buffer[..carried].copy_from_slice(&self.split_sample);
+        match self.source.read(&mut buffer[carried..])? {
             Delivery::Bytes(read) => {
-                let end = block.buffer.len().min(carried + read);
+                let end = buffer.len().min(carried + read);
                 block.filled = end - end % self.sample_bytes;
                 self.split_sample.clear();
-                self.split_sample.extend(&block.buffer[block.filled..end]);
+                self.split_sample.extend(&buffer[block.filled..end]);
             }
             Delivery::Gap { samples } => {
                 self.split_sample.clear();

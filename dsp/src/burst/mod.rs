@@ -160,7 +160,8 @@ impl Job<'_> {
         reader: &mut FrameReader,
         failures: &mut Vec<Heard>,
     ) -> Result<(), Starved> {
-        let noise = self.burst.noise_density.unwrap_or(0.0) * self.baseband.noise_bandwidth_hz();
+        let density = self.burst.noise_density.filter(|_| !self.burst.is_noise_doubtful);
+        let noise = density.unwrap_or(0.0) * self.baseband.noise_bandwidth_hz();
         let window = WINDOW_CHIPS as f64 * f64::from(plan.chip_samples());
         let mut end = self.baseband.position_of(self.burst.samples.end);
         let last_end = end + LONGEST_OVERRUN;

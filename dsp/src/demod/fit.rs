@@ -71,9 +71,9 @@ impl Fitter {
             lock.noise =
                 (power - gain.norm_sqr()).max(gain.norm_sqr() * per_chip as f32 / BEST_CHIP_SNR);
             // The first guess may be poor, but not hopeless.
-            if step == STEPS
-                || !(share > LEAST_SHARE * preamble.share * if step == 0 { 0.4 } else { 0.8 })
-            {
+            let is_promising =
+                share > LEAST_SHARE * preamble.share * if step == 0 { 0.4 } else { 0.8 };
+            if step == STEPS || !is_promising {
                 break;
             }
             self.improve(framing, per_chip, gain, &mut lock);

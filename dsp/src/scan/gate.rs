@@ -37,8 +37,10 @@ const LONGEST_SPAN_SLOTS: u64 = 96;
 
 /// The floor is the mean of this many quiet slots.
 const FLOOR_SLOTS: u32 = 128;
-/// A new floor takes its first slots on trust, and the gate stays open until it has had twice as many.
+/// A new floor takes its first slots on trust, and is known once it has had twice as many.
 const FIRST_FLOOR_SLOTS: u32 = 8;
+/// It may have been taken from a frame, so the gate stays open for longer than any preamble lasts.
+const BLIND_SLOTS: u32 = 40;
 /// Three times the longest frame: whatever lasts so long is the new floor.
 const LONGEST_ACTIVITY_SLOTS: u32 = 1000;
 
@@ -47,6 +49,7 @@ pub(super) struct Activity {
     pub samples: Range<u64>,
     pub energy: Option<Energy>,
     pub has_neighbour: bool,
+    pub was_blind: bool,
 }
 
 pub(super) struct Gate {
@@ -77,6 +80,7 @@ struct Bin {
 struct Open {
     slots: Range<u64>,
     crowded_slots: u32,
+    was_blind: bool,
     notable: Range<u64>,
     notable_slots: u32,
     excess: f32,
@@ -132,12 +136,13 @@ impl Gate {
         let is_active = self.sum >= OPEN_AT && ratio > EXPECTED_RATIO;
         self.learn_floor(power, is_active);
 
-        let is_blind = !self.knows_floor();
+        let is_blind = self.floor_slots < BLIND_SLOTS;
         if self.open.is_none() && (self.sum >= OPEN_AT || is_blind) {
             self.open = Some(Open::at(self.rise));
         }
         let open = self.open.as_mut()?;
         self.open_slots += 1;
+        open.was_blind |= is_blind;
         if is_active || is_blind {
             open.slots.end = slot + 1;
         }
@@ -230,6 +235,7 @@ impl Open {
         Self {
             slots: slot..slot,
             crowded_slots: 0,
+            was_blind: false,
             notable: 0..0,
             notable_slots: 0,
             excess: 0.0,
@@ -259,6 +265,7 @@ impl Open {
             samples: samples(self.slots),
             energy,
             has_neighbour: self.crowded_slots >= NEIGHBOUR_SLOTS,
+            was_blind: self.was_blind,
         }
     }
 }

@@ -46,6 +46,8 @@ pub(crate) struct Burst {
     pub dc: Complex32,
     /// The noise power in 1 Hz, unless the stream is too young to tell.
     pub noise_density: Option<f32>,
+    /// Whether that may really be the power of a frame.
+    pub is_noise_doubtful: bool,
     pub has_carrier: bool,
     pub has_impulses: bool,
     /// Whether something stronger lies just beside the channel.
@@ -128,7 +130,7 @@ impl Scanner {
 impl Burst {
     fn new(
         site: usize,
-        Activity { samples, energy, has_neighbour }: Activity,
+        Activity { samples, energy, has_neighbour, was_blind }: Activity,
         gate: &Gate,
         spectrum: &Spectrum,
     ) -> Self {
@@ -141,6 +143,7 @@ impl Burst {
             has_impulses: spectrum.is_impulsive,
             has_neighbour,
             noise_density,
+            is_noise_doubtful: was_blind,
             has_carrier: has_carrier && gate.knows_floor(),
             energy,
         }

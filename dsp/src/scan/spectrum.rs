@@ -17,7 +17,7 @@ const BIN_HZ: f64 = 25e3;
 const LOOKS_PER_SLOT: usize = 3;
 
 /// The DC estimate averages over this many slots.
-const DC_SLOTS: u32 = 512;
+const DC_SLOTS: f32 = 512.0;
 
 /// Clipping and impulses are counted in one slot of this many.
 const SLOTS_PER_CHECK: u64 = 8;
@@ -42,7 +42,7 @@ pub(super) struct Spectrum {
     pub is_impulsive: bool,
     impulse_share: f32,
     checks: u32,
-    dc_slots: u32,
+    dc_weight: f32,
     clipped_samples: u64,
     checked_samples: u64,
     fft: Arc<dyn Fft<f32>>,
@@ -69,7 +69,7 @@ impl Spectrum {
             is_impulsive: false,
             impulse_share: 0.0,
             checks: 0,
-            dc_slots: 0,
+            dc_weight: 0.0,
             clipped_samples: 0,
             checked_samples: 0,
             window_sum: window.iter().sum::<f32>() / 2.0,
@@ -101,8 +101,10 @@ impl Spectrum {
             kernels::add_power(look, &mut self.power);
             mean += look[0] / self.window_sum;
         }
-        self.dc_slots = DC_SLOTS.min(self.dc_slots + 1);
-        self.dc += (mean - self.dc) / self.dc_slots as f32;
+        // A loud slot says little about the offset, and must not spoil the estimate for long.
+        let weight = self.power.iter().sum::<f32>().recip();
+        self.dc_weight += weight - self.dc_weight / DC_SLOTS;
+        self.dc += (mean - self.dc) * (weight / self.dc_weight);
     }
 
     fn check(&mut self) {

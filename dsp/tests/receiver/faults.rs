@@ -1,0 +1,56 @@
+//! Transmitters and radios that are worse than the standard allows.
+
+use num_complex::Complex32;
+use wmbus_dsp::{Config, SampleFormat};
+
+use crate::{FRAMINGS, both_channels, every_framing, one_channel, scene, share_received};
+
+fn changed(config: Config, samples: &[u8], change: impl FnMut(Complex32) -> Complex32) -> Vec<u8> {
+    let samples = config.sample_format.decode(samples).map(change);
+    samples.flat_map(|sample| [sample.re, sample.im]).flat_map(f32::to_le_bytes).collect()
+}
+
+#[test]
+fn strong_frames_that_do_not_keep_their_phase_arrive() {
+    for (mode, format) in FRAMINGS {
+        let config = one_channel(mode);
+        let (samples, sent) = scene::sequence(config, 13, 60, |rng| {
+            let mut meter = scene::meter(rng, mode, format, 26.0);
+            meter.linewidth_hz = 2000.0;
+            (scene::telegram(rng, 63), meter)
+        });
+        let share = share_received(config, &samples, &sent);
+        assert!(share >= 0.85, "{mode} {format}: {share}");
+    }
+}
+
+#[test]
+fn the_image_from_unequal_rails_is_not_a_second_frame() {
+    let config = both_channels(SampleFormat::Cf32);
+    let (samples, sent) = every_framing(config, 3, 40.0);
+    let samples = changed(config, &samples, |sample| sample + 0.1 * sample.conj());
+    assert_eq!(share_received(config, &samples, &sent), 1.0);
+    assert!(scene::frames(config, &samples).iter().all(|frame| !frame.iq_swapped));
+}
+
+#[test]
+fn frames_that_fade_as_the_reader_walks_arrive() {
+    let config = both_channels(SampleFormat::Cf32);
+    let (samples, sent) = every_framing(config, 10, 24.0);
+    let mut turns = 0.0_f32;
+    let samples = changed(config, &samples, |sample| {
+        turns = (turns + 15.0 / config.sample_rate_hz as f32).fract();
+        sample * (1.0 + Complex32::from_polar(0.3, std::f32::consts::TAU * turns))
+    });
+    assert_eq!(share_received(config, &samples, &sent), 1.0);
+}
+
+#[test]
+fn floats_on_any_scale_give_the_frames() {
+    let config = both_channels(SampleFormat::Cf32);
+    let (samples, sent) = every_framing(config, 2, 14.0);
+    for scale in [1e-4, 32_768.0, 8_388_608.0] {
+        let samples = changed(config, &samples, |sample| sample * scale);
+        assert_eq!(share_received(config, &samples, &sent), 1.0, "times {scale}");
+    }
+}
