@@ -6,12 +6,7 @@ mod frames;
 use std::hint::black_box;
 
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
-use wmbus_rx::keys::{Key, KeyStore};
-use wmbus_rx::meters::Profiles;
-use wmbus_rx::oms::{Decoder, Pasted};
-use wmbus_rx::output::write_json;
-use wmbus_rx::records::MeterId;
-use wmbus_rx::telegram::{Report, Status};
+use wmbus_rx::{Decoder, Key, KeyStore, MeterId, Pasted, Profiles, Report, Status, write_json};
 
 /// The records of the Multical 402, as they are before encryption.
 const MULTICAL_402_RECORDS: &str = "0422BA110000 04140F000000 043B00000000 02FD170010 0259A50A \

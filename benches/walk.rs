@@ -11,10 +11,8 @@ use ratatui::Terminal;
 use ratatui::backend::TestBackend;
 use ratatui::crossterm::event::KeyCode;
 use synthetic::{Meter, heard_at};
-use wmbus_rx::keys::KeyStore;
-use wmbus_rx::meters::Profiles;
-use wmbus_rx::oms::Decoder;
-use wmbus_rx::walk::{Round, Route, Setup, View};
+use wmbus_rx::unstable::walk::{Round, Route, Setup, View};
+use wmbus_rx::{Decoder, KeyStore, Profiles};
 
 const METERS: u32 = 50_000;
 

@@ -21,9 +21,7 @@ use crate::telegram::{Annotation, Link, Reception, Report, Status, Telegram};
 /// decoder keeps only fragments and the formats of compact frames, both in bounded memory.
 ///
 /// ```
-/// use wmbus_rx::keys::KeyStore;
-/// use wmbus_rx::meters::Profiles;
-/// use wmbus_rx::oms::Decoder;
+/// use wmbus_rx::{Decoder, KeyStore, Profiles};
 ///
 /// let mut decoder = Decoder::new(KeyStore::new(), Profiles::built_in());
 /// // A water meter, with one record: 12345 litres.
@@ -60,11 +58,6 @@ impl Decoder {
     /// The keys, for adding to them.
     pub fn keys_mut(&mut self) -> &mut KeyStore {
         &mut self.keys
-    }
-
-    /// The meter profiles in use.
-    pub fn profiles(&self) -> &Profiles {
-        &self.profiles
     }
 
     /// Decodes a wireless frame that starts at its L-field and has no CRCs.

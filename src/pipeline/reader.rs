@@ -92,7 +92,7 @@ impl<S: Source> Reader<S> {
     fn read(&mut self, block: &mut Block) -> anyhow::Result<bool> {
         let carried = self.split_sample.len();
         let buffer = &mut block.memory[block.buffer.clone()];
-block.filled = 0;
+        block.filled = 0;
         buffer[..carried].copy_from_slice(&self.split_sample);
         match self.source.read(&mut buffer[carried..])? {
             Delivery::Bytes(read) => {

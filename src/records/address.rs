@@ -18,7 +18,7 @@ pub struct Address {
 
 impl Address {
     /// Reads the order of the link header: manufacturer, id, version, device type.
-    pub fn from_link_order([m0, m1, i0, i1, i2, i3, version, device_type]: [u8; 8]) -> Self {
+    pub(crate) fn from_link_order([m0, m1, i0, i1, i2, i3, version, device_type]: [u8; 8]) -> Self {
         Self {
             manufacturer: Manufacturer(u16::from_le_bytes([m0, m1])),
             id: MeterId(u32::from_le_bytes([i0, i1, i2, i3])),
@@ -28,20 +28,20 @@ impl Address {
     }
 
     /// Reads the order of the long transport header: id, manufacturer, version, device type.
-    pub fn from_long_header_order(mut bytes: [u8; 8]) -> Self {
+    pub(crate) fn from_long_header_order(mut bytes: [u8; 8]) -> Self {
         bytes[..6].rotate_right(2);
         Self::from_link_order(bytes)
     }
 
     /// The bytes in the order of the link header, which is also that of every IV and nonce.
-    pub fn to_link_order(self) -> [u8; 8] {
+    pub(crate) fn to_link_order(self) -> [u8; 8] {
         let [m0, m1] = self.manufacturer.0.to_le_bytes();
         let [i0, i1, i2, i3] = self.id.0.to_le_bytes();
         [m0, m1, i0, i1, i2, i3, self.version, self.device_type.0]
     }
 
     /// The bytes in the order of the long transport header.
-    pub fn to_long_header_order(self) -> [u8; 8] {
+    pub(crate) fn to_long_header_order(self) -> [u8; 8] {
         let mut bytes = self.to_link_order();
         bytes[..6].rotate_left(2);
         bytes

@@ -16,7 +16,7 @@ enum Text {
 
 impl Label {
     /// A label for text that is part of the program.
-    pub const fn fixed(text: &'static str) -> Self {
+    pub(crate) const fn fixed(text: &'static str) -> Self {
         Self(Text::Fixed(text))
     }
 

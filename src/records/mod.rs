@@ -28,7 +28,7 @@ pub(crate) use dates::{decode_date, encode_date, encode_date_time};
 pub(crate) use fixed::parse_fixed;
 pub use label::Label;
 pub(crate) use parser::parse_with;
-pub use parser::{Parsed, RecordError, RecordErrorKind, parse};
+pub use parser::{RecordError, RecordErrorKind, parse};
 pub use qualifier::{Qualifier, Qualifiers};
 pub use quantity::Quantity;
 pub use record::{Code, Function, Record};
@@ -42,6 +42,7 @@ macro_rules! named_enum {
     ($(#[$meta:meta])* $type:ident { $($variant:ident = $name:literal,)* }) => {
         $(#[$meta])*
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        #[non_exhaustive]
         pub enum $type {
             $(#[doc = concat!("`", $name, "`")] $variant,)*
         }

@@ -55,12 +55,6 @@ pub enum RecordErrorKind {
 }
 
 /// Reads the records in `data`, which is plaintext and starts after the transport header.
-///
-/// ```
-/// let parsed = wmbus_rx::records::parse(&[0x04, 0x13, 0x39, 0x30, 0x00, 0x00]);
-/// assert_eq!(parsed.records[0].value.to_string(), "12.345");
-/// assert_eq!(parsed.records[0].unit, Some(wmbus_rx::records::Unit::M3));
-/// ```
 pub fn parse(data: &[u8]) -> Parsed {
     parse_with(data, |_, _| None)
 }

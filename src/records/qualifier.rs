@@ -2,7 +2,6 @@
 
 super::named_enum! {
     /// One statement about a record's value.
-    #[non_exhaustive]
     Qualifier {
         Forward = "forward",
         Backward = "backward",
@@ -81,7 +80,7 @@ impl Qualifiers {
     };
 
     /// The set that holds just these.
-    pub const fn of(mut members: &[Qualifier]) -> Self {
+    pub(crate) const fn of(mut members: &[Qualifier]) -> Self {
         let mut bits = 0;
         while let [first, rest @ ..] = members {
             bits |= 1 << *first as u64;
@@ -101,7 +100,7 @@ impl Qualifiers {
     }
 
     /// Adds `qualifier` to the set.
-    pub fn insert(&mut self, qualifier: Qualifier) {
+    pub(crate) fn insert(&mut self, qualifier: Qualifier) {
         self.0 |= 1 << qualifier as u64;
     }
 

@@ -2,7 +2,6 @@
 
 super::named_enum! {
     /// What a record measures, as its VIF says.
-    #[non_exhaustive]
     Quantity {
         Energy = "energy",
         ReactiveEnergy = "reactive_energy",

@@ -39,7 +39,7 @@ pub struct Record {
 
 impl Record {
     /// A present value that did not come with a DIF and VIF. Set further fields as needed.
-    pub fn new(quantity: Quantity, value: Value, unit: Option<Unit>) -> Self {
+    pub(crate) fn new(quantity: Quantity, value: Value, unit: Option<Unit>) -> Self {
         Self {
             quantity,
             value,

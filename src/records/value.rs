@@ -8,6 +8,7 @@ use rust_decimal::Decimal;
 
 /// The value of a record or reading.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Value {
     /// An exact number without trailing zeros after the point.
     Number(Decimal),
@@ -23,7 +24,7 @@ pub enum Value {
 
 impl Value {
     /// The number `mantissa` × 10^`exponent`, or [`Value::Invalid`] if that needs over 28 digits.
-    pub fn scaled(mantissa: impl Into<i128>, exponent: i32) -> Self {
+    pub(crate) fn scaled(mantissa: impl Into<i128>, exponent: i32) -> Self {
         decimal(mantissa.into(), exponent).map_or(Self::Invalid, Self::Number)
     }
 

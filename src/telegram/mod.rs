@@ -77,12 +77,12 @@ pub struct Telegram {
 
 impl Telegram {
     /// A telegram with status `ok` and no content yet, for callers that decode a payload themselves.
-    pub fn new(link: Link, frame: Vec<u8>) -> Self {
+    pub(crate) fn new(link: Link, frame: Vec<u8>) -> Self {
         Self { link, frame, ..Self::default() }
     }
 
     /// Sets a status other than `ok`, with the sentence that explains it.
-    pub fn fail(&mut self, status: Status, detail: impl Into<String>) {
+    pub(crate) fn fail(&mut self, status: Status, detail: impl Into<String>) {
         self.status = status;
         self.detail = Some(detail.into());
     }

@@ -17,7 +17,7 @@ mod store;
 mod view;
 
 pub use round::{Round, Setup};
-pub use route::{Route, RouteError};
+pub use route::Route;
 pub use store::RoundError;
 pub(crate) use view::Screen;
 pub use view::View;

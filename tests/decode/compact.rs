@@ -3,7 +3,7 @@
 use std::fs;
 
 use wmbus_dsp::link::crc16;
-use wmbus_rx::telegram::Status;
+use wmbus_rx::Status;
 
 use crate::frames::bytes;
 use crate::support::{decode_with_state, decoder, has_values, sent, values};

@@ -2,8 +2,8 @@
 
 use serde_json::json;
 use wmbus_dsp::{FrameFormat, Mode};
-use wmbus_rx::output::{Format, Printer};
-use wmbus_rx::telegram::{Reception, Report};
+use wmbus_rx::unstable::{Format, Printer};
+use wmbus_rx::{Reception, Report};
 
 use crate::frames::bytes;
 use crate::support::{WATER, decoder, sent};
@@ -24,13 +24,13 @@ fn printed(format: Format, report: &Report) -> String {
 
 #[test]
 fn json_has_the_documented_fields() {
-    let report = heard(&bytes(WATER)).with_field("receiver", "roof");
+    let report = heard(&bytes(WATER));
     let object: serde_json::Value = serde_json::from_str(&printed(Format::Json, &report)).unwrap();
     let expected = json!({
         "time": "2026-01-05T09:30:00.239Z", "offset_s": 0.239, "mode": "C1", "frame_format": "B",
         "rssi_dbfs": -21.4, "snr_db": 18.2, "frequency_offset_hz": -13400, "repaired": false,
         "frame": WATER, "manufacturer": "AXI", "id": "12345678", "version": 1, "device_type": "water",
-        "status": "ok", "alarms": [], "receiver": "roof",
+        "status": "ok", "alarms": [],
     });
     for (name, value) in expected.as_object().unwrap() {
         assert_eq!(&object[name], value, "{name}");

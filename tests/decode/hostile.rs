@@ -2,9 +2,8 @@
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
-use wmbus_rx::oms::Pasted;
-use wmbus_rx::output::{Format, Printer, to_json};
-use wmbus_rx::telegram::{Report, Status, Telegram};
+use wmbus_rx::unstable::{Format, Printer};
+use wmbus_rx::{Pasted, Report, Status, Telegram, to_json};
 
 use crate::frames::{address, frame};
 use crate::support::{ID, KEY, decoder};

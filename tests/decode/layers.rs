@@ -1,7 +1,7 @@
 //! Frames of every build, and frames that break off.
 
 use wmbus_dsp::{FrameFormat, Mode};
-use wmbus_rx::telegram::{Link, Reception, Status};
+use wmbus_rx::{Link, Reception, Status};
 
 use crate::frames::bytes;
 use crate::support::{WATER, decoder, has_values, sent, values};

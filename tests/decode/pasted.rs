@@ -2,9 +2,7 @@
 
 use wmbus_dsp::FrameFormat;
 use wmbus_dsp::link::add_crcs;
-use wmbus_rx::oms::{PasteError, Pasted};
-use wmbus_rx::output::to_json;
-use wmbus_rx::telegram::{Link, Report, Status};
+use wmbus_rx::{Link, PasteError, Pasted, Report, Status, to_json};
 
 use crate::frames::bytes;
 use crate::support::{WATER, decoder, has_values, paste, sent};

@@ -3,7 +3,7 @@
 use cbc::cipher::{KeyInit, KeyIvInit, StreamCipher};
 use cmac::Mac;
 use wmbus_dsp::link::crc16;
-use wmbus_rx::telegram::Status;
+use wmbus_rx::Status;
 
 use crate::frames::{address, bytes, frame, mode_5, mode_5_frame};
 use crate::support::{ID, KEY, decoder, has_values, paste, sent, values};

@@ -4,10 +4,7 @@ use std::path::Path;
 
 use assert_cmd::Command;
 use serde_json::Value;
-use wmbus_rx::keys::KeyStore;
-use wmbus_rx::meters::Profiles;
-use wmbus_rx::oms::{Decoder, Pasted};
-use wmbus_rx::telegram::Telegram;
+use wmbus_rx::{Decoder, KeyStore, Pasted, Profiles, Telegram};
 
 use crate::frames::{address, bytes, frame};
 
@@ -20,7 +17,7 @@ pub const WATER: &str = "1a4409077856341201077a010000000413393000004413e8030000"
 pub fn decoder(keys: &[&[u8]]) -> Decoder {
     let mut store = KeyStore::new();
     for key in keys {
-        store.insert_default(wmbus_rx::keys::Key::from_bytes(key).unwrap());
+        store.insert_default(wmbus_rx::Key::from_bytes(key).unwrap());
     }
     Decoder::new(store, Profiles::built_in())
 }
@@ -36,7 +33,7 @@ pub fn paste(decoder: &mut Decoder, line: &str) -> Telegram {
 
 /// The value of every record, with its unit.
 pub fn values(telegram: &Telegram) -> Vec<String> {
-    let with_unit = |record: &wmbus_rx::records::Record| match &record.unit {
+    let with_unit = |record: &wmbus_rx::Record| match &record.unit {
         Some(unit) => format!("{} {unit}", record.value),
         None => record.value.to_string(),
     };

@@ -1,8 +1,7 @@
 //! Published encryption vectors, read where they lie.
 
 use serde::Deserialize;
-use wmbus_rx::oms::Pasted;
-use wmbus_rx::telegram::{Link, Status, Telegram};
+use wmbus_rx::{Link, Pasted, Status, Telegram};
 
 use crate::frames::bytes;
 use crate::support::{decoder, has_values, paste};
@@ -60,7 +59,11 @@ fn every_vector_gives_its_plaintext() {
             // PRIOS is read by vendor code, which hands on values and not its plaintext.
             let litres = u32::from_le_bytes(plaintext[1..5].try_into().unwrap());
             let total = &telegram.readings.total().expect(name).value;
-            assert_eq!(*total, wmbus_rx::records::Value::scaled(litres, -3), "{name}");
+            assert_eq!(
+                total.number(),
+                Some(rust_decimal::Decimal::new(litres.into(), 3)),
+                "{name}"
+            );
             continue;
         }
         assert_eq!(telegram.payload, plaintext, "{name}");

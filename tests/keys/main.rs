@@ -4,8 +4,7 @@ mod kem;
 mod lists;
 mod wmbusmeters;
 
-use wmbus_rx::keys::KeyStore;
-use wmbus_rx::records::MeterId;
+use wmbus_rx::{KeyStore, MeterId};
 
 const FIRST: &str = "00112233445566778899aabbccddeeff";
 const SECOND: &str = "f0e1d2c3b4a5968778695a4b3c2d1e0f";

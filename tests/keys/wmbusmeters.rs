@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use wmbus_rx::keys::KeyStore;
+use wmbus_rx::KeyStore;
 
 use crate::{FIRST, SECOND, keys_of, load};
 

@@ -1,6 +1,6 @@
 //! The examples and tables of the makers' documents, with their known errors corrected.
 
-use wmbus_rx::telegram::Status;
+use wmbus_rx::Status;
 
 use crate::{Meter, assert_has, bytes, decode, readings};
 

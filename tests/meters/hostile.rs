@@ -1,7 +1,7 @@
 //! Seeded random input: nothing panics, and what comes out keeps its promises.
 
 use fastrand::Rng;
-use wmbus_rx::records::parse;
+use wmbus_rx::unstable::parse;
 
 use crate::{Meter, bytes, decode};
 

@@ -9,11 +9,7 @@ mod readings;
 mod records;
 mod vendors;
 
-use wmbus_rx::keys::KeyStore;
-use wmbus_rx::meters::Profiles;
-use wmbus_rx::oms::Decoder;
-use wmbus_rx::records::{Manufacturer, Moment, Unit, Value};
-use wmbus_rx::telegram::Telegram;
+use wmbus_rx::{Decoder, KeyStore, Manufacturer, Moment, Profiles, Telegram, Unit, Value};
 
 fn bytes(hex: &str) -> Vec<u8> {
     hex::decode(hex.replace([' ', '\n'], "")).unwrap()

@@ -3,10 +3,7 @@
 use std::fs;
 use std::path::Path;
 
-use wmbus_rx::keys::KeyStore;
-use wmbus_rx::meters::Profiles;
-use wmbus_rx::oms::Decoder;
-use wmbus_rx::telegram::Telegram;
+use wmbus_rx::{Decoder, KeyStore, Profiles, Telegram};
 
 use crate::{Meter, assert_has, bytes, readings};
 

@@ -1,6 +1,7 @@
 //! The record layer, code by code.
 
-use wmbus_rx::records::{Function, Record, RecordErrorKind, parse};
+use wmbus_rx::unstable::{RecordErrorKind, parse};
+use wmbus_rx::{Function, Record};
 
 use crate::{bytes, describe};
 

@@ -1,7 +1,7 @@
 //! Manufacturers' own formats, on synthetic telegrams.
 
 use aes::cipher::{BlockCipherEncrypt, KeyInit};
-use wmbus_rx::telegram::{Status, Telegram};
+use wmbus_rx::{Status, Telegram};
 
 use crate::{Meter, assert_has, bytes, decode, readings};
 

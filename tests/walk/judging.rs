@@ -1,7 +1,7 @@
 //! Which frames count as a meter's reading.
 
 use wmbus_dsp::link::crc16;
-use wmbus_rx::telegram::Reception;
+use wmbus_rx::Reception;
 
 use crate::office::{Office, pick};
 use crate::synthetic::{Meter, heard_at};

@@ -5,11 +5,8 @@ use std::fs;
 use std::path::PathBuf;
 use std::process::{Command, Output};
 
-use wmbus_rx::keys::KeyStore;
-use wmbus_rx::meters::Profiles;
-use wmbus_rx::oms::Decoder;
-use wmbus_rx::telegram::Reception;
-use wmbus_rx::walk::{Round, Route, Setup};
+use wmbus_rx::unstable::walk::{Round, Route, Setup};
+use wmbus_rx::{Decoder, KeyStore, Profiles, Reception};
 
 const DEMO: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/demo");
 

@@ -3,7 +3,7 @@
 use ratatui::Terminal;
 use ratatui::backend::TestBackend;
 use ratatui::crossterm::event::KeyCode;
-use wmbus_rx::walk::View;
+use wmbus_rx::unstable::walk::View;
 
 use crate::office::{Office, Reader, pick};
 use crate::synthetic::{Meter, heard_at};

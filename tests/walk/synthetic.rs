@@ -2,8 +2,7 @@
 
 use aes::cipher::{BlockModeEncrypt, KeyIvInit};
 use wmbus_dsp::{FrameFormat, Mode};
-use wmbus_rx::records::Manufacturer;
-use wmbus_rx::telegram::Reception;
+use wmbus_rx::{Manufacturer, Reception};
 
 #[derive(Clone, Copy)]
 pub struct Meter {
