@@ -7,11 +7,15 @@
 //! ```
 //!
 //! A fixed number of blocks circulates, which bounds memory. When none is free, a file waits and a
-//! radio's samples are dropped and counted.
+//! radio's samples are dropped and counted. A file never makes its reader wait, so there one thread
+//! both reads and scans: carrying every sample to another core costs as much as scanning it.
 
 mod reader;
 mod stages;
+#[cfg(test)]
+mod tests;
 
+use std::io;
 use std::num::NonZeroUsize;
 use std::ops::ControlFlow;
 use std::sync::Arc;
@@ -19,8 +23,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use anyhow::Context;
-use crossbeam_channel::{RecvTimeoutError, bounded};
+use anyhow::{Context, anyhow};
+use crossbeam_channel::{RecvTimeoutError, Sender, bounded};
 use wmbus_dsp::{Config, Event, Levels, Receiver};
 
 use reader::{Block, Reader};
@@ -197,43 +201,70 @@ fn run_on_threads(
     let pace = reader.pace();
     let blocks = Block::count(pace);
     let (recycle, empty) = bounded(blocks);
-    let (to_scanner, read) = bounded(blocks);
+
     let (to_demodulator, scanned) = bounded(blocks);
     let queued =
         if settings.forward_samples { QUEUED_OUTPUTS_WITH_SAMPLES } else { QUEUED_OUTPUTS };
     let (to_consumer, outputs) = bounded(queued);
-    let (to_caller, reader_result) = bounded(1);
+
     let abandoned = Arc::new(AtomicBool::new(false));
     let stopping = {
         let flags = [Arc::clone(&settings.stop), Arc::clone(&abandoned)];
         move || flags.iter().any(|flag| flag.load(Ordering::Relaxed))
     };
 
-    // The reader is not joined, because nothing can wake a thread that waits on a silent pipe.
-    let reader_stopping = stopping.clone();
-    named("reader")
-        .spawn(move || {
-            let result = reader.run(&empty, &to_scanner, reader_stopping);
-            let _ = to_caller.send(result);
-        })
+    let reader_result = start_front(reader, scanner, empty, to_demodulator, stopping)
         .context("cannot start a thread")?;
-
     let progress = thread::scope(|scope| {
-        let started = named("scanner")
-            .spawn_scoped(scope, move || scanner.run(&read, &to_demodulator, stopping))
-            .and_then(|_| {
-                named("demodulator")
-                    .spawn_scoped(scope, move || demodulator.run(&scanned, &recycle, &to_consumer))
-            })
+        let started = named("demodulator")
+            .spawn_scoped(scope, move || demodulator.run(&scanned, &recycle, &to_consumer))
             .context("cannot start a thread");
         let progress = started.and_then(|_| deliver(outputs, consume));
         abandoned.store(true, Ordering::Relaxed);
         progress
     });
     let patience = if pace == Pace::Pipe { TICK } else { RADIO_SHUTDOWN };
-    let reader_result = reader_result.recv_timeout(patience).unwrap_or(Ok(()));
+    let reader_result = match reader_result.recv_timeout(patience) {
+        Ok(result) => result,
+        Err(RecvTimeoutError::Timeout) => Ok(()),
+        Err(RecvTimeoutError::Disconnected) => Err(anyhow!("the reading thread failed")),
+    };
     let progress = progress?;
     reader_result.map(|()| progress)
+}
+
+/// Starts reading and scanning, and returns where the reader's result will arrive. The reader is
+/// never joined, because nothing can wake a thread that waits on a silent pipe.
+fn start_front(
+    reader: Reader<impl Source>,
+    mut scanner: ScannerStage,
+    empty: crossbeam_channel::Receiver<Block>,
+    scanned: Sender<Block>,
+    stopping: impl Fn() -> bool + Clone + Send + 'static,
+) -> io::Result<crossbeam_channel::Receiver<anyhow::Result<()>>> {
+    let (to_caller, result) = bounded(1);
+    if reader.pace() == Pace::File {
+        named("scanner").spawn(move || {
+            let _ = to_caller.send(reader.run(
+                &empty,
+                |block| scanner.forward(block, &scanned),
+                stopping,
+            ));
+            scanner.forward(Block::last(), &scanned);
+        })?;
+    } else {
+        let (to_scanner, read) = bounded(Block::count(reader.pace()));
+        let scanner_stopping = stopping.clone();
+        named("scanner").spawn(move || scanner.run(&read, &scanned, scanner_stopping))?;
+        named("reader").spawn(move || {
+            let _ = to_caller.send(reader.run(
+                &empty,
+                |block| to_scanner.send(block).is_ok(),
+                stopping,
+            ));
+        })?;
+    }
+    Ok(result)
 }
 
 fn named(name: &str) -> thread::Builder {

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crossbeam_channel::{Receiver, Sender};
+use crossbeam_channel::Receiver;
 use wmbus_dsp::{SampleFormat, Scan};
 
 use super::{Delivery, Pace, Progress, Source};
@@ -113,11 +113,11 @@ impl<S: Source> Reader<S> {
         Ok(true)
     }
 
-    /// Fills blocks until the stream ends or `stopping` says so, then drops the source.
+    /// Fills blocks until the stream ends, `stopping` says so or `pass_on` fails, then drops the source.
     pub fn run(
         mut self,
         empty: &Receiver<Block>,
-        filled: &Sender<Block>,
+        mut pass_on: impl FnMut(Block) -> bool,
         stopping: impl Fn() -> bool,
     ) -> anyhow::Result<()> {
         let pace = self.pace();
@@ -129,7 +129,7 @@ impl<S: Source> Reader<S> {
             let free = if pace == Pace::Radio { free } else { free.or_else(|| empty.recv().ok()) };
             match free {
                 Some(mut block) => {
-                    if !self.fill(&mut block)? || filled.send(block).is_err() {
+                    if !self.fill(&mut block)? || !pass_on(block) {
                         break;
                     }
                 }
@@ -148,7 +148,7 @@ impl<S: Source> Reader<S> {
         }
         if self.gap.is_some() {
             // The last losses are counted too; if nobody listens any more, nobody needs them.
-            let _ = filled.send(Block { gap: self.gap, ..Block::default() });
+            pass_on(Block { gap: self.gap, ..Block::default() });
         }
         Ok(())
     }

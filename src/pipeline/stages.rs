@@ -1,7 +1,10 @@
 //! The two halves of the receiver, each as a stage that works on blocks.
 
+use std::sync::Arc;
+
 use anyhow::Context;
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
+use rayon::ThreadPool;
 use rayon::prelude::*;
 use wmbus_dsp::{Demodulator, Event, SampleFormat, Scanner, Workers};
 
@@ -39,6 +42,12 @@ impl ScannerStage {
         block.progress = *progress;
     }
 
+    /// Processes a block and sends it on. False if nobody takes it.
+    pub fn forward(&mut self, mut block: Block, scanned: &Sender<Block>) -> bool {
+        self.process(&mut block);
+        scanned.send(block).is_ok()
+    }
+
     pub fn run(
         mut self,
         read: &Receiver<Block>,
@@ -46,13 +55,13 @@ impl ScannerStage {
         stopping: impl Fn() -> bool,
     ) {
         loop {
-            let (mut block, is_last) = match read.recv_timeout(TICK) {
-                Ok(block) => (block, false),
-                Err(RecvTimeoutError::Timeout) if !stopping() => continue,
-                Err(_) => (Block::last(), true),
+            let goes_on = match read.recv_timeout(TICK) {
+                Ok(block) => self.forward(block, scanned),
+                Err(RecvTimeoutError::Timeout) => !stopping(),
+                Err(RecvTimeoutError::Disconnected) => false,
             };
-            self.process(&mut block);
-            if scanned.send(block).is_err() || is_last {
+            if !goes_on {
+                self.forward(Block::last(), scanned);
                 return;
             }
         }
@@ -62,7 +71,8 @@ impl ScannerStage {
 /// Decodes the bursts of each block on a pool.
 pub(super) struct DemodulatorStage {
     demodulator: Demodulator,
-    pool: Pool,
+    /// `None` with one thread.
+    pool: Option<Arc<ThreadPool>>,
     events: Vec<Event>,
     forward_samples: bool,
     sample_bytes: usize,
@@ -80,7 +90,7 @@ impl DemodulatorStage {
         let pool = (threads > 1).then(|| builder.build()).transpose();
         Ok(Self {
             demodulator,
-            pool: Pool(pool.with_context(|| format!("cannot start {threads} threads"))?),
+            pool: pool.with_context(|| format!("cannot start {threads} threads"))?.map(Arc::new),
             events: Vec::new(),
             forward_samples: settings.forward_samples,
             sample_bytes: settings.receiver.sample_format.bytes_per_sample(),
@@ -88,8 +98,9 @@ impl DemodulatorStage {
     }
 
     pub fn process(&mut self, block: &Block, outputs: &mut Vec<Output>) {
+        let workers = Pool(self.pool.as_deref());
         if block.gap.is_some() {
-            self.demodulator.push(&[], &block.gap_scan, &self.pool, &mut self.events);
+            self.demodulator.push(&[], &block.gap_scan, &workers, &mut self.events);
             outputs.extend(self.events.drain(..).map(Output::Event));
         }
         let bytes = block.bytes();
@@ -97,11 +108,24 @@ impl DemodulatorStage {
             let first_sample = block.progress.samples - (bytes.len() / self.sample_bytes) as u64;
             outputs.push(Output::Samples { first_sample, bytes: bytes.to_vec() });
         }
-        self.demodulator.push(bytes, &block.scan, &self.pool, &mut self.events);
+        self.demodulator.push(bytes, &block.scan, &workers, &mut self.events);
         outputs.extend(self.events.drain(..).map(Output::Event));
     }
 
+    /// Runs as one of the pool's threads, so that a block with one burst wakes no other.
     pub fn run(
+        self,
+        scanned: &Receiver<Block>,
+        recycle: &Sender<Block>,
+        consumer: &Sender<Output>,
+    ) {
+        match self.pool.clone() {
+            Some(pool) => pool.install(|| self.serve(scanned, recycle, consumer)),
+            None => self.serve(scanned, recycle, consumer),
+        }
+    }
+
+    fn serve(
         mut self,
         scanned: &Receiver<Block>,
         recycle: &Sender<Block>,
@@ -127,11 +151,11 @@ impl DemodulatorStage {
 }
 
 /// A rayon pool, or the current thread.
-struct Pool(Option<rayon::ThreadPool>);
+struct Pool<'a>(Option<&'a ThreadPool>);
 
-impl Workers for Pool {
+impl Workers for Pool<'_> {
     fn for_each<T: Send>(&self, items: &mut [T], work: impl Fn(&mut T) + Sync) {
-        match &self.0 {
+        match self.0 {
             Some(pool) if items.len() > 1 => {
                 pool.install(|| items.par_iter_mut().with_max_len(1).for_each(&work));
             }

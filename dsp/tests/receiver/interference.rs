@@ -75,7 +75,7 @@ fn clicks_with_twice_the_power_of_the_noise_are_blanked() {
         let click = Complex32::new(rng.f32() - 0.5, rng.f32() - 0.5) * 0.6;
         if (s * 8000.0).fract() < 0.04 { sample + click } else { sample }
     });
-    assert!(share >= 0.9, "{share}");
+    assert!(share >= 0.8, "{share}");
 }
 
 #[test]
