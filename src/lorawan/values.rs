@@ -128,6 +128,9 @@ impl<'a> Values<'a> {
         }
         let mut meaning = profiles.interpret(meter, self.status, Payload::Records(for_readings));
         meaning.records = dated;
+        if let Some(time) = self.newest_time() {
+            meaning.readings.date_present_values(time);
+        }
         if self.status & EMPTY_PIPE != 0 {
             meaning.alarms.push("flow_sensor_empty".into());
         }

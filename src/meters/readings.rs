@@ -10,7 +10,7 @@ pub struct Reading {
     pub value: Value,
     /// Absent for dates, counts and text.
     pub unit: Option<Unit>,
-    /// When a stored value was taken, if the meter says.
+    /// When the value was taken, if the meter says. Most present values have no date.
     pub date: Option<Moment>,
     /// What was measured.
     pub quantity: Quantity,
@@ -46,5 +46,14 @@ impl Readings {
     /// Whether there are none.
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
+    }
+
+    /// Dates the present values, for a meter that sends them some time after it took them.
+    pub(crate) fn date_present_values(&mut self, taken_at: Moment) {
+        for (_, reading) in &mut self.0 {
+            if !matches!(reading.quantity, Quantity::Date | Quantity::DateTime) {
+                reading.date.get_or_insert(taken_at);
+            }
+        }
     }
 }

@@ -69,7 +69,10 @@ fn table_11_nordic() {
     ];
     assert_eq!(dated_values(&result), expected);
     assert_eq!(result["readings"]["meter_time"]["value"], "2022-08-23T10:32:09Z");
-    assert_eq!(result["readings"]["total"]["value"], 1805);
+    let total = json!({"value": 1805, "unit": "kWh", "date": "2022-08-23T00:00:00Z"});
+    assert_eq!(result["readings"]["total"], total);
+    assert_eq!(result["readings"]["flow"]["date"], total["date"]);
+    assert!(result["readings"]["meter_time"]["date"].is_null());
     assert_eq!(result["logged_at"], "2022-08-23T00:00:00Z");
 }
 
