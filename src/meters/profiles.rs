@@ -25,6 +25,7 @@ const BUILT_IN: &[(&str, &str)] = built_in![
     "bmeters",
     "diehl",
     "ime",
+    "ime-nemo",
     "kamstrup-heat",
     "kamstrup-multical-402",
     "kamstrup-water",

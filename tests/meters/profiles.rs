@@ -127,3 +127,10 @@ fn a_register_known_to_be_mislabelled_is_no_total() {
     let telegram = Meter(b"SEC", 0x15, 0x02).sends_records("05 03 00007a44");
     assert_eq!((telegram.records.len(), telegram.readings.total()), (1, None));
 }
+
+#[test]
+fn a_nemo_has_its_total_in_a_subunit() {
+    let telegram = Meter(b"IME", 0x1D, 0x02)
+        .sends_records("8e50 04 452301000000 8e9040 04 990000000000 02 fdd9ff02 dc05");
+    assert_eq!(readings(&telegram), ["total 123.45 kWh", "current_l2 1.5 A"]);
+}
