@@ -4,7 +4,6 @@ use std::borrow::Cow;
 
 use wmbus_dsp::link::crc16;
 
-use super::FILLER;
 use super::ci::Content;
 use super::layers::Descent;
 use super::plausibility;
@@ -14,7 +13,7 @@ use super::security::{KEY_CHECK, Origin, Plain};
 use super::transport::{Security, Transport};
 use crate::keys::Key;
 use crate::meters::{self, Interpretation, Payload};
-use crate::records::{self, Address};
+use crate::records::{self, Address, FILLER};
 use crate::telegram::Status;
 
 /// Stands in for the address of a wired meter that sends no long header: no make, medium unknown.

@@ -12,7 +12,7 @@ use super::problem::Problem;
 use super::reader::{Notes, Reader};
 use super::reassembly::Reassembly;
 use crate::keys::KeyStore;
-use crate::meters::{Payload, Profiles};
+use crate::meters::{self, Payload, Profiles};
 use crate::telegram::{Annotation, Link, Reception, Report, Status, Telegram};
 
 /// Turns frames into telegrams.
@@ -102,17 +102,21 @@ impl Decoder {
         for frame in &pasted.earlier {
             self.decode(frame);
         }
-        let Some(offset) = pasted.damaged_at else {
-            return self.descend(pasted.link, &pasted.frame, Arrival::Pasted, notes);
-        };
-        let mut telegram = Telegram::new(Link::Wireless, pasted.frame.clone());
-        let mut reader = Reader::new(&pasted.frame, 0, notes);
-        if offset > 0 && link::read(&mut reader).is_ok() {
-            telegram.address = crate::meters::link_address(&pasted.frame);
+        if let Some(offset) = pasted.damaged_at {
+            return damaged(&pasted.frame, offset, notes);
         }
-        reader.note_rest("blocks with their CRCs, not all of which hold");
-        let detail = format!("The link block at byte {offset} fails its CRC or is cut short.");
-        telegram.fail(Status::Malformed, detail);
+        let mut other_notes = notes.clone();
+        let telegram = self.descend(pasted.link, &pasted.frame, Arrival::Pasted, notes);
+        // A frame that lost its last two bytes fails in one of these ways if it has any protection.
+        let may_be_cut_short =
+            matches!(telegram.status, Status::Malformed | Status::WrongKey | Status::UnknownFormat);
+        if let Some(frame) = pasted.unstripped.as_ref().filter(|_| may_be_cut_short) {
+            let other = self.descend(pasted.link, frame, Arrival::Pasted, &mut other_notes);
+            if matches!(other.status, Status::Ok | Status::NoKey) {
+                *notes = other_notes;
+                return other;
+            }
+        }
         telegram
     }
 
@@ -165,4 +169,17 @@ impl Decoder {
         }
         descent.telegram
     }
+}
+
+/// A frame that still has its CRCs, of which that of the block at `offset` fails.
+fn damaged(frame: &[u8], offset: usize, notes: &mut Notes) -> Telegram {
+    let mut telegram = Telegram::new(Link::Wireless, frame.to_vec());
+    let mut reader = Reader::new(frame, 0, notes);
+    if offset > 0 && link::read(&mut reader).is_ok() {
+        telegram.address = meters::link_address(frame);
+    }
+    reader.note_rest("blocks with their CRCs, not all of which hold");
+    let detail = format!("The link block at byte {offset} fails its CRC or is cut short.");
+    telegram.fail(Status::Malformed, detail);
+    telegram
 }

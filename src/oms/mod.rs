@@ -24,6 +24,3 @@ pub(crate) mod wired;
 
 pub use decoder::Decoder;
 pub use pasted::{PasteError, Pasted};
-
-/// The DIF that stands for no record.
-const FILLER: u8 = 0x2F;

@@ -7,8 +7,7 @@
 
 use std::ops::Range;
 
-use super::FILLER;
-use crate::records::{self, Function, Quantity, Record, Value};
+use crate::records::{self, FILLER, Function, Quantity, Record, Value};
 
 /// The score needed after a key gave the leading `2F 2F`.
 pub(super) const AFTER_KEY_CHECK: i32 = 13;

@@ -1,12 +1,12 @@
 //! Reads a frame field by field, and notes what each field means when asked to explain.
 
-use super::FILLER;
 use super::problem::Problem;
 use crate::meters::Interpretation;
+use crate::records::FILLER;
 use crate::telegram::Annotation;
 
 /// Collects annotations. When it is off, no text is ever built.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Notes(Option<Vec<Annotation>>);
 
 impl Notes {

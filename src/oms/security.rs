@@ -13,11 +13,11 @@ use super::reader::{Notes, Reader};
 use super::transport::{self, Extent, Keying, Security, Transport};
 use crate::keys::{Key, KeyStore};
 use crate::meters;
-use crate::records::Address;
+use crate::records::{Address, FILLER};
 use crate::telegram::Status;
 
 /// What the plaintext of the CBC modes starts with.
-pub(super) const KEY_CHECK: [u8; 2] = [super::FILLER; 2];
+pub(super) const KEY_CHECK: [u8; 2] = [FILLER; 2];
 
 /// How the plaintext came about.
 #[derive(Clone, Copy, Debug, PartialEq)]

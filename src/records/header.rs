@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::{Code, Function, RecordErrorKind};
 
-pub(super) const FILLER: u8 = 0x2F;
+pub(crate) const FILLER: u8 = 0x2F;
 pub(super) const MANUFACTURER_DATA: u8 = 0x0F;
 pub(super) const MORE_RECORDS_FOLLOW: u8 = 0x1F;
 /// Set in a header byte that another one follows.

@@ -26,6 +26,7 @@ pub(crate) use coding::{bcd, little_endian, signed, unsigned};
 pub(crate) use compact::{expand_compact, format_of};
 pub(crate) use dates::{decode_date, encode_date, encode_date_time};
 pub(crate) use fixed::parse_fixed;
+pub(crate) use header::FILLER;
 pub use label::Label;
 pub(crate) use parser::parse_with;
 pub use parser::{RecordError, RecordErrorKind, parse};

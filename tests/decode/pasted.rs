@@ -1,11 +1,11 @@
 //! Everything that people paste.
 
 use wmbus_dsp::FrameFormat;
-use wmbus_dsp::link::add_crcs;
+use wmbus_dsp::link::{add_crcs, strip_crcs};
 use wmbus_rx::{Link, PasteError, Pasted, Report, Status, to_json};
 
-use crate::frames::bytes;
-use crate::support::{WATER, decoder, has_values, paste, sent};
+use crate::frames::{bytes, mode_5_frame};
+use crate::support::{KEY, WATER, decoder, has_values, paste, sent};
 
 fn with_crcs(frame: &[u8], format: FrameFormat) -> String {
     hex::encode(add_crcs(frame, format).unwrap())
@@ -26,6 +26,13 @@ fn every_form_gives_the_same_telegram() {
         each(|byte| format!("{byte:#x}, ")),
         format!("|{header}_{data}|"),
         format!("{WATER} # kitchen"),
+        format!("{WATER} // kitchen"),
+        format!("\u{200b}{header}\u{200b}{data}\u{200b}"),
+        format!("{WATER};;"),
+        format!("2026-01-05 09:30:00 {WATER}"),
+        format!("[2026-01-05T09:30:00.239Z] {WATER} RSSI=-71 dBm"),
+        format!("1744605400,12345678,\"{WATER}\",-71"),
+        format!("05.01.2026 09:30;{format_a};71"),
         format!("{WATER}c8"),
         format!("{WATER}c82f0102"),
         format!("{format_a}c8"),
@@ -35,6 +42,7 @@ fn every_form_gives_the_same_telegram() {
         format!("telegram=|{header}#{data}|+12"),
         format!("(wmbus) telegram=|{header}_{data}|"),
         format!("T1;1;1;2026-01-05 09:30:00.239000;117;102;12345678;0x{WATER}"),
+        format!("\"T1;1;1;2026-01-05 09:30:00.239000;117;102;12345678;0x{WATER}\""),
         format!("t2a;C1;1;1;2026-01-05 09:30:00.239000;117;102;12345678;0x1c{}", &WATER[2..]),
         format!(
             r#"{{"model" : "Wireless-MBus", "id" : 12345678, "data" : "18{}1321"}}"#,
@@ -88,12 +96,21 @@ fn much_more_than_the_l_field_says_is_malformed() {
 }
 
 #[test]
-fn a_second_frame_or_a_stray_digit_is_read_with_a_warning() {
+fn a_second_frame_is_read_with_a_warning() {
     let later = WATER.replace("3930", "3a30");
-    for line in [format!("{WATER}{later}"), format!("{later}7")] {
-        let pasted = Pasted::parse(&line).unwrap().unwrap();
-        assert!(pasted.warning().is_some());
-        assert_eq!(decoder(&[]).decode_pasted(&pasted).frame, bytes(&later));
+    let pasted = Pasted::parse(&format!("{WATER}{later}")).unwrap().unwrap();
+    assert!(pasted.warning().is_some());
+    assert_eq!(decoder(&[]).decode_pasted(&pasted).frame, bytes(&later));
+}
+
+#[test]
+fn ciphertext_that_happens_to_end_in_a_format_b_crc_keeps_its_last_bytes() {
+    let records = bytes("0413 39300000");
+    let mut frames = (0..).map(|id| mode_5_frame(id, &KEY, 1, &records));
+    let frame = frames.find(|frame| strip_crcs(frame, FrameFormat::B).is_some()).unwrap();
+    for (keys, status) in [(&[&KEY[..]][..], Status::Ok), (&[], Status::NoKey)] {
+        let telegram = paste(&mut decoder(keys), &hex::encode(&frame));
+        assert_eq!((telegram.status, &telegram.frame), (status, &frame));
     }
 }
 
@@ -104,6 +121,9 @@ fn lines_without_a_telegram_say_why() {
     }
     for (line, error) in [
         ("1a 44 o9".into(), PasteError::NotHex { character: 'o', column: 7 }),
+        ("1a 44 9 7 78".into(), PasteError::LoneDigit(7)),
+        (WATER.replace("3930", "3930f"), PasteError::OddDigits(55)),
+        (format!("09:30:00 {WATER} CRC error"), PasteError::NotHex { character: ':', column: 3 }),
         (WATER[..53].to_owned(), PasteError::OddDigits(53)),
         ("telegram=||".into(), PasteError::NoDigits),
         (

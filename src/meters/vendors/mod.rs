@@ -16,12 +16,11 @@ use jiff::civil::Date;
 
 use super::{Interpretation, Problem};
 use crate::records::{
-    Address, Label, Moment, Qualifier, Quantity, Record, Unit, Value, add_months,
+    Address, FILLER, Label, Moment, Qualifier, Quantity, Record, Unit, Value, add_months,
 };
 
 /// The offset of the first CI in a wireless frame.
 const CI: usize = 10;
-const FILLER: u8 = 0x2F;
 /// The storage number of the billing date's values.
 const BILLING: u64 = 1;
 /// The first storage number that OMS gives to a series of past values.

@@ -37,9 +37,12 @@ impl Pasted {
                 return Self { frame: bytes, earlier, ..Self::default() };
             }
             let rest = bytes.split_off(length.min(bytes.len()));
-            let frame = stripped.map_or(bytes, |(frame, _)| frame);
+            let (frame, unstripped) = match stripped {
+                Some((frame, _)) => (frame, (length == stated_length(&bytes)).then_some(bytes)),
+                None => (bytes, None),
+            };
             if !another_follows {
-                return Self { frame, earlier, ..Self::default() };
+                return Self { frame, earlier, unstripped, ..Self::default() };
             }
             earlier.push(frame);
             bytes = rest;
@@ -69,7 +72,10 @@ impl Pasted {
 
     /// Whether the frame is as long as its L-field says.
     pub(super) fn is_whole(&self) -> bool {
-        self.frame.len() >= HEADER_BYTES && self.frame.len() == stated_length(&self.frame)
+        match self.link {
+            Link::Wired => wired::stated_length(&self.frame) == Some(self.frame.len()),
+            _ => self.frame.len() >= HEADER_BYTES && self.frame.len() == stated_length(&self.frame),
+        }
     }
 }
 
@@ -80,7 +86,6 @@ fn stated_length(bytes: &[u8]) -> usize {
 /// Where the first bad block starts, in bytes that show by a good block that they are format A.
 fn damaged_block(bytes: &[u8]) -> Option<usize> {
     let length = stated_length(bytes);
-
     let later_blocks = length.checked_sub(HEADER_BYTES)?.div_ceil(FORMAT_A_BLOCK_BYTES);
     let air = &bytes[..bytes.len().min(length + CRC_BYTES * (1 + later_blocks))];
     let (header, rest) = air.split_at_checked(HEADER_BYTES + CRC_BYTES)?;

@@ -2,6 +2,7 @@
 
 mod framing;
 mod hex_text;
+mod log_line;
 
 use serde::Deserialize;
 
@@ -19,9 +20,12 @@ pub enum PasteError {
         /// Its place in the line, from 1.
         column: usize,
     },
-    /// Half a byte is missing.
+    /// A digit is missing or extra, and every byte after it would be read wrong.
     #[error("{0} hex digits are not a whole number of bytes")]
     OddDigits(usize),
+    /// Among bytes that stand apart, one has lost a digit.
+    #[error("the byte in column {0} has only one hex digit")]
+    LoneDigit(usize),
     /// Only separators.
     #[error("there are no hex digits")]
     NoDigits,
@@ -46,16 +50,22 @@ pub struct Pasted {
     pub(super) damaged_at: Option<usize>,
     /// Whole frames that came before it on the same line.
     pub(super) earlier: Vec<Vec<u8>>,
-    stray_digit: bool,
+    /// The bytes as given, where they were taken for format B. One frame in 65,536 that has no CRCs
+    /// ends in what would be its CRC.
+    pub(super) unstripped: Option<Vec<u8>>,
 }
 
 impl Pasted {
     /// Reads hex with any usual separators, with or without CRCs and trailing level bytes; a wired
-    /// frame; a line of rtl-wmbus; a `telegram=` line; or the JSON of rtl_433 or of this program.
+    /// frame; a log line with time and level; a line of rtl-wmbus; a `telegram=` line; or the JSON
+    /// of rtl_433 or of this program.
     ///
     /// `None` for a blank line or a comment.
     pub fn parse(line: &str) -> Result<Option<Self>, PasteError> {
-        let text = line.trim();
+        if let Some(bytes) = hex_text::decode_unbroken(line) {
+            return Ok(Some(Self::from_bytes(bytes)));
+        }
+        let text = line.trim_matches(hex_text::is_blank);
         if text.is_empty() || text.starts_with('#') {
             return Ok(None);
         }
@@ -72,16 +82,15 @@ impl Pasted {
                 }
                 from_hex(line, hex)?.with_format_b_length_corrected()
             } else {
-                from_hex(line, without_comment(text))?
+                let text = without_comment(text);
+                let logged = log_line::frame_field(text).and_then(|hex| from_hex(line, hex).ok());
+                logged.filter(Self::is_whole).map_or_else(|| from_hex(line, text), Ok)?
             };
         Ok(Some(pasted))
     }
 
     /// What was odd about the line, for its author to know.
     pub fn warning(&self) -> Option<String> {
-        if self.stray_digit {
-            return Some("a stray digit follows the frame; check that it was copied right".into());
-        }
         let frames = self.earlier.len() + 1;
         (frames > 1).then(|| {
             format!("{frames} frames share this line and the last is shown; give each its own line")
@@ -92,13 +101,7 @@ impl Pasted {
 /// `hex` is a part of `line`, which errors count their column in.
 fn from_hex(line: &str, hex: &str) -> Result<Pasted, PasteError> {
     let start = hex.as_ptr().addr() - line.as_ptr().addr();
-    let (bytes, stray_digit) = hex_text::decode(hex, &line[..start])?;
-    let digits = 2 * bytes.len() + 1;
-    let pasted = Pasted { stray_digit, ..Pasted::from_bytes(bytes) };
-    if stray_digit && !pasted.is_whole() {
-        return Err(PasteError::OddDigits(digits));
-    }
-    Ok(pasted)
+    hex_text::decode(hex, &line[..start]).map(Pasted::from_bytes)
 }
 
 /// The hex of a wmbusmeters log or simulation line, without the `+SECONDS` that may close it.
@@ -110,14 +113,15 @@ fn after_telegram_label(text: &str) -> Option<&str> {
 
 /// Whether the CRCs held, and the hex. With `-v`, the demodulator's name comes before the mode.
 fn rtl_wmbus_fields(text: &str) -> Option<(bool, &str)> {
-    let (fields, hex) = text.rsplit_once(';')?;
+    let (fields, hex) = text.trim_matches(['"', ';']).rsplit_once(';')?;
     let is_mode = |field: &&str| matches!(field.as_bytes(), [b'T' | b'C' | b'S', b'1' | b'2']);
     let crc_ok = fields.split(';').skip_while(|field| !is_mode(field)).nth(1)?;
     Some((crc_ok == "1", hex))
 }
 
-/// A `#` inside hex marks where the payload starts; after a space it starts a comment.
+/// A `#` inside hex marks where the payload starts; after a space it starts a comment, as `//` does.
 fn without_comment(text: &str) -> &str {
+    let text = text.split_once("//").map_or(text, |(before, _)| before);
     let mut marks = text.match_indices('#').map(|(at, _)| &text[..at]);
     marks.find(|before| before.ends_with(char::is_whitespace)).unwrap_or(text)
 }

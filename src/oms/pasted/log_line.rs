@@ -1,0 +1,28 @@
+//! A frame in a receiver's log, between a time stamp and a level.
+
+/// Fewer digits cannot hold a link header.
+const MIN_FRAME_DIGITS: usize = 20;
+/// A shorter number before the frame could be its first bytes; a longer one is a time or an id.
+const MIN_LEADING_DIGITS: usize = 8;
+
+/// The one long field of `text`, if all others are figures. A word could say that the frame is
+/// damaged, so a line with words in it is not taken apart.
+pub(super) fn frame_field(text: &str) -> Option<&str> {
+    let separates = |character: char| character.is_whitespace() || ",;\"".contains(character);
+    let mut fields = text.split(separates).filter(|field| !field.is_empty());
+    let frame = fields.find(|field| !is_leading_figure(field))?;
+    (frame.len() >= MIN_FRAME_DIGITS && fields.all(is_figure)).then_some(frame)
+}
+
+fn is_leading_figure(field: &str) -> bool {
+    let is_bare_number = field.bytes().all(|byte| byte.is_ascii_digit());
+    is_figure(field)
+        && (!is_bare_number || (MIN_LEADING_DIGITS..MIN_FRAME_DIGITS).contains(&field.len()))
+}
+
+/// A number, a date, a time or a level.
+fn is_figure(field: &str) -> bool {
+    let field = field.to_ascii_lowercase();
+    let number = field.trim_start_matches("rssi").trim_end_matches("dbm");
+    number.bytes().all(|byte| byte.is_ascii_digit() || b"+-.:/=()[]tz".contains(&byte))
+}
