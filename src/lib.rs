@@ -46,6 +46,7 @@ mod pipeline;
 mod records;
 mod source;
 mod table;
+mod tcp;
 mod telegram;
 mod walk;
 mod wired;

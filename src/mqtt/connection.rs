@@ -5,15 +5,14 @@
 //! session, and drops the connection at any oversized packet, which a retained one repeats for ever.
 
 use std::io::{self, ErrorKind, Read, Write};
-use std::net::{TcpStream, ToSocketAddrs};
+use std::net::TcpStream;
 use std::time::{Duration, Instant};
 
 use rumqttc::{Connect, ConnectReturnCode, Packet};
 
 use super::Broker;
+use crate::tcp;
 
-/// How long the broker may take to accept a connection, a login or a write.
-const NETWORK_TIMEOUT: Duration = Duration::from_secs(5);
 /// The longest that [`Connection::receive`] blocks, and so the longest that a new message waits.
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
 /// Longer incoming messages are cut to this size. Ours stay under 2 KiB.
@@ -43,17 +42,15 @@ pub(super) struct Connection {
 impl Connection {
     /// Connects and logs in.
     pub(super) fn open(broker: &Broker, mut hello: Connect) -> Result<Self, ConnectionError> {
-        let stream = connect(broker)?;
-        stream.set_nodelay(true)?;
+        let stream = tcp::connect((broker.host.as_str(), broker.port))?;
         stream.set_read_timeout(Some(POLL_INTERVAL))?;
-        stream.set_write_timeout(Some(NETWORK_TIMEOUT))?;
         let mut connection = Self { stream, inbox: Inbox::default() };
         if let Some(user) = &broker.user {
             hello.set_login(user, broker.password.as_str());
         }
         connection.send(&Packet::Connect(hello))?;
 
-        let deadline = Instant::now() + NETWORK_TIMEOUT;
+        let deadline = Instant::now() + tcp::TIMEOUT;
         while Instant::now() < deadline {
             match connection.receive()? {
                 Some(Packet::ConnAck(answer)) => return accepted(answer.code).map(|()| connection),
@@ -86,14 +83,6 @@ impl Connection {
         }
         self.inbox.next_packet()
     }
-}
-
-fn connect(broker: &Broker) -> io::Result<TcpStream> {
-    let mut outcome = Err(io::Error::other("its name has no address"));
-    for address in (broker.host.as_str(), broker.port).to_socket_addrs()? {
-        outcome = outcome.or_else(|_| TcpStream::connect_timeout(&address, NETWORK_TIMEOUT));
-    }
-    outcome
 }
 
 fn accepted(code: ConnectReturnCode) -> Result<(), ConnectionError> {

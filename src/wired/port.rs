@@ -3,14 +3,16 @@
 use std::convert::Infallible;
 use std::fmt;
 use std::io::{self, ErrorKind, Read, Write};
-use std::net::{TcpStream, ToSocketAddrs};
+use std::net::TcpStream;
 use std::str::FromStr;
 use std::time::Duration;
 
 use serialport::{DataBits, Parity, SerialPort, StopBits};
 
-/// For connecting and writing. Reads have the bus's own timeouts.
-const PORT_TIMEOUT: Duration = Duration::from_secs(5);
+use crate::tcp;
+
+/// Reads have the bus's own timeouts.
+const WRITE_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// A serial device, or `tcp://HOST:PORT`.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -71,7 +73,7 @@ impl Port {
     pub(super) fn open(place: &Place, baud: u32) -> Result<Self, PortError> {
         let stream = match place {
             Place::Serial(path) => open_serial(path, baud).map(Stream::Serial),
-            Place::Tcp(address) => open_gateway(address).map(Stream::Tcp),
+            Place::Tcp(address) => tcp::connect(address).map(Stream::Tcp),
         };
         let stream = stream.map_err(|error| failure(place, &error))?;
         Ok(Self { place: place.clone(), stream })
@@ -82,7 +84,7 @@ impl Line for Port {
     fn write(&mut self, bytes: &[u8]) -> Result<(), PortError> {
         let written = match &mut self.stream {
             Stream::Serial(port) => {
-                let timeout = port.set_timeout(PORT_TIMEOUT).map_err(io::Error::from);
+                let timeout = port.set_timeout(WRITE_TIMEOUT).map_err(io::Error::from);
                 timeout.and_then(|()| port.write_all(bytes))
             }
             Stream::Tcp(stream) => stream.write_all(bytes),
@@ -121,17 +123,15 @@ impl Line for Port {
 /// A character with bad parity is read as 00, which the frame's checksum then catches.
 fn open_serial(path: &str, baud: u32) -> io::Result<Box<dyn SerialPort>> {
     let port = serialport::new(path, baud).data_bits(DataBits::Eight).parity(Parity::Even);
-    Ok(port.stop_bits(StopBits::One).open()?)
-}
-
-fn open_gateway(address: &str) -> io::Result<TcpStream> {
-    let unresolved = Err(io::Error::other("its name has no address"));
-    let stream = address.to_socket_addrs()?.fold(unresolved, |earlier, address| {
-        earlier.or_else(|_| TcpStream::connect_timeout(&address, PORT_TIMEOUT))
-    })?;
-    stream.set_nodelay(true)?;
-    stream.set_write_timeout(Some(PORT_TIMEOUT))?;
-    Ok(stream)
+    port.stop_bits(StopBits::One).open().map_err(|error| match error.kind() {
+        // On Unix this is how serialport reports a lock, which it would convert to "not found".
+        serialport::ErrorKind::NoDevice if cfg!(unix) => ErrorKind::ResourceBusy.into(),
+        // It drops the code of ENOTTY, whose text is "Not a typewriter".
+        serialport::ErrorKind::Unknown => {
+            io::Error::other(format!("it cannot be set up as a serial port ({error})"))
+        }
+        _ => error.into(),
+    })
 }
 
 fn failure(place: &Place, error: &io::Error) -> PortError {
@@ -139,6 +139,8 @@ fn failure(place: &Place, error: &io::Error) -> PortError {
         (Place::Serial(_), ErrorKind::PermissionDenied) => {
             format!("{error}; on Linux, join the group that owns the device (usually dialout)")
         }
+        (Place::Serial(_), ErrorKind::ResourceBusy) => "another program is using it".into(),
+        (Place::Tcp(_), ErrorKind::InvalidInput) => "write it as tcp://HOST:PORT".into(),
         // serialport reports a hang-up as a broken pipe.
         (Place::Serial(_), ErrorKind::BrokenPipe) => "the adapter was unplugged".into(),
         (Place::Tcp(_), ErrorKind::BrokenPipe) => "it closed the connection".into(),

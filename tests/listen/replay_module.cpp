@@ -2,8 +2,9 @@
 //
 // The Nth device to be made follows the file `script-N`, and cannot be opened if there is none.
 // Its words are `timeout`, `overflow` (one second is lost), `lost`, or the name of a file of cs8.
-// Settings are appended to `settings` when the stream starts. With REPLAY_FLOATS set it is another
-// kind of radio: floats only, at 2.5 or 10 MS/s, with no frequency correction.
+// Settings are appended to `settings` when the stream starts, and to `closed` at the end. With
+// REPLAY_FLOATS set it is another kind of radio: floats only, at 2.5 or 10 MS/s, with no frequency
+// correction.
 
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Errors.hpp>
@@ -34,6 +35,8 @@ public:
     explicit Replay(int number) : script("script-" + std::to_string(number)) {
         if (!script) throw std::runtime_error("unplugged");
     }
+
+    ~Replay() override { std::ofstream("closed", std::ios::app) << "biastee=" << biastee << "\n"; }
 
     string getDriverKey() const override { return floats ? "Replay" : "RTLSDR"; }
     size_t getNumChannels(int) const override { return 1; }

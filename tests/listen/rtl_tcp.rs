@@ -1,6 +1,6 @@
 //! The rtl_tcp client, and how `listen` stays up and explains itself.
 
-use std::io::{BufRead, BufReader, Write};
+use std::io::{BufRead, BufReader, Read, Write};
 use std::process::Stdio;
 use std::thread;
 use std::time::Duration;
@@ -78,6 +78,9 @@ fn options_reach_the_server_and_an_offset_gets_its_ppm() {
     client.send(&samples);
     listen.await_meter(3);
     listen.signal("INT").succeeded().said("17 kHz high in 3 meters; --ppm -52 would cure it");
+    let mut last_command = [0xFF; 5];
+    client.socket.read_exact(&mut last_command).unwrap();
+    assert_eq!(last_command, [14, 0, 0, 0, 0], "the bias tee is turned off again");
 }
 
 #[test]

@@ -52,6 +52,7 @@ fn short_reads_timeouts_an_overflow_and_a_lost_device_are_survived() {
     ended.said("radio is back").said("(1 overflow, 1 outage)");
     let tuned = "CS8 rate=1600000 rf=868625000 ppm=23 gain=30 biastee=true bufflen=65536\n";
     assert_eq!(settings(&sandbox), tuned.repeat(2));
+    assert_eq!(sandbox.read("closed"), b"biastee=false\n".repeat(2));
 }
 
 #[test]

@@ -1,13 +1,12 @@
 //! A client of `rtl_tcp`: a 12-byte greeting, then samples one way and 5-byte commands the other.
 
 use std::io::{self, ErrorKind, Read, Write};
-use std::net::{TcpStream, ToSocketAddrs};
+use std::net::TcpStream;
 use std::time::Duration;
 
 use super::{Connection, Gain, Link, RadioError, Tuning, rtl_config};
 use crate::pipeline::Delivery;
-
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+use crate::tcp;
 
 /// The first samples were taken with the last client's settings.
 const DISCARDED_S: f64 = 0.02;
@@ -31,12 +30,13 @@ struct Client {
     socket: TcpStream,
     timeout: Duration,
     bytes_to_discard: usize,
+    has_bias_tee_on: bool,
 }
 
 pub(super) fn connect(address: &str, tuning: &Tuning) -> Result<Connection, RadioError> {
     let config = rtl_config(tuning)?;
     let failed = |what: &str| RadioError::Unavailable(format!("rtl_tcp at {address}: {what}"));
-    let mut socket = open_socket(address)
+    let mut socket = tcp::connect(address)
         .map_err(|error| failed(&format!("cannot connect: {error}; is it running there?")))?;
     let mut greeting = [0; 12];
     socket.read_exact(&mut greeting).map_err(|error| match error.kind() {
@@ -50,22 +50,12 @@ pub(super) fn connect(address: &str, tuning: &Tuning) -> Result<Connection, Radi
         .write_all(&commands(tuning, config.sample_rate_hz))
         .map_err(|error| failed(&format!("cannot tune: {error}")))?;
     let bytes_to_discard = 2 * (DISCARDED_S * config.sample_rate_hz) as usize;
+    let has_bias_tee_on = tuning.bias_tee;
     Ok(Connection {
-        link: Box::new(Client { socket, timeout: CONNECT_TIMEOUT, bytes_to_discard }),
+        link: Box::new(Client { socket, timeout: tcp::TIMEOUT, bytes_to_discard, has_bias_tee_on }),
         name: format!("rtl_tcp at {address} ({tuner} tuner)"),
         config,
     })
-}
-
-fn open_socket(address: &str) -> io::Result<TcpStream> {
-    let mut socket = Err(ErrorKind::NotFound.into());
-    for address in address.to_socket_addrs()? {
-        socket = socket.or_else(|_| TcpStream::connect_timeout(&address, CONNECT_TIMEOUT));
-    }
-    let socket = socket?;
-    socket.set_read_timeout(Some(CONNECT_TIMEOUT))?;
-    socket.set_write_timeout(Some(CONNECT_TIMEOUT))?;
-    Ok(socket)
 }
 
 fn tuner_name(greeting: [u8; 12]) -> Option<&'static str> {
@@ -129,6 +119,15 @@ impl Link for Client {
                 Ok(Delivery::Nothing)
             }
             Err(error) => Err(RadioError::Lost(format!("the rtl_tcp connection broke: {error}"))),
+        }
+    }
+}
+
+impl Drop for Client {
+    fn drop(&mut self) {
+        if self.has_bias_tee_on {
+            // It would outlive us. This fails only if the server is gone.
+            let _ = self.socket.write_all(&[Command::BiasTee as u8, 0, 0, 0, 0]);
         }
     }
 }

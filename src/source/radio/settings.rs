@@ -29,13 +29,12 @@ impl FromStr for Device {
         let (scheme, rest) = text.split_once([':', '=']).unwrap_or((text, ""));
         let rest = rest.trim_matches('/');
         match scheme.to_ascii_lowercase().replace(['_', '-'], "").as_str() {
-            "" | "auto" if rest.is_empty() => Ok(Self::Any),
-            "rtltcp" | "tcp" => server_address(rest).map(Self::RtlTcp),
+            // Without arguments, SoapySDR would open whatever answers first, even a sound card.
+            "" | "auto" | "soapy" if rest.is_empty() => Ok(Self::Any),
+            "rtltcp" => server_address(rest).map(Self::RtlTcp),
             "rtlsdr" => Ok(Self::RtlSdr(if rest.is_empty() { "0" } else { rest }.to_owned())),
-            "soapy" | "soapysdr" if rest.is_empty() || rest.contains('=') => {
-                Ok(Self::Soapy(rest.to_owned()))
-            }
-            "soapy" | "soapysdr" => Ok(Self::Soapy(format!("driver={rest}"))),
+            "soapy" if rest.contains('=') => Ok(Self::Soapy(rest.to_owned())),
+            "soapy" => Ok(Self::Soapy(format!("driver={rest}"))),
             _ if text.contains('=') => Ok(Self::Soapy(text.to_owned())),
             _ if !text.contains([':', '/', '.']) => Ok(Self::Dongle(text.to_owned())),
             _ => Err("write an index or serial, rtl_tcp://HOST:PORT, rtl_sdr:INDEX or driver=NAME"),
@@ -84,7 +83,7 @@ impl fmt::Display for Gain {
 pub(crate) enum Band {
     #[value(name = "868")]
     Mhz868,
-    #[value(name = "433", alias = "434")]
+    #[value(name = "433")]
     Mhz433,
 }
 
@@ -124,6 +123,7 @@ mod tests {
         let server = |address: &str| Device::RtlTcp(address.to_owned());
         let cases = [
             ("auto", Device::Any),
+            ("soapy", Device::Any),
             ("1", Device::Dongle("1".to_owned())),
             ("rtl_sdr", Device::RtlSdr("0".to_owned())),
             ("rtl_sdr:cellar", Device::RtlSdr("cellar".to_owned())),

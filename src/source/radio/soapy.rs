@@ -76,10 +76,13 @@ pub(super) fn open(
         RadioError::Unavailable(format!("cannot set up {name}: {}", describe(&error)))
     };
     let (rate_hz, center_hz) = tune(&device, tuning, notifier).map_err(cannot_set_up)?;
+    let bias_tee = tuning.bias_tee.then(|| BiasTee::turn_on(&device, notifier));
     // The full scale of 16-bit samples differs between drivers; that of floats does not.
     let (link, format) = match device.native_stream_format(Rx, 0) {
-        Ok((Format::CS8, _)) => (start::<Complex<i8>>(&device, rate_hz), SampleFormat::Cs8),
-        _ => (start::<Complex<f32>>(&device, rate_hz), SampleFormat::Cf32),
+        Ok((Format::CS8, _)) => {
+            (start::<Complex<i8>>(&device, rate_hz, bias_tee), SampleFormat::Cs8)
+        }
+        _ => (start::<Complex<f32>>(&device, rate_hz, bias_tee), SampleFormat::Cf32),
     };
     let link = link.map_err(cannot_set_up)?;
     Ok(Connection { link, name, config: Config::new(rate_hz, center_hz, format) })
@@ -128,16 +131,6 @@ fn tune(
             false => device.set_gain(Rx, 0, db)?,
         }
     }
-    if tuning.bias_tee {
-        // Each driver has its own name for it, and ignores the others.
-        let is_on = |key: &&str| {
-            device.write_setting(*key, "true").is_ok()
-                && device.read_setting(*key).is_ok_and(|value| value == "true")
-        };
-        if !["biastee", "bias_tx", "biasT_ctrl"].iter().any(is_on) {
-            notifier.tell("this radio does not confirm that its bias tee is on");
-        }
-    }
     let read_back_hz = device.sample_rate(Rx, 0)?;
     let or_asked = |read_hz: f64, asked_hz: f64| if read_hz > 0.0 { read_hz } else { asked_hz };
     Ok((
@@ -152,6 +145,32 @@ fn lowest_rate_from(device: &soapysdr::Device, wanted_hz: f64) -> Option<f64> {
     let nearest = ranges.iter().map(|range| wanted_hz.max(range.minimum).min(range.maximum));
     let enough = nearest.clone().filter(|rate_hz| *rate_hz >= wanted_hz).min_by(f64::total_cmp);
     enough.or_else(|| nearest.max_by(f64::total_cmp))
+}
+
+/// Power on the antenna cable, until this is dropped. Closing a dongle would leave it on.
+struct BiasTee(soapysdr::Device);
+
+impl BiasTee {
+    /// Each driver has its own name for the setting, and ignores the others.
+    const KEYS: [&str; 3] = ["biastee", "bias_tx", "biasT_ctrl"];
+
+    fn turn_on(device: &soapysdr::Device, notifier: &Notifier) -> Self {
+        let is_on = |key: &str| {
+            device.write_setting(key, "true").is_ok()
+                && device.read_setting(key).is_ok_and(|value| value == "true")
+        };
+        if !Self::KEYS.into_iter().any(is_on) {
+            notifier.tell("this radio does not confirm that its bias tee is on");
+        }
+        Self(device.clone())
+    }
+}
+
+impl Drop for BiasTee {
+    fn drop(&mut self) {
+        // A radio that refuses is gone, and its power with it.
+        Self::KEYS.into_iter().for_each(|key| drop(self.0.write_setting(key, "false")));
+    }
 }
 
 /// A sample as the driver delivers it.
@@ -180,11 +199,13 @@ struct Samples<S: Sample> {
     next_time_s: Option<f64>,
     /// The size of an overflow shows only in the time of the samples after it.
     has_overflowed: bool,
+    _bias_tee: Option<BiasTee>,
 }
 
 fn start<S: Sample>(
     device: &soapysdr::Device,
     sample_rate_hz: f64,
+    bias_tee: Option<BiasTee>,
 ) -> Result<Box<dyn Link>, soapysdr::Error> {
     // Smaller buffers than SoapyRTLSDR's own, and more of them, so that its ring stays as long.
     let arguments = match device.driver_key()?.eq_ignore_ascii_case("rtlsdr") {
@@ -200,6 +221,7 @@ fn start<S: Sample>(
         undelivered: 0..0,
         next_time_s: None,
         has_overflowed: false,
+        _bias_tee: bias_tee,
     }))
 }
 
