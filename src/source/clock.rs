@@ -1,8 +1,9 @@
 //! From positions in a stream to times of day.
 
+use std::ops::Range;
 use std::str::FromStr;
 use std::sync::{Arc, Mutex, PoisonError};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use jiff::{SignedDuration, Timestamp};
 use wmbus_dsp::Config;
@@ -12,6 +13,10 @@ use crate::pipeline::Delivery;
 /// A pipe counts as live once this much air has taken about as long to arrive.
 const PACE_WINDOW_S: f64 = 0.5;
 const PACE_TOLERANCE: f64 = 0.25;
+
+/// No radio gets further ahead of the clock than by its buffers and the error of its crystal.
+const LONGEST_BACKLOG_S: f64 = 5.0;
+const FASTEST_RADIO: f64 = 1.01;
 
 /// Radios deliver whole buffers. Smaller reads can be slow by their number alone.
 const SMALLEST_RADIO_BUFFER: u64 = 4096;
@@ -73,6 +78,7 @@ pub(super) struct Arrivals {
     sample_bytes: u64,
     /// The position in the stream, in bytes.
     position: u64,
+    opened: Instant,
     liveness: Liveness,
 }
 
@@ -80,19 +86,26 @@ enum Liveness {
     Live,
     /// A pipe that may be fed by a radio or by a file, and the reads being timed to find out.
     Unknown(Option<Window>),
+    /// A pipe that has run like a radio.
+    Likely,
+    /// A pipe that has outrun the clock.
+    Recorded,
 }
 
 struct Window {
     began: Instant,
     bytes: u64,
     reads: u64,
+    /// The time spent waiting for samples.
+    waited: Duration,
 }
 
 impl Arrivals {
     /// For samples that are known to be fresh.
     pub fn live(clock: &Clock, config: Config) -> Self {
         let sample_bytes = config.sample_format.bytes_per_sample() as u64;
-        Self { clock: clock.clone(), sample_bytes, position: 0, liveness: Liveness::Live }
+        let (clock, opened) = (clock.clone(), Instant::now());
+        Self { clock, sample_bytes, position: 0, opened, liveness: Liveness::Live }
     }
 
     /// For a pipe, which sets the clock only if it turns out to run in real time.
@@ -100,17 +113,19 @@ impl Arrivals {
         Self { liveness: Liveness::Unknown(None), ..Self::live(clock, config) }
     }
 
-    pub fn note(&mut self, delivery: Delivery) {
+    /// Takes what a read gave that lasted for the time `read`.
+    pub fn note(&mut self, delivery: Delivery, read: Range<Instant>) {
         match delivery {
             Delivery::Bytes(bytes) => {
                 self.position += bytes as u64;
-                self.time_read(bytes as u64, Instant::now());
-                if matches!(self.liveness, Liveness::Live) {
-                    let sample = self.position / self.sample_bytes;
+                let was_live = self.is_live();
+                self.time_read(bytes as u64, read);
+                if was_live || self.is_live() {
+                    let (sample, time) = (self.position / self.sample_bytes, Timestamp::now());
                     let anchors = self.clock.anchors.lock();
                     let mut anchors = anchors.unwrap_or_else(PoisonError::into_inner);
                     anchors.clear();
-                    anchors.push(Anchor { sample, time: Timestamp::now() });
+                    anchors.extend(self.is_live().then_some(Anchor { sample, time }));
                 }
             }
             Delivery::Gap { samples } => {
@@ -121,28 +136,38 @@ impl Arrivals {
         }
     }
 
-    fn time_read(&mut self, bytes: u64, now: Instant) {
+    fn is_live(&self) -> bool {
+        matches!(self.liveness, Liveness::Live | Liveness::Likely)
+    }
+
+    /// A recording must not get today's date because a busy computer held it to about real time.
+    /// Its samples are there whenever they are asked for, while a radio's have to be waited for.
+    fn time_read(&mut self, bytes: u64, read: Range<Instant>) {
+        let air_s = |bytes: u64| (bytes / self.sample_bytes) as f64 / self.clock.sample_rate_hz;
+        let most_s = (read.end - self.opened).as_secs_f64() * FASTEST_RADIO + LONGEST_BACKLOG_S;
+        if !matches!(self.liveness, Liveness::Live) && air_s(self.position) > most_s {
+            self.liveness = Liveness::Recorded;
+        }
         let Liveness::Unknown(window) = &mut self.liveness else { return };
         let Some(open) = window else {
-            *window = Some(Window { began: now, bytes: 0, reads: 0 });
+            *window = Some(Window { began: read.end, bytes: 0, reads: 0, waited: Duration::ZERO });
             return;
         };
         open.bytes += bytes;
         open.reads += 1;
-        let air_s = (open.bytes / self.sample_bytes) as f64 / self.clock.sample_rate_hz;
-        if air_s >= PACE_WINDOW_S {
-            let pace = (now - open.began).as_secs_f64() / air_s;
-            let is_live = (pace - 1.0).abs() <= PACE_TOLERANCE
+        open.waited += read.end - read.start;
+        if air_s(open.bytes) >= PACE_WINDOW_S {
+            let elapsed = read.end - open.began;
+            let is_live = (elapsed.as_secs_f64() / air_s(open.bytes) - 1.0).abs() <= PACE_TOLERANCE
+                && open.waited >= elapsed / 2
                 && open.bytes / open.reads >= SMALLEST_RADIO_BUFFER;
-            self.liveness = if is_live { Liveness::Live } else { Liveness::Unknown(None) };
+            self.liveness = if is_live { Liveness::Likely } else { Liveness::Unknown(None) };
         }
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use std::time::Duration;
-
     use wmbus_dsp::SampleFormat;
 
     use super::*;
@@ -161,22 +186,35 @@ mod tests {
         assert_eq!(Clock::new(1000.0, Vec::new()).time_of(0), None);
     }
 
-    fn is_taken_for_live(read_bytes: u64, speed: f64) -> bool {
+    /// Feeds a pipe stretches of ten seconds of air, each at its speed.
+    fn gets_a_time(read_bytes: usize, waiting_share: f64, speeds: &[f64]) -> bool {
         let config = Config::new(1e6, 868.95e6, SampleFormat::Cu8);
-        let mut arrivals = Arrivals::if_in_real_time(&Clock::new(1e6, Vec::new()), config);
-        let began = Instant::now();
-        for read in 0..4_000_000 / read_bytes {
-            let elapsed = Duration::from_secs_f64((read * read_bytes) as f64 / 2e6 / speed);
-            arrivals.time_read(read_bytes, began + elapsed);
+        let clock = Clock::new(1e6, Vec::new());
+        let mut arrivals = Arrivals::if_in_real_time(&clock, config);
+        let mut now = arrivals.opened;
+        for speed in speeds {
+            let period = Duration::from_secs_f64(read_bytes as f64 / 2e6 / speed);
+            for _ in 0..20_000_000 / read_bytes {
+                now += period;
+                let read = now - period.mul_f64(waiting_share)..now;
+                arrivals.note(Delivery::Bytes(read_bytes), read);
+            }
         }
-        matches!(arrivals.liveness, Liveness::Live)
+        clock.time_of(0).is_some()
     }
 
     #[test]
     fn only_a_pipe_that_runs_like_a_radio_is_live() {
-        assert!(is_taken_for_live(65_536, 1.0));
-        assert!(!is_taken_for_live(65_536, 3.0));
-        assert!(!is_taken_for_live(65_536, 0.3));
-        assert!(!is_taken_for_live(7, 1.0));
+        assert!(gets_a_time(65_536, 0.9, &[1.0]));
+        assert!(!gets_a_time(65_536, 0.9, &[3.0]));
+        assert!(!gets_a_time(65_536, 0.9, &[0.3]));
+        assert!(!gets_a_time(512, 0.9, &[1.0]));
+    }
+
+    #[test]
+    fn a_recording_that_is_held_to_real_time_gets_no_time() {
+        assert!(!gets_a_time(65_536, 0.1, &[1.0]), "by a slow computer");
+        assert!(!gets_a_time(65_536, 0.9, &[50.0, 1.0]), "after it has outrun the clock");
+        assert!(!gets_a_time(65_536, 0.9, &[1.0, 50.0]), "before it does");
     }
 }

@@ -14,6 +14,8 @@ pub(crate) mod sigmf;
 mod sink;
 mod wav;
 
+use std::time::Instant;
+
 use crossbeam_channel::{Receiver, Sender};
 use wmbus_dsp::Config;
 
@@ -88,9 +90,10 @@ impl Source for Stream {
     }
 
     fn read(&mut self, buffer: &mut [u8]) -> anyhow::Result<Delivery> {
+        let began = Instant::now();
         let delivery = self.source.read(buffer)?;
         if let Some(arrivals) = &mut self.arrivals {
-            arrivals.note(delivery);
+            arrivals.note(delivery, began..Instant::now());
         }
         Ok(delivery)
     }
