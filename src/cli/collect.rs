@@ -7,11 +7,11 @@ use std::time::Duration;
 use super::UsageError;
 use super::broker::{self, ConnectionArgs};
 use super::common::{DecodeArgs, OutputArgs};
-use super::radio::{interrupted, say};
+use super::radio::{interrupted, say, stand_in_for_time};
 use crate::diagnosis::count;
 use crate::mqtt::{Batch, Collector};
 use crate::oms::Decoder;
-use crate::output::Printer;
+use crate::output::{Format, Printer};
 use crate::telegram::IdFilter;
 use crate::walk::Round;
 
@@ -64,8 +64,9 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
     // The first look at the flag installs the signal handlers, which must precede `online`.
     interrupted();
     let collector = Collector::start(settings, args.window, listed)?;
-    let printer = args.output.printer();
-    let mut run = Run { collector, decoder, filter, round, printer, transmissions: 0, copies: 0 };
+    let (printer, format) = (args.output.printer(), args.output.format);
+    let mut run =
+        Run { collector, decoder, filter, round, printer, format, transmissions: 0, copies: 0 };
     while !interrupted() {
         let batch = run.collector.next_batch();
         run.deal_with(batch)?;
@@ -87,6 +88,7 @@ struct Run {
     filter: IdFilter,
     round: Option<Round>,
     printer: Printer,
+    format: Format,
     transmissions: u64,
     copies: u64,
 }
@@ -98,7 +100,9 @@ impl Run {
         for transmission in &batch.transmissions {
             self.transmissions += 1;
             self.copies += transmission.copies.len() as u64;
-            let telegram = self.decoder.decode(transmission.frame());
+            // By their times, fragments from a backlog are kept out of today's messages.
+            let best = transmission.best();
+            let telegram = self.decoder.receive(&best.frame, best.reception).telegram;
             if !self.filter.passes(&telegram) {
                 continue;
             }
@@ -108,12 +112,12 @@ impl Run {
                     round.record(&telegram, &copy.reception)?;
                 }
             }
-            reports.push(transmission.report(telegram));
+            reports.push((transmission, transmission.report(telegram)));
         }
         self.copies += batch.late.len() as u64;
         if let Some(round) = &mut self.round {
             for copy in &batch.late {
-                let telegram = self.decoder.decode(&copy.frame);
+                let telegram = self.decoder.receive(&copy.frame, copy.reception).telegram;
                 if self.filter.passes(&telegram) {
                     round.record(&telegram, &copy.reception)?;
                 }
@@ -121,9 +125,10 @@ impl Run {
             round.retry_compact_frames(&mut self.decoder);
             round.commit()?;
         }
-        for report in &reports {
-            self.printer.print(report)?;
-            self.collector.publish(report);
+        for (transmission, mut report) in reports {
+            self.collector.publish(transmission, &report);
+            stand_in_for_time(&mut report, self.format);
+            self.printer.print(&report)?;
         }
         self.printer.flush()?;
         self.collector.confirm(batch);

@@ -181,11 +181,9 @@ impl<L: Listener> Worker<L> {
         let mut connection = Connection::open(&self.settings.broker, hello)?;
 
         // Subscribing comes before `online`, so that nobody's answer to that is missed.
-        if !subscriptions.is_empty() {
-            let filter = |topic: &String| SubscribeFilter::new(topic.clone(), QoS::AtLeastOnce);
-            let filters = subscriptions.iter().map(filter).collect();
-            connection.send(&Packet::Subscribe(Subscribe { pkid: RESERVED_PACKET_ID, filters }))?;
-        }
+        let filter = |topic: &String| SubscribeFilter::new(topic.clone(), QoS::AtLeastOnce);
+        let filters = subscriptions.iter().chain([status_topic]).map(filter).collect();
+        connection.send(&Packet::Subscribe(Subscribe { pkid: RESERVED_PACKET_ID, filters }))?;
         connection.send(&self.status(ONLINE))?;
         self.shared.connections.fetch_add(1, Ordering::Relaxed);
         Ok(connection)
@@ -245,7 +243,12 @@ impl<L: Listener> Worker<L> {
         match packet {
             Packet::PubAck(ack) => self.shared.outbox.acknowledge(ack.pkid),
             Packet::Publish(publish) => {
-                self.listener.message(&publish.topic, &publish.payload);
+                if publish.topic != self.session.status_topic {
+                    self.listener.message(&publish.topic, &publish.payload);
+                } else if publish.payload == OFFLINE && !publish.retain {
+                    // After a power cut, the last will of the run before comes when we are long back.
+                    connection.send(&self.status(ONLINE))?;
+                }
                 if publish.qos != QoS::AtMostOnce {
                     connection.send(&Packet::PubAck(PubAck::new(publish.pkid)))?;
                 }

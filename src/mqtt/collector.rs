@@ -107,8 +107,8 @@ impl Collector {
     }
 
     /// Publishes the readings of a transmission, as a single receiver would.
-    pub(crate) fn publish(&mut self, report: &Report) {
-        self.meters.publish(&self.client, report);
+    pub(crate) fn publish(&mut self, transmission: &Transmission, report: &Report) {
+        self.meters.publish(&self.client, report, transmission.copies.len());
     }
 
     /// Tells the receivers that they need no longer keep the frames of this batch.

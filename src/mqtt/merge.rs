@@ -28,8 +28,8 @@ pub(crate) struct Transmission {
 }
 
 impl Transmission {
-    pub(crate) fn frame(&self) -> &[u8] {
-        &self.copies[0].frame
+    pub(crate) fn best(&self) -> &RawFrame {
+        &self.copies[0]
     }
 
     /// Reports the best reception as the telegram's own, and all of them as `heard_by`.
@@ -44,7 +44,7 @@ impl Transmission {
                 "repaired": reception.repaired,
             })
         });
-        Report::new(telegram, Some(self.copies[0].reception))
+        Report::new(telegram, Some(self.best().reception))
             .with_field("heard_by", heard_by.collect::<Vec<_>>())
     }
 }

@@ -12,6 +12,7 @@ mod payload;
 mod publisher;
 mod readings;
 mod receipts;
+mod standing;
 mod topics;
 
 pub(crate) use broker::Broker;

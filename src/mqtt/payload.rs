@@ -1,8 +1,8 @@
 //! What receivers and collectors send each other. Readers ignore fields that they do not know, so
 //! the version rises only when a field changes its meaning.
 
-use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
+use serde::de::{DeserializeOwned, Error};
+use serde::{Deserialize, Deserializer, Serialize};
 
 use super::Name;
 use crate::telegram::Reception;
@@ -10,10 +10,12 @@ use crate::telegram::Reception;
 const VERSION: u32 = 1;
 /// The L-field and the 255 bytes that it can count.
 const MAX_FRAME_BYTES: usize = 256;
+const LONGEST_RUN_S: f64 = 1e10;
+const HIGHEST_LEVEL_DB: f32 = 1e3;
 
 #[derive(Debug, thiserror::Error)]
 pub(super) enum PayloadError {
-    #[error("it has version {0}, and this program reads version {VERSION}")]
+    #[error("it has version {0}, which needs another wmbus-rx; this one reads version {VERSION}")]
     Version(u32),
     #[error("{0}")]
     Json(#[from] serde_json::Error),
@@ -29,8 +31,18 @@ pub(crate) struct RawFrame {
     pub(super) sequence: u64,
     #[serde(with = "frame_hex")]
     pub(crate) frame: Vec<u8>,
-    #[serde(flatten)]
+    #[serde(flatten, deserialize_with = "plausible")]
     pub(crate) reception: Reception,
+}
+
+/// A level that overflows to infinity would be stored as `null`, and make a round file unreadable.
+fn plausible<'de, D: Deserializer<'de>>(from: D) -> Result<Reception, D::Error> {
+    let reception = Reception::deserialize(from)?;
+    let Reception { offset_s, rssi_dbfs, snr_db, frequency_offset_hz, .. } = reception;
+    let is_plausible = (0.0..LONGEST_RUN_S).contains(&offset_s)
+        && [rssi_dbfs, snr_db].iter().all(|level| level.abs() < HIGHEST_LEVEL_DB)
+        && frequency_offset_hz.is_finite();
+    is_plausible.then_some(reception).ok_or_else(|| D::Error::custom("a figure is out of range"))
 }
 
 /// A collector's word that it has dealt with some frames.
@@ -108,6 +120,8 @@ mod tests {
         for (payload, cause) in [
             (r#"{"version":2,"frame":[]}"#.to_owned(), "version 2"),
             (String::new(), "EOF"),
+            (FRAME_V1.replace("18.5", "1e39"), "out of range"),
+            (FRAME_V1.replace(":0.239", ":-1"), "out of range"),
             (FRAME_V1.replace("cellar", "a/#"), "letters"),
             (FRAME_V1.replace("1444", "144"), "bytes of hex"),
             (FRAME_V1.replace("1444", &"00".repeat(300)), "bytes of hex"),

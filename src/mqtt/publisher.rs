@@ -71,7 +71,7 @@ impl Publisher {
             self.wait_for_receipts(MAX_FRAMES / 2)?;
         }
         if let Some(meters) = &mut self.meters {
-            meters.publish(&self.client, report);
+            meters.publish(&self.client, report, 1);
         }
         if let Some(reception) = report.reception.filter(|_| self.sends_frames) {
             let raw = RawFrame {

@@ -22,7 +22,7 @@ use crate::telegram::Reception;
 
 pub(super) use args::{DeviceArgs, ReceiverArgs, RecordingArgs, format_parser};
 pub(super) use console::Console;
-pub(super) use results::{Results, ResultsArgs};
+pub(super) use results::{Results, ResultsArgs, stand_in_for_time};
 
 /// What [`receive`] calls its consumer with.
 pub(super) enum Heard<'a> {

@@ -8,7 +8,7 @@ use crate::cli::common::{DecodeArgs, OutputArgs};
 use crate::mqtt::Publisher;
 use crate::oms::Decoder;
 use crate::output::{Format, Printer};
-use crate::telegram::{IdFilter, Reception};
+use crate::telegram::{IdFilter, Reception, Report};
 
 // Not a doc comment, which clap would take for the help of every command that includes this.
 #[derive(clap::Args)]
@@ -61,16 +61,7 @@ impl Results {
         if let Some(publisher) = &mut self.publisher {
             publisher.publish(&report)?;
         }
-        // Programs that read these formats count on a time. One from 1970 is plainly not a guess at
-        // the real one, and keeps a replay repeatable.
-        if let (
-            Format::Json | Format::Rtlwmbus,
-            Some(Reception { time: time @ None, offset_s, .. }),
-        ) = (self.format, &mut report.reception)
-        {
-            let offset = SignedDuration::try_from_secs_f64(*offset_s)?;
-            *time = Some(Timestamp::from_duration(offset)?);
-        }
+        stand_in_for_time(&mut report, self.format);
         self.is_unflushed = true;
         Ok(console.above(|| self.printer.print(&report))?)
     }
@@ -87,5 +78,16 @@ impl Results {
         let printed = self.printer.flush();
         self.publisher.map_or(Ok(()), Publisher::finish)?;
         Ok(printed?)
+    }
+}
+
+/// Programs that read JSON or rtl-wmbus lines count on a time. One from 1970 is plainly not a guess
+/// at the real one, and keeps a replay repeatable. It is for stdout alone, and so comes last.
+pub(in crate::cli) fn stand_in_for_time(report: &mut Report, format: Format) {
+    if let (Format::Json | Format::Rtlwmbus, Some(Reception { time: time @ None, offset_s, .. })) =
+        (format, &mut report.reception)
+    {
+        let offset = SignedDuration::try_from_secs_f64(*offset_s);
+        *time = offset.and_then(Timestamp::from_duration).ok();
     }
 }
