@@ -127,6 +127,9 @@ impl Round {
         };
         if self.store.add_frame(address.id, &arrival)? {
             sighting.count(&arrival);
+        } else if reception.time.is_none() {
+            // A recording that is played again would pass for the latest, and displace newer totals.
+            return Ok(());
         }
         sighting.observe(telegram, &arrival);
         self.unsaved.push(Update { place, state_before });

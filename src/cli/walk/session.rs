@@ -85,6 +85,7 @@ impl<'a> Session<'a> {
     fn receive(&mut self, input: Input) -> anyhow::Result<()> {
         self.open_screen()?;
         let (filter, mut reviews) = (self.args.decode.filter(), Reviews::new());
+        let mut gap_samples = None;
         let received = radio::receive(input, &self.args.receiver, |heard| {
             match heard {
                 Heard::Frame { frame, reception } => {
@@ -101,6 +102,11 @@ impl<'a> Session<'a> {
                         .flatten()
                         .for_each(|finding| self.remark(finding.to_string()));
                     self.show_status(status);
+                    // Drivers print to stderr when they start, overflow or are opened again.
+                    let gaps = (status.air_s() > 0.0).then_some(status.progress.gap_samples);
+                    if std::mem::replace(&mut gap_samples, gaps) != gaps {
+                        self.screen.as_mut().map_or(Ok(()), Screen::repaint)?;
+                    }
                     if self.last_retry.elapsed() >= RETRY_INTERVAL {
                         self.round.retry_compact_frames(self.decoder);
                         self.last_retry = Instant::now();

@@ -35,6 +35,14 @@ impl Screen {
         self.view.status = status;
     }
 
+    /// Wipes out what others have written to the terminal, as SoapySDR and its drivers do.
+    pub fn repaint(&mut self) -> anyhow::Result<()> {
+        self.next_redraw = Instant::now();
+        // Unlike `clear`, this does not ask the terminal where its cursor is, and wait for the answer.
+        let size = self.terminal.size().context(FAILED)?;
+        self.terminal.resize(size.into()).context(FAILED)
+    }
+
     /// Shows `updates`, and acts on the keys pressed so far or within `patience`. Breaks on quit.
     pub fn tick(
         &mut self,
