@@ -43,7 +43,7 @@ pub(super) struct Args {
 #[command(next_help_heading = "Bus")]
 struct BusArgs {
     /// A serial device, or tcp://HOST:PORT for a transparent gateway
-    #[arg(long, global = true, visible_alias = "device")]
+    #[arg(long, global = true)]
     port: Option<Place>,
 
     /// The speed of the bus, which is always 8E1
@@ -73,8 +73,14 @@ impl BusArgs {
 #[derive(clap::Subcommand)]
 enum Action {
     /// Read meters
+    #[command(after_help = "Examples:
+  wmbus-rx mbus --port /dev/ttyUSB0 read 5 03002648 --format json
+  wmbus-rx mbus --port /dev/ttyUSB0 read 5 --data-set months --parameters time,volume")]
     Read(ReadArgs),
     /// List the meters by trying each primary address
+    #[command(
+        after_help = "Example:\n  wmbus-rx mbus --port /dev/ttyUSB0 scan --to 20 --retries 0"
+    )]
     Scan {
         /// The first address
         #[arg(long, value_name = "ADDRESS", default_value_t = 0)]
@@ -86,6 +92,7 @@ enum Action {
         results: ResultsArgs,
     },
     /// List the meters by their secondary addresses, whatever their primary ones
+    #[command(after_help = "Example:\n  wmbus-rx mbus --port /dev/ttyUSB0 search 0300FFFF")]
     Search {
         /// Only these ids or secondary addresses, with F as a wildcard
         #[arg(default_value = "FFFFFFFF")]

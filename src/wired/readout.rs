@@ -11,18 +11,14 @@ pub(crate) enum DataSet {
     /// User data: pulse inputs, set days, versions
     User = 0x10,
     /// Years logger (simple billing)
-    #[value(alias = "year")]
     Years = 0x20,
     /// Days logger (enhanced billing)
-    #[value(alias = "day")]
     Days = 0x30,
     /// Months logger (multi-tariff billing)
-    #[value(alias = "month")]
     Months = 0x40,
     /// Instantaneous values
     Instantaneous = 0x50,
     /// Hours logger (load management)
-    #[value(alias = "hour")]
     Hours = 0x60,
     /// Installation and start-up
     Installation = 0x80,
