@@ -85,19 +85,23 @@ impl<E: From<Error>, F: FnMut(SecondaryAddress, Finding) -> Result<(), E>> Searc
         Ok(at_least)
     }
 
-    /// One collision in 256 has a good checksum, and names a meter that does not exist. A real one
-    /// answers to its own address.
+    /// One collision in 256 has a good checksum. It names a meter that does not exist or, worse,
+    /// one that does, with values that it never sent. So the question is put twice, and the
+    /// telegram that counts is the one that the meter sends when it is called by its own address.
     fn identify(&mut self, mask: SecondaryAddress) -> Result<Finding, Error> {
         let finding = self.master.probe(Target::Secondary(mask))?;
-        if let Finding::Meter(Reply { secondary_address: Some(meter), .. }) = finding
-            && mask.first_wildcard_digit().is_some()
-        {
-            match self.master.link.exchange(&Request::select(meter)) {
-                Ok(_) if mask.covers_id_of(meter) => {}
-                Ok(_) | Err(Error::Silence(_) | Error::Garbled(..)) => {
-                    return Ok(Finding::Collision);
-                }
-                Err(error) => return Err(error),
+        let Finding::Meter(Reply { secondary_address: Some(meter), .. }) = finding else {
+            return Ok(finding);
+        };
+        // Some meters cannot be selected by more than their id.
+        let own = if mask.first_wildcard_digit().is_some() { meter } else { mask };
+        let mut finding = Finding::Collision;
+        for address in [mask, own] {
+            finding = self.master.probe(Target::Secondary(address))?;
+            let is_same =
+                matches!(&finding, Finding::Meter(it) if it.secondary_address == Some(meter));
+            if !is_same || !mask.covers_id_of(meter) {
+                return Ok(Finding::Collision);
             }
         }
         Ok(finding)
@@ -125,6 +129,7 @@ impl<E: From<Error>, F: FnMut(SecondaryAddress, Finding) -> Result<(), E>> Searc
 
 #[cfg(test)]
 mod tests {
+    use std::collections::HashMap;
     use std::time::Duration;
 
     use super::super::link::{Link, Timing};
@@ -148,8 +153,14 @@ mod tests {
         }
     }
 
-    /// The meters found, and the addresses reported as something else.
+    /// The meters found, each of which must have given its own records, and the addresses reported
+    /// as something else.
     fn search(bus: Bus) -> Result<(Vec<String>, Vec<String>), Error> {
+        let sent: HashMap<_, _> = bus
+            .meters
+            .iter()
+            .map(|it| (SecondaryAddress(it.secondary).to_string(), it.telegrams.clone()))
+            .collect();
         let timing = Timing { baud: 2400, timeout: None, retries: 2 };
         let mut master =
             Master { link: Link { line: Box::new(InMemory(bus, Vec::new())), timing } };
@@ -157,7 +168,11 @@ mod tests {
         master.search("FFFFFFFF".parse().unwrap(), |address, finding| {
             match finding {
                 Finding::Nothing => {}
-                Finding::Meter(reply) => meters.push(reply.secondary_address.unwrap().to_string()),
+                Finding::Meter(Reply { secondary_address, bytes, .. }) => {
+                    let meter = secondary_address.unwrap().to_string();
+                    assert_eq!(bytes[19..bytes.len() - 2], sent[&meter][0]);
+                    meters.push(meter);
+                }
                 _ => others.push(format!("{address} {finding:?}")),
             }
             Ok::<_, Error>(())
@@ -181,6 +196,20 @@ mod tests {
             addresses.dedup();
             assert_eq!(search(bus(&addresses)).unwrap(), (addresses, vec![]), "seed {seed}");
         }
+    }
+
+    #[test]
+    fn a_collision_with_a_good_checksum_gives_no_wrong_value_and_seldom_hides_a_meter() {
+        let mut hidden = 0;
+        // Overlaid, the two name the first. For some of these values the checksum holds as well.
+        for (first, second) in (0..=255).flat_map(|first| (0..8).map(move |it| (first, 31 * it))) {
+            let mut bus = bus(&["100000000907070D", "100000010907070D"]);
+            bus.meters[0].telegrams = vec![vec![0x01, 0x13, first]];
+            bus.meters[1].telegrams = vec![vec![0x01, 0x13, second]];
+            hidden += 2 - search(bus).unwrap().0.len();
+        }
+        // The overlay can be the very bytes of one reply, time and again, and then nothing shows.
+        assert!(hidden <= 4, "{hidden}");
     }
 
     #[test]

@@ -200,3 +200,18 @@ fn a_port_that_fails_is_named() {
         run.stderr
     );
 }
+
+#[cfg(unix)]
+#[test]
+fn a_busy_port_and_a_plain_file_are_told_apart() {
+    use serialport::SerialPort;
+
+    let (_ours, mut theirs) = serialport::TTYPort::pair().unwrap();
+    theirs.set_exclusive(true).unwrap();
+    let run = program(&format!("mbus read 1 --port {}", theirs.name().unwrap()));
+    run.exited_with(1).said("another program is using it");
+
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let run = program(&format!("mbus read 1 --port {}", file.path().display()));
+    run.exited_with(1).said("cannot be set up as a serial port");
+}
