@@ -71,3 +71,12 @@ fn a_recording_stored_by_version_0_1_still_replays() {
     assert!(time.as_str().unwrap().starts_with("2026-12-18T21:14:09.22"), "{time}");
     assert!((replayed.field("offset_s")[1].as_f64().unwrap() - 0.986).abs() < 1e-3);
 }
+
+#[test]
+fn a_recording_in_a_newer_format_is_refused() {
+    let sandbox = Sandbox::new();
+    let meta = include_str!("stored/bursts.sigmf-meta");
+    sandbox.write("new.sigmf-meta", meta.replace("1.2.0", "2.0.0"));
+    sandbox.write("new.sigmf-data", include_bytes!("stored/bursts.sigmf-data"));
+    sandbox.run("replay new.sigmf-meta").exited_with(1).said("needs a newer wmbus-rx");
+}

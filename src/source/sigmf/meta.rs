@@ -22,6 +22,8 @@ pub(crate) enum MetaError {
     Text(TextError),
     #[error("the SigMF metadata is larger than {} MB", Meta::LONGEST_BYTES >> 20)]
     TooLong,
+    #[error("the recording is in SigMF version {0:?}, which needs a newer wmbus-rx")]
+    Newer(String),
     #[error("core:datatype {0:?} is not a type of complex samples, such as cu8 or cf32_le")]
     Datatype(String),
     #[error("the recording interleaves {0} channels, and only one can be read")]
@@ -43,6 +45,8 @@ pub(in crate::source) struct Meta {
 
 #[derive(Debug, Deserialize)]
 struct Global {
+    #[serde(rename = "core:version", default)]
+    version: String,
     #[serde(rename = "core:datatype")]
     datatype: String,
     #[serde(rename = "core:sample_rate")]
@@ -88,6 +92,10 @@ impl Meta {
 
     pub fn parse(text: &str) -> Result<Self, MetaError> {
         let meta: Self = serde_json::from_str(text).map_err(MetaError::Json)?;
+        let major = meta.global.version.split('.').next().and_then(|it| it.parse::<u64>().ok());
+        if major > Some(1) {
+            return Err(MetaError::Newer(meta.global.version));
+        }
         match meta.global.channels {
             None | Some(1) => Ok(meta),
             Some(channels) => Err(MetaError::Channels(channels)),
