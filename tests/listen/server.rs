@@ -3,9 +3,9 @@
 use std::io::{Read, Write};
 use std::net::{TcpListener, TcpStream};
 use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use crate::support::{Running, Sandbox};
+use crate::support::{Running, Sandbox, eventually};
 
 const LAST_COMMAND: u8 = 0x0E;
 
@@ -37,14 +37,12 @@ impl Server {
     }
 
     pub fn accept_socket(&self) -> TcpStream {
-        let deadline = Instant::now() + Duration::from_secs(40);
-        loop {
-            match self.0.accept() {
-                Ok((socket, _)) => return socket,
-                Err(error) => assert!(Instant::now() < deadline, "no client came: {error}"),
-            }
-            thread::sleep(Duration::from_millis(5));
-        }
+        let mut client = None;
+        eventually(|| {
+            client = self.0.accept().ok();
+            client.is_some()
+        });
+        client.expect("no client came").0
     }
 
     /// Greets the next client as an R820T, and takes its commands.

@@ -1,21 +1,22 @@
 //! Receivers without keys, a broker and a collector.
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
-use crate::air::{KEY, REPLAY, samples, water};
+use crate::air::{KEY, REPLAY, plain, samples, water};
 use crate::mosquitto::Mosquitto;
-use crate::process::Process;
+use crate::support::{Ended, Running, send_signal};
+
+const EXPORT: &str = "walk --round site.round --no-radio --export -";
 
 /// Each result's total, and who heard it, best first.
-fn heard(collector: &Process) -> Vec<(u64, String)> {
-    let result = |line: &String| {
-        let result: Value = serde_json::from_str(line).unwrap();
+fn heard(collector: &Ended) -> Vec<(u64, String)> {
+    let result = |result: &Value| {
         let copies = result["heard_by"].as_array().unwrap();
         assert_eq!(result["snr_db"].as_f64(), copies[0]["snr_db"].as_f64());
         let names: Vec<_> = copies.iter().map(|copy| copy["receiver"].as_str().unwrap()).collect();
         (result["readings"]["total"]["value"].as_u64().unwrap(), names.join(" "))
     };
-    let mut heard: Vec<_> = collector.lines().iter().map(result).collect();
+    let mut heard: Vec<_> = collector.json().iter().map(result).collect();
     heard.sort();
     heard
 }
@@ -33,51 +34,43 @@ fn two_receivers_and_a_collector_lose_nothing_when_the_broker_restarts() {
 
     // Of each ten meters, north hears the first seven, and south the last seven but more weakly.
     let mut stages = 0;
-    let mut send_ten_meters = |receivers: &mut [Process; 2]| {
+    let mut send_ten_meters = |receivers: &mut [Running; 2]| {
         let first = 10 * stages + 1;
         let (north, south) = ((first..first + 7).map(water), (first + 3..first + 10).map(water));
         let air = [samples(north, 30), samples(south, 20)];
         receivers.iter_mut().zip(air).for_each(|(receiver, air)| receiver.feed(&air));
         stages += 1;
-        receivers.iter().for_each(|receiver| receiver.wait_for_lines(7 * stages as usize));
+        receivers.iter_mut().for_each(|receiver| drop(receiver.await_lines(7 * stages as usize)));
     };
     send_ten_meters(&mut receivers);
-    collector.wait_for_lines(10);
+    collector.await_lines(10);
 
     // The worst order: the broker dies with frames on their way to a collector that is not reading,
     // and after its restart takes the receivers' backlog while nobody is subscribed.
-    collector.signal("STOP");
+    send_signal("STOP", collector.id());
     send_ten_meters(&mut receivers);
     broker.crash();
     send_ten_meters(&mut receivers);
     broker.restart();
-    receivers.iter().for_each(|receiver| receiver.wait_for_stderr("is back"));
+    receivers.iter_mut().for_each(|receiver| receiver.await_stderr("is back"));
     send_ten_meters(&mut receivers);
-    receivers.iter_mut().for_each(Process::end_input);
-    let readings = broker.subscribe("wmbus-rx/meters/#");
-    collector.signal("CONT");
+    receivers.iter_mut().for_each(Running::end_input);
+    let mut readings = broker.subscribe("wmbus-rx/meters/#");
+    send_signal("CONT", collector.id());
 
-    receivers.iter_mut().for_each(|receiver| receiver.exits_with(0));
-    collector.signal("TERM");
-    collector.exits_with(0);
+    receivers.into_iter().for_each(|receiver| drop(receiver.finish().succeeded()));
+    let collector = collector.signal("TERM").succeeded();
     let hearers = |id| match (id - 1) % 10 {
         ..3 => "north",
         3..7 => "north south",
         _ => "south",
     };
     assert_eq!(heard(&collector), Vec::from_iter((1..=40).map(|id| (id, hearers(id).to_owned()))));
-    readings.wait_for_lines(1 + 30);
+    readings.await_lines(1 + 30);
     broker.wait_for_status("collectors/office", "offline");
 
-    let export = "walk --round site.round --no-radio --export -";
-    let mut walk = Process::start(broker.folder.command(export));
-    walk.exits_with(0);
-    assert_eq!(
-        walk.lines().iter().filter(|row| row.contains(",read,")).count(),
-        40,
-        "{:#?}",
-        walk.lines()
-    );
+    let rows = broker.folder.run(EXPORT).succeeded().stdout;
+    assert_eq!(rows.matches(",read,").count(), 40, "{rows}");
 }
 
 #[test]
@@ -88,19 +81,55 @@ fn a_collector_catches_up_after_its_own_restart_and_ignores_what_is_no_frame() {
     broker.retain("wmbus-rx/receivers/newer/frames", br#"{"version":2}"#);
     let collect = format!("collect --mqtt-name office --key {KEY} --window 0.2");
     let mut collector = broker.run(&collect);
-    collector.wait_for_stderr("on wmbus-rx/receivers/large/frames");
-    collector.wait_for_stderr("it has version 2");
-    collector.signal("INT");
-    collector.exits_with(0);
+    collector.await_stderr("ignored message 2");
+    let ended = collector.signal("INT").succeeded();
+    ended.said("on wmbus-rx/receivers/large/frames").said("it has version 2");
 
     // The same bytes twice are two transmissions.
     let mut receiver = broker.run(&format!("{REPLAY} --mqtt-name north"));
     receiver.feed(&samples([water(1), water(1)], 25));
-    receiver.exits_with(0);
-    assert!(receiver.stderr().contains("2 frames were sent while no collector was online"));
+    receiver.finish().succeeded().said("2 frames were sent while no collector was online");
 
-    let collector = broker.run(&collect);
-    collector.wait_for_lines(2);
+    let mut collector = broker.run(&collect);
+    collector.await_lines(2);
+    let collector = collector.signal("INT");
     assert_eq!(heard(&collector), [(1, "north".to_owned()), (1, "north".to_owned())]);
     assert!(broker.retained("homeassistant/#").is_empty());
+}
+
+#[test]
+#[ignore = "needs mosquitto and mosquitto-clients"]
+fn no_doubtful_value_or_made_up_time_reaches_a_meters_topic_or_the_export() {
+    let broker = Mosquitto::start();
+    let mut subscriber = broker.subscribe("wmbus-rx/meters/#");
+    let collector =
+        broker.run("collect --mqtt-name office --id 1,2 --round site.round --window 0.1");
+    broker.wait_for_status("collectors/office", "online");
+    let frames = [
+        (1, 20, Some("2020-01-05T09:30:00Z"), false, "00000001/TST/water"),
+        (1, 10, Some("2020-01-05T08:30:00Z"), false, "00000001/TST/water/late"),
+        (1, 99, Some("2020-01-05T10:30:00Z"), true, "00000001/TST/water/unconfirmed"),
+        (2, 30, None, false, "00000002/TST/water"),
+    ];
+    for (sequence, (id, m3, time, repaired, topic)) in frames.into_iter().enumerate() {
+        let mut copy: Value = serde_json::from_str(include_str!("frame-v1.json")).unwrap();
+        copy["frame"] = plain(id, 7, &format!("0116{m3:02x}")).into();
+        (copy["sequence"], copy["time"]) = (sequence.into(), time.into());
+        copy["repaired"] = repaired.into();
+        broker.publish("wmbus-rx/receivers/cellar/frames", copy.to_string().as_bytes());
+        subscriber.await_stdout(&format!("wmbus-rx/meters/{topic} "));
+    }
+    let printed = collector.signal("TERM").succeeded().field("time");
+    assert_eq!(printed[3], "1970-01-01T00:00:00.239Z", "as `replay` prints it");
+
+    let total_and_time = |payload: String| {
+        let result: Value = serde_json::from_str(&payload).unwrap();
+        json!([result["readings"]["total"]["value"], result["time"]])
+    };
+    let retained: Value =
+        broker.retained("wmbus-rx/meters/#").into_values().map(total_and_time).collect();
+    assert_eq!(retained, json!([[20, "2020-01-05T09:30:00.000Z"], [30, null]]));
+    let rows = broker.folder.run(EXPORT).succeeded().stdout;
+    assert!(rows.contains("00000001,,,read,20,m3,,,,,,,2020-01-05T09:30:00Z,radio"), "{rows}");
+    assert!(rows.contains("00000002,,,read,30,m3,,,,,,,,radio"), "{rows}");
 }

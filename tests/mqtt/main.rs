@@ -4,7 +4,6 @@
 mod air;
 mod collecting;
 mod mosquitto;
-mod process;
 mod publishing;
 #[path = "../support/mod.rs"]
 mod support;

@@ -1,17 +1,16 @@
 //! A broker that keeps nothing across a restart, and wants a login.
 
 use std::collections::BTreeMap;
-use std::net::{TcpListener, TcpStream};
+use std::net::TcpListener;
 use std::path::Path;
 use std::process::Command;
 
-use crate::process::{Process, eventually};
-use crate::support::Sandbox;
+use crate::support::{Running, Sandbox, eventually};
 
 pub const PASSWORD: &str = "p@ss:word";
 
 pub struct Mosquitto {
-    server: Option<Process>,
+    server: Option<Running>,
     pub port: u16,
     pub folder: Sandbox,
 }
@@ -23,7 +22,7 @@ impl Mosquitto {
         let passwords = folder.path("passwords");
         let mut add_user = Command::new("mosquitto_passwd");
         add_user.args(["-c", "-b"]).arg(&passwords).args(["site", PASSWORD]);
-        Process::start(add_user).exits_with(0);
+        Running::start(&mut add_user).finish().succeeded();
         // Started by root, Mosquitto would change to a user who cannot read the folder.
         let config = format!(
             "listener {port} 127.0.0.1\npassword_file {}\npersistence false\nuser root\n",
@@ -44,25 +43,20 @@ impl Mosquitto {
         let mut command =
             Command::new(if Path::new(installed).exists() { installed } else { "mosquitto" });
         command.arg("-c").arg(self.folder.path("mosquitto.conf"));
-        let server = self.server.insert(Process::start(command));
-        assert!(
-            eventually(|| TcpStream::connect(("127.0.0.1", self.port)).is_ok()),
-            "{}",
-            server.stderr()
-        );
+        self.server.insert(Running::start(&mut command)).await_stderr(" running");
         self.retain("$marker", b"subscribed");
     }
 
     /// Starts the program with this broker as its `--mqtt`.
-    pub fn run(&self, arguments: &str) -> Process {
+    pub fn run(&self, arguments: &str) -> Running {
         let arguments =
             format!("{arguments} --format json --mqtt mqtt://site@127.0.0.1:{}", self.port);
         let mut command = self.folder.command(&arguments);
         command.env("WMBUS_RX_MQTT_PASSWORD", PASSWORD);
-        Process::start(command)
+        Running::start(&mut command)
     }
 
-    fn client(&self, name: &str, arguments: &[&str]) -> Process {
+    fn client(&self, name: &str, arguments: &[&str]) -> Running {
         let mut command = Command::new(name);
         command.args([
             "-h",
@@ -75,26 +69,38 @@ impl Mosquitto {
             PASSWORD,
         ]);
         command.args(["-q", "1"]).args(arguments);
-        Process::start(command)
+        Running::start(&mut command)
+    }
+
+    pub fn publish(&self, topic: &str, payload: &[u8]) {
+        self.send(&["-t", topic, "-s"], payload);
     }
 
     pub fn retain(&self, topic: &str, payload: &[u8]) {
-        let mut client = self.client("mosquitto_pub", &["-r", "-t", topic, "-s"]);
-        client.feed(payload);
-        client.exits_with(0);
+        self.send(&["-r", "-t", topic, "-s"], payload);
     }
 
-    /// Returns once all that is retained has arrived, with the marker that follows it as a line more.
-    pub fn subscribe(&self, filter: &str) -> Process {
-        let client = self.client("mosquitto_sub", &["-v", "-t", filter, "-t", "$marker"]);
-        assert!(eventually(|| client.lines().iter().any(|line| line.starts_with("$marker"))));
+    fn send(&self, arguments: &[&str], payload: &[u8]) {
+        let mut client = self.client("mosquitto_pub", arguments);
+        client.feed(payload);
+        client.finish().succeeded();
+    }
+
+    /// A client that prints all that is retained, and then a marker as a line more.
+    fn subscriber(&self, filter: &str) -> Running {
+        self.client("mosquitto_sub", &["-v", "-t", filter, "-t", "$marker"])
+    }
+
+    /// Returns once the marker has arrived.
+    pub fn subscribe(&self, filter: &str) -> Running {
+        let mut client = self.subscriber(filter);
+        client.await_stdout("$marker");
         client
     }
 
     pub fn retained(&self, filter: &str) -> BTreeMap<String, String> {
-        let lines = self.subscribe(filter).lines();
+        let lines = self.subscriber(filter).await_stdout("$marker");
         let messages = lines.iter().filter_map(|line| line.split_once(' '));
-        let messages = messages.filter(|(topic, _)| *topic != "$marker");
         messages.map(|(topic, payload)| (topic.to_owned(), payload.to_owned())).collect()
     }
 

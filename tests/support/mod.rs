@@ -35,6 +35,18 @@ pub fn send_signal(name: &str, child_id: u32) {
     assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
 }
 
+/// Polls until `condition` holds. False if it does not come to that.
+pub fn eventually(mut condition: impl FnMut() -> bool) -> bool {
+    let deadline = Instant::now() + PATIENCE;
+    while !condition() {
+        if Instant::now() > deadline {
+            return false;
+        }
+        thread::sleep(Duration::from_millis(5));
+    }
+    true
+}
+
 /// A temporary folder, in which the program runs and keeps its state. SoapySDR sees no module there.
 pub struct Sandbox(TempDir);
 
@@ -102,7 +114,7 @@ pub struct Running {
 impl Running {
     pub fn start(command: &mut Command) -> Self {
         let command = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
-        let mut child = command.spawn().unwrap();
+        let mut child = command.spawn().unwrap_or_else(|error| panic!("{command:?}: {error}"));
         let stdout = Lines::of(child.stdout.take().unwrap());
         let stderr = Lines::of(child.stderr.take().unwrap());
         Self { child, stdout, stderr }
@@ -112,11 +124,41 @@ impl Running {
         self.child.stdin.as_mut().unwrap()
     }
 
+    pub fn feed(&mut self, bytes: &[u8]) {
+        self.stdin().write_all(bytes).unwrap();
+    }
+
+    pub fn end_input(&mut self) {
+        self.child.stdin = None;
+    }
+
+    pub fn id(&self) -> u32 {
+        self.child.id()
+    }
+
+    /// Waits until there have been `count` lines on stdout, and returns all so far.
+    #[track_caller]
+    pub fn await_lines(&mut self, count: usize) -> Vec<String> {
+        while self.stdout.seen.lines().count() < count {
+            self.await_stdout("");
+        }
+        self.stdout.so_far().lines().map(str::to_owned).collect()
+    }
+
+    /// Waits for a further line with `text` on stdout, and returns the lines before it.
+    #[track_caller]
+    pub fn await_stdout(&mut self, text: &str) -> Vec<String> {
+        let is_printed = self.stdout.wait_for(text);
+        assert!(is_printed, "no {text:?} in: {}{}", self.stdout.seen, self.stderr.so_far());
+        let mut lines: Vec<_> = self.stdout.seen.lines().map(str::to_owned).collect();
+        lines.pop();
+        lines
+    }
+
     /// Waits for a further line of `--format json` from this meter.
     #[track_caller]
     pub fn await_meter(&mut self, id: u32) {
-        let is_printed = self.stdout.wait_for(&format!(r#""id":"{id:08}""#));
-        assert!(is_printed, "nothing from meter {id}; stderr: {}", self.stderr.so_far());
+        self.await_stdout(&format!(r#""id":"{id:08}""#));
     }
 
     /// Waits for a further line with `text` on stderr.
@@ -133,22 +175,15 @@ impl Running {
 
     /// Closes stdin, and waits for the end.
     pub fn finish(mut self) -> Ended {
-        self.child.stdin = None;
+        self.end_input();
         self.wait()
     }
 
     /// Waits for the end with stdin still open.
     pub fn wait(mut self) -> Ended {
-        let deadline = Instant::now() + PATIENCE;
-        let status = loop {
-            match self.child.try_wait().unwrap() {
-                Some(status) => break status,
-                None => {
-                    assert!(Instant::now() < deadline, "still running: {}", self.stderr.so_far())
-                }
-            }
-            thread::sleep(Duration::from_millis(5));
-        };
+        let has_ended = eventually(|| self.child.try_wait().unwrap().is_some());
+        assert!(has_ended, "still running: {}", self.stderr.so_far());
+        let status = self.child.wait().unwrap();
         Ended { status, stdout: self.stdout.all(), stderr: self.stderr.all() }
     }
 }

@@ -1,8 +1,9 @@
 //! The bundled demo, and the options for scripts.
 
-use std::process::Stdio;
+use std::io::Write;
 
-use crate::office::{Office, pick, texts};
+use crate::office::{Office, pick};
+use crate::support::Running;
 
 const RECORDING: &str = "street_868.95M_250k.cu8";
 
@@ -63,17 +64,11 @@ fn scripts_stop_without_the_end_of_the_input() {
     {
         let office = Office::with_demo();
         office.write("short.csv", route);
-        let mut command = office.command(&format!("--route short.csv - --rate 250k {option}"));
-        let mut child = command
-            .stdin(Stdio::piped())
-            .stdout(Stdio::piped())
-            .stderr(Stdio::piped())
-            .spawn()
-            .unwrap();
-        let mut input = child.stdin.take().unwrap();
+        let mut command = office.walk_command(&format!("--route short.csv - --rate 250k {option}"));
+        let mut walk = Running::start(&mut command);
         // It may have stopped before reading everything.
-        let _ = std::io::Write::write_all(&mut input, &office.read(RECORDING).repeat(2));
-        let (lines, _) = texts(child.wait_with_output().unwrap(), status);
+        let _ = walk.stdin().write_all(&office.read(RECORDING).repeat(2));
+        let lines = walk.wait().exited_with(status).stdout;
         assert_eq!(lines.contains("missing"), status == 3, "{lines}");
     }
 }

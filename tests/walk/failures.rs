@@ -1,6 +1,7 @@
 //! What the user is told when something is wrong.
 
-use crate::office::{Office, pick, texts};
+use crate::office::{Office, pick};
+use crate::support::{PROGRAM, Running};
 use crate::synthetic::{Meter, heard_at};
 
 fn change(office: &Office, name: &str, sql: &str) {
@@ -72,10 +73,9 @@ fn a_disk_that_takes_no_more_is_a_loud_error_and_nothing_unsaved_is_shown() {
     let blocks = office.read("route.round").len() / 512;
     let script =
         format!("trap '' XFSZ; ulimit -f {blocks}; exec \"$0\" walk --route route.csv *.cu8");
-    let output =
-        office.program("sh").args(["-c", &script, env!("CARGO_BIN_EXE_wmbus-rx")]).output();
-    let (shown, log) = texts(output.unwrap(), 1);
-    assert!(log.contains("NOTHING MORE CAN BE SAVED"), "{log}");
+    let mut shell = office.command_as("sh", "-c");
+    let ended = Running::start(shell.args([&script, PROGRAM])).finish().exited_with(1);
+    let shown = ended.said("NOTHING MORE CAN BE SAVED").stdout;
     let saved = pick(&office.export("route.round"), "status")
         .into_iter()
         .filter(|status| status != "not_heard");

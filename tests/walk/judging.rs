@@ -79,6 +79,17 @@ fn the_latest_total_counts_and_a_telegram_without_one_takes_nothing_away() {
 }
 
 #[test]
+fn recordings_without_a_time_get_none_and_count_in_the_order_first_played() {
+    let office = Office::new();
+    for (name, litres) in [("monday", 1_000), ("tuesday", 2_000)] {
+        let telegram = hex::encode(Meter::new(1, litres).frame(1));
+        office.run(&format!("synth {telegram} -o {name}_868.95M_1600k.cu8")).succeeded();
+    }
+    office.walk("monday_868.95M_1600k.cu8 tuesday_868.95M_1600k.cu8 monday_868.95M_1600k.cu8", 0);
+    assert_eq!(pick(&office.export("survey.round"), "total time"), ["2,"]);
+}
+
+#[test]
 fn a_key_that_fits_is_no_longer_called_missing() {
     let office = Office::new();
     let frame =

@@ -9,4 +9,6 @@ mod merging;
 mod office;
 mod screen;
 mod street;
+#[path = "../support/mod.rs"]
+mod support;
 mod synthetic;

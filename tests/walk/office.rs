@@ -1,64 +1,52 @@
 //! A folder to work in, and the ways to fill and export its round files.
 
 use std::collections::HashMap;
-use std::fs;
-use std::path::PathBuf;
-use std::process::{Command, Output};
+use std::ops::Deref;
+use std::process::Command;
 
 use wmbus_rx::unstable::walk::{Round, Route, Setup};
 use wmbus_rx::{Decoder, KeyStore, Profiles, Reception};
 
-const DEMO: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/demo");
+use crate::support::{Running, Sandbox, in_repository};
 
-pub struct Office(tempfile::TempDir);
+pub struct Office(Sandbox);
+
+impl Deref for Office {
+    type Target = Sandbox;
+
+    fn deref(&self) -> &Sandbox {
+        &self.0
+    }
+}
 
 /// One row of an export, by title.
 pub type Row = HashMap<String, String>;
 
 impl Office {
     pub fn new() -> Self {
-        Self(tempfile::tempdir().unwrap())
+        Self(Sandbox::new())
     }
 
     /// An office with the demo's files in it.
     pub fn with_demo() -> Self {
         let office = Self::new();
         for name in ["route.csv", "late-keys.csv", "street_868.95M_250k.cu8"] {
-            fs::copy(format!("{DEMO}/{name}"), office.path(name)).unwrap();
+            std::fs::copy(in_repository("demo").join(name), office.path(name)).unwrap();
         }
         office
     }
 
-    pub fn path(&self, name: &str) -> PathBuf {
-        self.0.path().join(name)
-    }
-
-    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
-        fs::write(self.path(name), content).unwrap();
-    }
-
-    pub fn read(&self, name: &str) -> Vec<u8> {
-        fs::read(self.path(name)).unwrap()
-    }
-
-    /// A program that runs in this folder.
-    pub fn program(&self, program: &str) -> Command {
-        let mut command = Command::new(program);
-        command.current_dir(&self.0).env("WMBUS_RX_STATE_DIR", self.path("state"));
-        command.env("TZ", "CET-1");
-        command
-    }
-
     /// `wmbus-rx walk` with arguments that are separated by spaces.
-    pub fn command(&self, arguments: &str) -> Command {
-        let mut command = self.program(env!("CARGO_BIN_EXE_wmbus-rx"));
-        command.arg("walk").args(arguments.split(' '));
+    pub fn walk_command(&self, arguments: &str) -> Command {
+        let mut command = self.command(&format!("walk {arguments}"));
+        command.env("TZ", "CET-1");
         command
     }
 
     /// Runs `wmbus-rx walk`, checks its exit status, and returns its stdout and stderr.
     pub fn walk(&self, arguments: &str, status: i32) -> (String, String) {
-        texts(self.command(arguments).output().unwrap(), status)
+        let ended = Running::start(&mut self.walk_command(arguments)).finish().exited_with(status);
+        (ended.stdout, ended.stderr)
     }
 
     /// The export of a round file.
@@ -89,13 +77,6 @@ impl Reader {
         self.round.record(&self.decoder.decode(frame), &reception).unwrap();
         self.round.commit().unwrap();
     }
-}
-
-pub fn texts(output: Output, status: i32) -> (String, String) {
-    let [stdout, stderr] =
-        [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
-    assert_eq!(output.status.code(), Some(status), "{stderr}");
-    (stdout, stderr)
 }
 
 /// The cells below `titles` of each row, joined by commas.

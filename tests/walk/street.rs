@@ -1,13 +1,11 @@
 //! A whole round of 200 meters, from the air to the billing file, with a crash in the middle.
 
-use std::io::{BufRead, BufReader, Write};
-use std::process::Stdio;
-
 use rust_decimal::Decimal;
 use wmbus_dsp::synth::{Air, Transmitter};
 use wmbus_dsp::{FrameFormat, Mode, SampleFormat};
 
 use crate::office::{Office, holds_key, pick};
+use crate::support::Running;
 use crate::synthetic::Meter;
 
 const METERS: u32 = 200;
@@ -125,27 +123,14 @@ fn a_killed_round_resumes_and_late_keys_complete_it() {
     let (morning, afternoon) = street.split_at(110);
 
     // Killed with its input still open, the moment it has shown the last meter of the morning.
-    let mut command = office.command(&format!("--route street.csv - {RADIO}"));
-    let mut child =
-        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
-    let (mut input, output) = (child.stdin.take().unwrap(), child.stdout.take().unwrap());
-    let air = walk_past(morning, 1);
-    let radio = std::thread::spawn(move || {
-        let _ = input.write_all(&air);
-        // Without this end, a lost frame would leave the test waiting for ever.
-        std::thread::park_timeout(std::time::Duration::from_secs(60));
-    });
-    let last = format!("{:08}", morning[109].meter.id);
-    let mut shown = Vec::new();
-    for line in BufReader::new(output).lines().map(Result::unwrap) {
-        shown.push(line.split_whitespace().take(2).collect::<Vec<_>>().join(","));
-        if line.starts_with(&last) {
-            child.kill().unwrap();
-        }
-    }
-    assert_eq!(child.wait().unwrap().code(), None, "it ended by itself");
-    radio.thread().unpark();
-    radio.join().unwrap();
+    let mut walk =
+        Running::start(&mut office.walk_command(&format!("--route street.csv - {RADIO}")));
+    walk.feed(&walk_past(morning, 1));
+    walk.await_stdout(&format!("{:08}", morning[109].meter.id));
+    let killed = walk.signal("KILL");
+    assert_eq!(killed.status.code(), None, "it ended by itself");
+    let id_and_status = |line: &str| line.split_whitespace().take(2).collect::<Vec<_>>().join(",");
+    let mut shown: Vec<_> = killed.stdout.lines().map(id_and_status).collect();
 
     // What was shown is on the disk, and needs neither the route nor a key to be seen again.
     let mut stored = pick(&office.export("street.round"), "id status");
