@@ -57,7 +57,8 @@ impl Demodulator {
         workers: &impl Workers,
         events: &mut Vec<Event>,
     ) {
-        let Self { setup, history, tasks, idle_decoders, spare_lists, order } = self;
+        let Self { setup, idle_decoders, history, tasks, spare_lists, order } = self;
+        let idle_decoders = &*idle_decoders;
         tasks.extend(scan.bursts.iter().map(|burst| Task {
             burst: burst.clone(),
             waits_for: Some(burst.samples.end),

@@ -7,6 +7,7 @@ mod decode;
 mod inspect;
 mod listen;
 mod lorawan;
+mod manual;
 mod mbus;
 mod radio;
 mod replay;
@@ -18,11 +19,19 @@ use std::io::{self, Write};
 use std::path::Path;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
-/// Reads Wireless M-Bus meters with a software-defined radio.
+/// Read Wireless M-Bus meters with a software-defined radio
+///
+/// Results go to stdout and everything else to stderr. The exit status is 0 when the input was read,
+/// even if it held no frame, 1 on failure and 2 on wrong usage.
 #[derive(Parser)]
 #[command(name = "wmbus-rx", version)]
+#[command(after_help = "Examples:
+  wmbus-rx listen --keys keys.csv
+  wmbus-rx replay g001_868.95M_1200k.cu8 --format json
+  wmbus-rx decode 18442e4f0300262001027a09000000040360657100022b9f01 --explain
+  wmbus-rx walk --route street.csv --export readings.xlsx")]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -40,6 +49,8 @@ enum Command {
     Collect(collect::Args),
     Mbus(mbus::Args),
     Lorawan(lorawan::Args),
+    Completions(manual::CompletionsArgs),
+    Man(manual::ManArgs),
 }
 
 /// Wrong usage that shows only after the arguments are parsed. Exits with status 2.
@@ -75,6 +86,8 @@ fn run() -> anyhow::Result<ExitCode> {
         Command::Collect(args) => collect::run(args),
         Command::Mbus(args) => mbus::run(args),
         Command::Lorawan(args) => lorawan::run(args),
+        Command::Completions(args) => manual::completions(&args, Cli::command()),
+        Command::Man(args) => manual::man(&args, Cli::command()),
     }
 }
 
