@@ -2,20 +2,18 @@
 
 mod downlink;
 
-use std::fmt::Display;
-use std::fs::File;
-use std::io::{self, BufRead, BufReader, IsTerminal, Read};
+use std::io;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use super::UsageError;
 use super::common::{DecodeArgs, OutputArgs, warn};
-use crate::lorawan::{
-    DATA_PORT, Decoder, Layout, MAX_MESSAGE_BYTES, Messages, Uplink, UplinkError,
-};
+use super::text_input::{Content, MAX_LINE_BYTES};
+use crate::lorawan::{DATA_PORT, Decoder, Layout, Messages, Uplink};
 use crate::output::{Format, Printer};
-use crate::table::text::{self, Lines};
 use crate::telegram::IdFilter;
+
+const PAYLOADS: Content = Content { noun: "payload", is_meant: Uplink::is_meant };
 
 /// Decode the LoRaWAN payloads of Qalcosonic E3/E4 meters, or build their downlinks
 ///
@@ -86,7 +84,6 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
     Ok(ExitCode::SUCCESS)
 }
 
-/// The outer error of each method is the output's and ends the command; the inner is the input's.
 struct Run {
     decoder: Decoder,
     port: Option<u8>,
@@ -95,58 +92,27 @@ struct Run {
 }
 
 impl Run {
+    /// The outer error is the output's, and ends the command; the inner is the input's.
     fn input(&mut self, number: usize, input: &Path) -> io::Result<Result<(), String>> {
-        let name = input.to_string_lossy();
-        if name == "-" {
-            if io::stdin().is_terminal() {
-                warn("reading payloads from the terminal, one a line; Ctrl-D ends");
-            }
-            return self.stream("stdin", io::stdin().lock());
-        }
-        let error = match File::open(input) {
-            Ok(file) => return self.stream(&name, file),
-            Err(error) => error,
+        let (origin, lines) = match PAYLOADS.open(input, number) {
+            Ok(opened) => opened,
+            Err(cause) => return Ok(Err(cause)),
         };
-        // A short word may be good base64, but no payload is that short.
-        let is_path =
-            input.exists() || name.len() < 16 || name.contains('.') && !name.contains('{');
-        match &Uplink::parse(&name)[..] {
-            [Ok(_)] if name.bytes().all(|byte| byte.is_ascii_hexdigit()) => {}
-            _ if is_path => {
-                return Ok(Err(format!("{name}: not a payload, and not a file: {error}")));
-            }
-            [Err(cause @ UplinkError::Unreadable)] => {
-                return Ok(Err(format!("argument {number}: not a file, and {cause}")));
-            }
-            _ => {}
-        }
-        self.message(&name, format_args!("argument {number}")).map(Ok)
-    }
-
-    fn stream(&mut self, name: &str, source: impl Read) -> io::Result<Result<(), String>> {
-        let mut reader = BufReader::new(source);
-        match reader.fill_buf().map(|start| (start.is_empty(), text::binary_kind(start))) {
-            Err(error) => return Ok(Err(format!("{name}: {error}"))),
-            Ok((_, Some(kind))) => return Ok(Err(format!("{name}: this is {kind}, not text"))),
-            Ok((true, _)) => warn(format_args!("{name} is empty")),
-            Ok(_) => {}
-        }
-        for message in Messages::new(Lines::new(reader, MAX_MESSAGE_BYTES)) {
-            let (line, text) = match message {
+        for message in Messages::new(lines, MAX_LINE_BYTES) {
+            let message = match message {
                 Ok(message) => message,
-                Err(error) => return Ok(Err(format!("{name}: {error}"))),
+                Err(error) => return Ok(Err(format!("{}: {error}", origin.name))),
             };
-            match text {
-                Some(text) => self.message(&text, format_args!("{name}, line {line}"))?,
-                None => warn(format_args!(
-                    "{name}, line {line}: longer than the limit of {MAX_MESSAGE_BYTES} bytes"
-                )),
+            let place = origin.place(message.number);
+            match message.text {
+                Ok(text) => self.message(&text, &place)?,
+                Err(error) => warn(format_args!("{place}: {error}")),
             }
         }
         Ok(Ok(()))
     }
 
-    fn message(&mut self, text: &str, place: impl Display) -> io::Result<()> {
+    fn message(&mut self, text: &str, place: &str) -> io::Result<()> {
         for uplink in Uplink::parse(text) {
             match uplink {
                 Ok(mut uplink) => {
@@ -154,12 +120,11 @@ impl Run {
                     let report = self.decoder.decode(&uplink);
                     if self.filter.passes(&report.telegram) {
                         self.printer.print(&report)?;
-                        self.printer.flush()?;
                     }
                 }
                 Err(cause) => warn(format_args!("{place}: {cause}")),
             }
         }
-        Ok(())
+        self.printer.flush()
     }
 }

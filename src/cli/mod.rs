@@ -13,6 +13,7 @@ mod radio;
 mod replay;
 mod rtl_wmbus;
 mod synth;
+mod text_input;
 mod walk;
 
 use std::io::{self, Write};

@@ -1,9 +1,7 @@
 //! The `synth` command.
 
-use std::fs::File;
-use std::io::{self, BufReader, Read};
 use std::ops::RangeInclusive;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::{Context, bail, ensure};
@@ -12,15 +10,18 @@ use wmbus_dsp::{Config, FrameFormat, Mode, SampleFormat, link};
 
 use super::UsageError;
 use super::radio::{format_parser, say};
+use super::text_input::Content;
 use crate::diagnosis::count;
 use crate::keys::KeyStore;
 use crate::meters::Profiles;
-use crate::oms::{Decoder, Pasted};
+use crate::oms::{Decoder, PasteError, Pasted};
 use crate::source::{self, STDIN_CENTER_HZ, STDIN_RATE_HZ, Sink, parse_hz};
-use crate::table::text::Lines;
 use crate::telegram::Link;
 
-const LONGEST_LINE_BYTES: usize = 1 << 20;
+const TELEGRAMS: Content = Content {
+    noun: "telegram",
+    is_meant: |text| !matches!(Pasted::parse(text), Ok(None) | Err(PasteError::NotHex { .. })),
+};
 const MOST_TELEGRAMS: usize = 1_000_000;
 
 /// The noise on I and on Q, unless bursts would then pass [`LOUDEST_BURST`] of full scale.
@@ -218,32 +219,22 @@ fn read_frames(inputs: &[PathBuf]) -> anyhow::Result<Vec<Vec<u8>>> {
     let mut decoder = Decoder::new(KeyStore::new(), Profiles::built_in());
     let mut frames = Vec::new();
     for (index, input) in inputs.iter().enumerate() {
-        let (name, reader) = open_input(input, index + 1)?;
-        for line in Lines::new(BufReader::new(reader), LONGEST_LINE_BYTES) {
-            let line = line.with_context(|| format!("cannot read {name}"))?;
+        let (origin, lines) = TELEGRAMS.open(input, index + 1).map_err(anyhow::Error::msg)?;
+        for line in lines {
+            let line = line.with_context(|| origin.name.clone())?;
+            let place = || origin.place(line.number);
             let frame =
                 line.text.map_err(Into::into).and_then(|text| frame_in(&text, &mut decoder));
-            frames.extend(frame.with_context(|| format!("{name}, line {}", line.number))?);
+            frames.extend(frame.with_context(place)?);
             ensure!(
                 frames.len() <= MOST_TELEGRAMS,
-                "there are more than {MOST_TELEGRAMS} telegrams"
+                "{}: there are more than the limit of {MOST_TELEGRAMS} telegrams",
+                place()
             );
         }
     }
-    ensure!(!frames.is_empty(), "there is no telegram to send: the input is empty");
+    ensure!(!frames.is_empty(), "the input has no telegram to send");
     Ok(frames)
-}
-
-fn open_input(input: &Path, number: usize) -> anyhow::Result<(String, Box<dyn Read>)> {
-    let text = input.to_string_lossy().into_owned();
-    Ok(match File::open(input) {
-        _ if text == "-" => ("stdin".to_owned(), Box::new(io::stdin())),
-        Ok(file) => (text, Box::new(file)),
-        Err(error) if text.contains(['.', '/']) && Pasted::parse(&text).is_err() => {
-            bail!("cannot read {text}: {error}")
-        }
-        Err(_) => (format!("argument {number}"), Box::new(io::Cursor::new(text))),
-    })
 }
 
 fn frame_in(line: &str, decoder: &mut Decoder) -> anyhow::Result<Option<Vec<u8>>> {

@@ -3,22 +3,22 @@
 use std::io;
 use std::iter::Peekable;
 
-use crate::table::text::Line;
+use crate::table::text::{Line, LineTooLong};
 
-/// The limit for one line or one JSON document.
-pub(crate) const MAX_MESSAGE_BYTES: usize = 4 << 20;
-
-/// Gives each message as soon as it is whole, with its first line's number. The text is `None` for
-/// one that is past the limit.
-pub(crate) struct Messages<L: Iterator>(Peekable<L>);
+/// Gives each message as one line as soon as it is whole, with its first line's number.
+pub(crate) struct Messages<L: Iterator> {
+    lines: Peekable<L>,
+    max_document_bytes: usize,
+}
 
 impl<L: Iterator<Item = io::Result<Line>>> Messages<L> {
-    pub(crate) fn new(lines: L) -> Self {
-        Self(lines.peekable())
+    pub(crate) fn new(lines: L, max_document_bytes: usize) -> Self {
+        Self { lines: lines.peekable(), max_document_bytes }
     }
 
     /// Reads on until the brackets of `document` close.
-    fn complete(&mut self, mut document: String) -> Option<String> {
+    fn complete(&mut self, mut document: String) -> Result<String, LineTooLong> {
+        let limit = self.max_document_bytes;
         let mut depth = depth_change(&document);
         // A document that was cut short ends where a whole message on one line follows.
         let is_array = document.trim_start().starts_with('[');
@@ -27,26 +27,26 @@ impl<L: Iterator<Item = io::Result<Line>>> Messages<L> {
             _ => false,
         };
         while depth > 0
-            && let Some(Ok(Line { text: Ok(text), .. })) = self.0.next_if(continues)
+            && let Some(Ok(Line { text: Ok(text), .. })) = self.lines.next_if(continues)
         {
             depth += depth_change(&text);
-            if document.len() <= MAX_MESSAGE_BYTES {
+            if document.len() <= limit {
                 document.extend(["\n", &text]);
             }
         }
-        (document.len() <= MAX_MESSAGE_BYTES).then_some(document)
+        if document.len() <= limit { Ok(document) } else { Err(LineTooLong(limit)) }
     }
 }
 
 impl<L: Iterator<Item = io::Result<Line>>> Iterator for Messages<L> {
-    type Item = io::Result<(u64, Option<String>)>;
+    type Item = io::Result<Line>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        Some(self.0.next()?.map(|line| match line.text {
+        Some(self.lines.next()?.map(|line| match line.text {
             // Only a line that ends as pretty-printed JSON does can begin a document, so that a
             // truncated line never swallows the next.
-            Ok(text) if opens_document(text.trim()) => (line.number, self.complete(text)),
-            text => (line.number, text.ok()),
+            Ok(text) if opens_document(text.trim()) => Line { text: self.complete(text), ..line },
+            text => Line { text, ..line },
         }))
     }
 }
@@ -77,7 +77,8 @@ mod tests {
     use crate::table::text::Lines;
 
     fn first_lines(text: &str) -> Vec<u64> {
-        Messages::new(Lines::new(text.as_bytes(), 100)).map(|message| message.unwrap().0).collect()
+        let messages = Messages::new(Lines::new(text.as_bytes(), 100), 100);
+        messages.map(|message| message.unwrap().number).collect()
     }
 
     #[test]

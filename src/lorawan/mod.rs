@@ -14,5 +14,5 @@ mod values;
 pub(crate) use decoder::{DATA_PORT, Decoder};
 pub(crate) use downlink::{Downlink, Encoding};
 pub(crate) use layout::Layout;
-pub(crate) use messages::{MAX_MESSAGE_BYTES, Messages};
-pub(crate) use uplink::{Uplink, UplinkError};
+pub(crate) use messages::Messages;
+pub(crate) use uplink::Uplink;

@@ -6,6 +6,8 @@ use serde_json::Value as Json;
 
 /// The most that LoRaWAN carries, in any region and at any data rate.
 pub(super) const MAX_PAYLOAD_BYTES: usize = 242;
+/// The 16 bytes of one encrypted block.
+const SHORTEST_BASE64: usize = 22;
 
 /// A payload, and what the network server said about it.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -46,11 +48,27 @@ impl Uplink {
         let Some(start) = text.find(['{', '[']) else { return vec![Self::from_bare(text)] };
         match serde_json::from_str(&text[start..]) {
             Ok(Json::Array(messages)) => {
-                messages.iter().filter_map(|it| Self::from_json(it).transpose()).collect()
+                let uplinks = messages.iter().filter_map(|it| Self::from_json(it).transpose());
+                let mut uplinks: Vec<_> = uplinks.collect();
+                // An array of something else is reported once.
+                let is_foreign = |it: &Result<_, _>| matches!(it, Err(UplinkError::UnknownJson));
+                uplinks.dedup_by(|one, other| is_foreign(one) && is_foreign(other));
+                uplinks
             }
             Ok(message) => Vec::from_iter(Self::from_json(&message).transpose()),
             Err(error) => vec![Err(error.into())],
         }
+    }
+
+    /// Whether `text` is meant as an uplink, and not as a file's name.
+    pub(crate) fn is_meant(text: &str) -> bool {
+        let is_hex = text.bytes().all(|digit| digit.is_ascii_hexdigit());
+        let is_json = text.contains("{\"") || matches!(text.trim(), "{" | "[");
+        // Many a short name is good base64, but no payload is that short.
+        let is_long = text.len() >= SHORTEST_BASE64;
+        is_hex
+            || is_json
+            || is_long && !matches!(Self::from_bare(text), Err(UplinkError::Unreadable))
     }
 
     fn from_bare(text: &str) -> Result<Self, UplinkError> {

@@ -11,16 +11,22 @@ use zeroize::Zeroizing;
 
 /// Guessing a code page is slow, and this much of a text settles it.
 const GUESS_BYTES: usize = 1 << 16;
+/// The [`binary_kind`] of a file that has no signature.
+pub(crate) const BINARY_DATA: &str = "binary data";
 
 /// Why a file gave no text. The caller names the file.
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum TextError {
     #[error("{0}")]
     Io(io::Error),
-    #[error("the file is larger than the limit of {} KiB", .0 / 1024)]
+    #[error("the file is larger than the limit of {}", size_text(*.0))]
     TooLarge(u64),
     #[error("this is {0}, not text")]
     Binary(&'static str),
+}
+
+fn size_text(bytes: u64) -> String {
+    if bytes < 1 << 20 { format!("{} KiB", bytes >> 10) } else { format!("{} MiB", bytes >> 20) }
 }
 
 /// Reads a whole file of at most `max_bytes`. The bytes are wiped on drop, as they may be keys.
@@ -58,7 +64,7 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<String, TextError> {
         encoding.decode_without_bom_handling(body).0.into_owned()
     };
     if text.contains('\0') {
-        return Err(TextError::Binary("binary data"));
+        return Err(TextError::Binary(BINARY_DATA));
     }
     if !text.contains('\r') {
         return Ok(text);
@@ -82,7 +88,11 @@ pub(crate) fn binary_kind(start: &[u8]) -> Option<&'static str> {
         return Some(kind);
     }
     let has_nul = start.iter().take(4096).any(|&byte| byte == 0);
-    (has_nul && marked_encoding(start).0 == UTF_8).then_some("binary data")
+    // Quiet 8-bit IQ samples hover around 128, so they have no zero byte to give them away.
+    let is_samples = start.first_chunk::<256>().is_some_and(|start| {
+        start.iter().all(|byte| (0x60..0xA0).contains(byte)) && !start.is_ascii()
+    });
+    (is_samples || has_nul && marked_encoding(start).0 == UTF_8).then_some(BINARY_DATA)
 }
 
 /// The encoding that the first bytes show, and the length of its mark. UTF-8 stands for every
@@ -122,7 +132,7 @@ fn decode_bytewise(bytes: &[u8]) -> Cow<'_, str> {
 /// A line went past the limit given to [`Lines::new`]. The lines after it can still be read.
 #[derive(Debug, PartialEq, thiserror::Error)]
 #[error("the line is longer than the limit of {0} bytes")]
-pub(crate) struct LineTooLong(usize);
+pub(crate) struct LineTooLong(pub(crate) usize);
 
 /// One line of a stream.
 #[derive(Debug)]

@@ -120,7 +120,10 @@ fn what_cannot_be_sent_is_refused_before_the_output_is_touched() {
     let good = telegram(1);
     sandbox.write("list.txt", format!("# meters\n{good}\n{}\n", &good[..30]));
     sandbox.run("synth list.txt -o air.cu8").exited_with(1).said("list.txt, line 3");
-    sandbox.run("synth gone.txt -o air.cu8").exited_with(1).said("cannot read gone.txt");
+    sandbox
+        .run("synth gone.txt -o air.cu8")
+        .exited_with(1)
+        .said("gone.txt: not a telegram, and not a file");
     sandbox
         .run(&format!("synth {good} --mode s1 --rate 1M --center 868.95M -o air.cu8"))
         .exited_with(2)

@@ -1,0 +1,90 @@
+//! Input that is given as an argument, in a file or on stdin, and read a line at a time.
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Cursor, IsTerminal, Read};
+use std::path::Path;
+
+use super::common::warn;
+use crate::table::text::{self, Lines};
+
+/// Our own JSON for the longest reassembled message stays below this.
+pub(super) const MAX_LINE_BYTES: usize = 4 << 20;
+const READ_BYTES: usize = 64 << 10;
+
+/// What a command expects to find on each line.
+pub(super) struct Content {
+    /// Its name in messages, such as "telegram".
+    pub noun: &'static str,
+    /// Whether a text is meant as one, even a faulty one.
+    pub is_meant: fn(&str) -> bool,
+}
+
+/// Where lines come from, for messages.
+pub(super) struct Origin {
+    pub name: String,
+    is_argument: bool,
+}
+
+impl Origin {
+    pub fn place(&self, line: u64) -> String {
+        if self.is_argument { self.name.clone() } else { format!("{}, line {line}", self.name) }
+    }
+}
+
+impl Content {
+    /// Opens the argument with this `number`. The error names it, and the cause.
+    pub fn open(
+        &self,
+        input: &Path,
+        number: usize,
+    ) -> Result<(Origin, Lines<impl BufRead + use<>>), String> {
+        let (origin, source) = self.locate(input, number)?;
+        let name = &origin.name;
+        let mut reader = BufReader::with_capacity(READ_BYTES, source);
+        let start = reader.fill_buf().map_err(|error| format!("{name}: {error}"))?;
+        if start.is_empty() {
+            warn(format_args!("{name} is empty"));
+        }
+        if let Some(kind) = self.binary_kind(start) {
+            let hint = if kind == text::BINARY_DATA { "; replay takes IQ recordings" } else { "" };
+            return Err(format!("{name}: this is {kind}, not {}s as text{hint}", self.noun));
+        }
+        Ok((origin, Lines::new(reader, MAX_LINE_BYTES)))
+    }
+
+    fn locate(&self, input: &Path, number: usize) -> Result<(Origin, Box<dyn Read>), String> {
+        let (text, noun) = (input.to_string_lossy().into_owned(), self.noun);
+        if text == "-" {
+            if io::stdin().is_terminal() {
+                warn(format_args!("reading {noun}s from the terminal, one a line; Ctrl-D ends"));
+            }
+            let origin = Origin { name: "stdin".into(), is_argument: false };
+            return Ok((origin, Box::new(io::stdin().lock())));
+        }
+        let argument = Origin { name: format!("argument {number}"), is_argument: true };
+        match File::open(input) {
+            Ok(file) => Ok((Origin { name: text, is_argument: false }, Box::new(file))),
+            Err(error) if input.exists() => Err(format!("{text}: {error}")),
+            Err(_) if text.lines().any(self.is_meant) => {
+                Ok((argument, Box::new(Cursor::new(text))))
+            }
+            Err(error) => {
+                // Only what looks like a path is quoted: anything else might be a mistyped key.
+                let is_path = text.contains(['.', '/']) || text.len() < 16;
+                let name = if is_path { text } else { argument.name };
+                Err(format!("{name}: not a {noun}, and not a file: {error}"))
+            }
+        }
+    }
+
+    /// Names what a file is, if it is no text. A log with some line noise in it still counts as text.
+    fn binary_kind(&self, start: &[u8]) -> Option<&'static str> {
+        let is_content = |line| {
+            str::from_utf8(line).is_ok_and(|line| {
+                line.len() > 20 && line.is_ascii() && !line.contains('\0') && (self.is_meant)(line)
+            })
+        };
+        let is_log = || start.split(|&byte| byte == b'\n').any(is_content);
+        text::binary_kind(start).filter(|&kind| kind != text::BINARY_DATA || !is_log())
+    }
+}
