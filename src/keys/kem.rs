@@ -2,17 +2,15 @@
 
 use aes::cipher::{BlockModeDecrypt, KeyIvInit};
 use base64::Engine;
-use roxmltree::{Document, Node, ParsingOptions};
+use roxmltree::{Document, Node};
 use zeroize::Zeroizing;
 
-use super::{Cause, Key, Loader};
+use super::store::MAX_KEYS_PER_METER;
+use super::{Cause, Key, Loader, xml};
 use crate::table::archive::Archive;
 use crate::table::columns::{IdError, parse_id};
 use crate::table::{MAX_FILE_BYTES, text};
 
-const MAX_XML_NODES: u32 = 4_000_000;
-/// The XML parser recurses, and these files are a few levels deep.
-const MAX_XML_DEPTH: usize = 32;
 const METER_ELEMENTS: [&str; 2] = ["Meter", "Device"];
 /// A meter sends its customer number if it has been given one, else its serial number.
 const ID_ELEMENTS: [&str; 4] = ["MeterNo", "SerialNo", "CustomerDeviceNumber", "SerialNumber"];
@@ -26,13 +24,10 @@ enum KemError {
     WrongPassword,
     #[error("the encrypted part of this KEM file is damaged or cut short")]
     Damaged,
-    // The parser's own message could quote decrypted text.
-    #[error("the XML of this KEM file is damaged, cut short or too large (line {0})")]
-    Xml(u32),
-    #[error("the XML is nested deeper than the limit of {MAX_XML_DEPTH} levels")]
-    TooDeep,
     #[error("this zip archive is neither an xlsx workbook nor holds a KEM file; unpack it first")]
     NotInArchive,
+    #[error("the meter has more than the limit of {MAX_KEYS_PER_METER} ids or keys")]
+    TooMany,
     #[error("the meter has no key")]
     NoKey,
 }
@@ -63,57 +58,15 @@ pub(super) fn load(
     xml: &str,
     password: Option<&str>,
 ) -> Result<(), Cause> {
-    let outer = parse_xml(xml)?;
+    let outer = xml::parse(xml)?;
     match texts(outer.root(), &["CipherValue"]).next() {
         Some(encrypted) => {
             let inner = decrypt(encrypted, password.ok_or(KemError::NoPassword)?)?;
-            load_meters(loader, file, &parse_xml(&inner)?);
+            load_meters(loader, file, &xml::parse(&inner)?);
         }
         None => load_meters(loader, file, &outer),
     }
     Ok(())
-}
-
-fn parse_xml(xml: &str) -> Result<Document<'_>, KemError> {
-    if is_too_deep(xml) {
-        return Err(KemError::TooDeep);
-    }
-    let options = ParsingOptions { nodes_limit: MAX_XML_NODES, ..ParsingOptions::default() };
-    Document::parse_with_options(xml.trim(), options)
-        .map_err(|error| KemError::Xml(error.pos().row))
-}
-
-fn is_too_deep(mut xml: &str) -> bool {
-    const NOT_ELEMENTS: [(&str, &str); 3] = [("!--", "-->"), ("![CDATA[", "]]>"), ("?", "?>")];
-    let mut depth = 0_usize;
-    while let Some((_, tag)) = xml.split_once('<') {
-        xml = tag;
-        if let Some((start, end)) = NOT_ELEMENTS.iter().find(|(start, _)| tag.starts_with(start)) {
-            xml = tag[start.len()..].split_once(end).map_or("", |(_, after)| after);
-        } else if tag.starts_with('/') {
-            depth = depth.saturating_sub(1);
-        } else if !is_empty_element(tag) {
-            depth += 1;
-        }
-        if depth > MAX_XML_DEPTH {
-            return true;
-        }
-    }
-    false
-}
-
-/// Whether the tag that `text` is inside ends in `/>`, which may also stand in an attribute.
-fn is_empty_element(text: &str) -> bool {
-    let mut quote = None;
-    let end = text.find(|letter| {
-        match quote {
-            Some(open) if letter == open => quote = None,
-            None if matches!(letter, '"' | '\'') => quote = Some(letter),
-            _ => {}
-        }
-        letter == '<' || letter == '>' && quote.is_none()
-    });
-    end.is_some_and(|end| text[..=end].ends_with("/>"))
 }
 
 /// AES-128-CBC, with the password padded with zeros as both key and IV.
@@ -156,6 +109,9 @@ fn load_meter(loader: &mut Loader, meter: Node) -> Result<(), Cause> {
             .into_iter()
             .find_map(Result::err)
             .map_or(KemError::NoKey.into(), Cause::from));
+    }
+    if ids.len().max(keys.len()) > MAX_KEYS_PER_METER {
+        return Err(KemError::TooMany.into());
     }
     for key in keys.into_iter().flatten() {
         ids.iter().try_for_each(|&id| loader.store.insert_listed(id, key.clone()))?;

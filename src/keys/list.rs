@@ -93,7 +93,7 @@ fn load_rows(loader: &mut Loader, file: &str, list: &MeterList, columns: &KeyCol
         let place = || list.sheet.place(file, row.line);
         if let Ok(Some(id)) = outcome {
             let message = format!("meter {id} already has another key; both are tried");
-            loader.problems.push(Problem::new(place(), message));
+            loader.warn(Problem::new(place(), message));
         }
         loader.note(outcome.map(drop), place);
     }

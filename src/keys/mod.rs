@@ -6,6 +6,7 @@ pub(crate) mod list;
 mod redact;
 mod store;
 mod wmbusmeters;
+mod xml;
 
 use std::path::Path;
 
@@ -18,6 +19,9 @@ pub use store::KeyStore;
 use crate::table::archive::{self, Archive};
 use crate::table::{self, MAX_FILE_BYTES, Problem, text};
 
+/// Further ones are only counted.
+const MAX_PROBLEMS: usize = 1000;
+
 /// A key file that gave no keys at all.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
@@ -27,6 +31,7 @@ pub struct KeyFileError(Problem);
 struct Loader<'a> {
     store: &'a mut KeyStore,
     problems: Vec<Problem>,
+    further_problems: usize,
     /// Entries that were understood, with a key or saying that there is none.
     entries: usize,
 }
@@ -65,8 +70,13 @@ impl KeyStore {
         name: &str,
         load: impl FnOnce(&mut Loader) -> Result<(), Cause>,
     ) -> Result<Vec<Problem>, KeyFileError> {
-        let mut loader = Loader { store: self, problems: Vec::new(), entries: 0 };
+        let mut loader =
+            Loader { store: self, problems: Vec::new(), further_problems: 0, entries: 0 };
         load(&mut loader).map_err(|cause| KeyFileError(Problem::new(name, cause)))?;
+        if loader.further_problems > 0 {
+            let message = format!("{} further warnings are left out", loader.further_problems);
+            loader.problems.push(Problem::new(name, message));
+        }
         if loader.entries > 0 {
             return Ok(loader.problems);
         }
@@ -106,7 +116,14 @@ impl Loader<'_> {
     fn note(&mut self, outcome: Result<(), Cause>, place: impl FnOnce() -> String) {
         match outcome {
             Ok(()) => self.entries += 1,
-            Err(cause) => self.problems.push(Problem::new(place(), cause)),
+            Err(cause) => self.warn(Problem::new(place(), cause)),
+        }
+    }
+
+    fn warn(&mut self, problem: Problem) {
+        match self.problems.len() {
+            ..MAX_PROBLEMS => self.problems.push(problem),
+            _ => self.further_problems += 1,
         }
     }
 }

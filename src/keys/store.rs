@@ -8,7 +8,7 @@ use crate::table::columns::parse_id;
 use crate::telegram::IdFilter;
 
 /// Bounds the work that one telegram can cause.
-const MAX_KEYS_PER_METER: usize = 16;
+pub(super) const MAX_KEYS_PER_METER: usize = 16;
 
 /// A key for many meters.
 #[derive(Debug, Clone)]

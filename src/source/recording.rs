@@ -27,9 +27,9 @@ const FILE_HEAD_BYTES: u64 = 512;
 const PIPE_HEAD_BYTES: u64 = 12;
 
 const SIGNATURES: [(&[u8], &str); 10] = [
-    (b"\x1F\x8B\x08", "compressed with gzip; unpack it first"),
-    (b"\xFD7zXZ\0", "compressed with xz; unpack it first"),
-    (b"\x28\xB5\x2F\xFD", "compressed with zstd; unpack it first"),
+    (b"\x1F\x8B\x08", "a gzip archive; unpack it first"),
+    (b"\xFD7zXZ\0", "an xz archive; unpack it first"),
+    (b"\x28\xB5\x2F\xFD", "a zstd archive; unpack it first"),
     (b"PK\x03\x04", "a zip archive; unpack it first"),
     (b"7z\xBC\xAF\x27\x1C", "a 7z archive; unpack it first"),
     (b"fLaC", "a FLAC file; convert it to WAV first"),
@@ -78,13 +78,25 @@ struct Opened {
     description: Description,
     pieces: Vec<Piece>,
     anchors: Vec<Anchor>,
-    warning: Option<String>,
+    warnings: Vec<String>,
 }
 
 impl Opened {
     fn pipe(reader: impl Read + Send + 'static, description: Description) -> Self {
         let (reader, pieces) = (Box::new(reader), vec![Piece::Samples(u64::MAX)]);
-        Self { reader, pace: Pace::Pipe, description, pieces, anchors: Vec::new(), warning: None }
+        Self {
+            reader,
+            pace: Pace::Pipe,
+            description,
+            pieces,
+            anchors: Vec::new(),
+            warnings: Vec::new(),
+        }
+    }
+
+    fn warning(mut self, warning: Option<String>) -> Self {
+        self.warnings.extend(warning);
+        self
     }
 
     fn file(file: File, description: Description, pieces: Vec<Piece>) -> Self {
@@ -138,7 +150,7 @@ fn open_stdin(given: Description) -> Result<Input, RecordingError> {
         defaults.into_iter().filter(|row| row.0).map(|(_, value, flag)| (value, flag)).unzip();
     if !values.is_empty() {
         let (values, flags) = (values.join(", "), flags.join(", "));
-        opened.warning = Some(format!("assuming {values} (change with {flags})"));
+        opened.warnings.push(format!("assuming {values} (change with {flags})"));
     }
     opened.description = known.or(Description {
         sample_rate_hz: Some(STDIN_RATE_HZ),
@@ -171,19 +183,21 @@ fn open_plain(mut file: File, given: Description) -> Result<Opened, RecordingErr
     if head.is_empty() {
         return Err(RecordingError::Empty);
     }
-    if let (None, Some(kind)) = (given.encoding, other_type(&head)) {
-        return Err(RecordingError::WrongType(kind));
-    }
+    let doubt = match (other_type(&head), given.encoding) {
+        (Some(kind), None) => return Err(RecordingError::WrongType(kind)),
+        (kind, _) => kind.map(|kind| format!("it looks like {kind}")),
+    };
     let is_wav = wav::is_wav(&head);
     if !is_whole_file {
         let mut reader = Cursor::new(head).chain(file);
         let header = is_wav.then(|| wav::read_header(&mut reader)).transpose()?;
         let stated = header.map(|header| header.description).unwrap_or_default();
-        return Ok(Opened::pipe(reader, given.or(stated)));
+        return Ok(Opened::pipe(reader, given.or(stated)).warning(doubt));
     }
     file.rewind()?;
     if !is_wav {
-        return Ok(Opened::file(file, given, vec![Piece::Samples(metadata.len())]));
+        let opened = Opened::file(file, given, vec![Piece::Samples(metadata.len())]);
+        return Ok(opened.warning(doubt));
     }
     let header = wav::read_header(&file)?;
     let (stated, present) = (header.stated_data_bytes, header.data_bytes(&file, metadata.len())?);
@@ -193,7 +207,7 @@ fn open_plain(mut file: File, given: Description) -> Result<Opened, RecordingErr
         format!("the WAV header states {stated} bytes of samples, but there are {present}: {cause}")
     });
     let opened = Opened::file(file, given.or(header.description), vec![Piece::Samples(present)]);
-    Ok(Opened { warning, ..opened })
+    Ok(opened.warning(warning))
 }
 
 /// What a file is, if it is plainly not samples.
@@ -232,7 +246,10 @@ fn open_sigmf_archive(path: &Path, given: Description) -> Result<Opened, Recordi
     file.seek(SeekFrom::Start(members.meta.start))?;
     let meta = read_meta((&file).take(members.meta.end - members.meta.start))?;
     file.seek(SeekFrom::Start(members.data.start))?;
-    open_sigmf(&meta, file, members.data.end - members.data.start, given)
+    let data_end = members.data.end.min(file.metadata()?.len());
+    let opened = open_sigmf(&meta, file, data_end - members.data.start, given)?;
+    let cut = (data_end < members.data.end).then(|| "the archive is cut short".to_owned());
+    Ok(opened.warning(cut))
 }
 
 fn read_meta(reader: impl Read) -> Result<Meta, RecordingError> {
@@ -254,11 +271,11 @@ fn open_sigmf(
     let (pieces, anchors) = meta.layout(encoding, data_bytes)?;
     let is_cut_short = pieces.last() == Some(&Piece::Samples(0));
     let warning = is_cut_short.then(|| "the samples end before the last capture".to_owned());
-    Ok(Opened { anchors, warning, ..Opened::file(data, description, pieces) })
+    Ok(Opened { anchors, ..Opened::file(data, description, pieces) }.warning(warning))
 }
 
 fn into_input(name: String, opened: Opened) -> Result<Input, RecordingError> {
-    let Opened { reader, pace, description, pieces, anchors, warning } = opened;
+    let Opened { reader, pace, description, pieces, anchors, warnings } = opened;
     if !pieces.iter().any(|piece| matches!(piece, Piece::Samples(1..))) {
         return Err(RecordingError::Empty);
     }
@@ -280,7 +297,7 @@ fn into_input(name: String, opened: Opened) -> Result<Input, RecordingError> {
         _ => None,
     };
     let (notifier, notices) = Notifier::new();
-    if let Some(warning) = warning {
+    for warning in warnings {
         notifier.tell(format!("{name}: {warning}"));
     }
     let total_samples = (pace == Pace::File).then(|| total_samples(&pieces, encoding));

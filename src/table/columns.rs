@@ -5,6 +5,8 @@ use crate::records::MeterId;
 
 /// How far down a header is looked for.
 const MAX_TITLE_ROWS: usize = 50;
+/// No title that is recognised comes near this, and looking further only takes time.
+const MAX_TITLE_LETTERS: usize = 100;
 /// Rows looked at to tell what a column holds.
 const SAMPLE_ROWS: usize = 200;
 /// Shorter numbers are more often flats, rows and postcodes than meter ids.
@@ -30,8 +32,8 @@ pub(crate) fn fold(title: &str) -> String {
         Some(index) => char::from(PLAIN[index]),
         None => letter,
     };
-    let letters =
-        name.chars().flat_map(char::to_lowercase).filter(|letter| letter.is_alphanumeric());
+    let letters = name.chars().take(MAX_TITLE_LETTERS).flat_map(char::to_lowercase);
+    let letters = letters.filter(|letter| letter.is_alphanumeric());
     letters.map(plain).collect::<String>().replace('ß', "ss")
 }
 

@@ -158,6 +158,6 @@ mod tests {
     #[test]
     fn limits_are_refused_by_name() {
         let error = parse(&"x,".repeat(300)).err().unwrap();
-        assert_eq!(error.to_string(), "the list has more than the limit of 256 columns");
+        assert_eq!(error.to_string(), "line 1 goes past the limit of 256 columns");
     }
 }

@@ -13,7 +13,9 @@ use zeroize::{Zeroize, Zeroizing};
 pub(crate) const MAX_FILE_BYTES: u64 = 64 << 20;
 const MAX_ROWS: usize = 500_000;
 const MAX_COLUMNS: usize = 256;
-const MAX_CELLS: usize = 5_000_000;
+pub(crate) const MAX_CELLS: usize = 5_000_000;
+/// Excel's 32,767 characters, in any script.
+const MAX_CELL_BYTES: usize = 128 << 10;
 /// Cells of a workbook can share one string, so its size does not bound the text in them.
 const MAX_TEXT_BYTES: usize = 128 << 20;
 
@@ -24,8 +26,12 @@ pub(crate) enum TableError {
     Text(#[from] text::TextError),
     #[error("the file is empty")]
     Empty,
-    #[error("the list has more than the limit of {0} {1}")]
+    #[error("the file has more than the limit of {0} {1}")]
     TooMany(usize, &'static str),
+    #[error("line {0} goes past the limit of {1} {2}")]
+    PastLimit(usize, usize, &'static str),
+    #[error("sheet {0:?}: {1}")]
+    InSheet(String, Box<Self>),
     #[error("the zip archive or workbook is damaged or cut short ({0})")]
     Damaged(String),
     #[error("{0}; save the list as xlsx or CSV")]
@@ -113,18 +119,23 @@ impl Budget {
         column: usize,
         cell: String,
     ) -> Result<(), TableError> {
+        let check = |count: usize, limit: usize, what| match count > limit {
+            true => Err(TableError::PastLimit(line, limit, what)),
+            false => Ok(()),
+        };
+        // Blank text counts too, as it takes as long to look at.
+        self.text_bytes += cell.len();
+        check(cell.len(), MAX_CELL_BYTES, "bytes in a cell")?;
+        check(self.text_bytes, MAX_TEXT_BYTES, "bytes of text")?;
         if cell.trim().is_empty() {
             return Ok(());
         }
-        if column >= MAX_COLUMNS {
-            return Err(TableError::TooMany(MAX_COLUMNS, "columns"));
-        }
+        check(column + 1, MAX_COLUMNS, "columns")?;
         if rows.last().is_none_or(|row| row.line != line) {
             self.rows += 1;
             let width = rows.last().map_or(0, |row| row.cells.len());
             rows.push(Row { line, cells: Vec::with_capacity(width) });
         }
-        self.text_bytes += cell.len();
         if let Some(Row { cells, .. }) = rows.last_mut() {
             if cells.len() <= column {
                 self.cells += column + 1 - cells.len();
@@ -132,15 +143,8 @@ impl Budget {
             }
             cells[column] = cell;
         }
-        let counts = [
-            (self.rows, MAX_ROWS, "rows"),
-            (self.cells, MAX_CELLS, "cells"),
-            (self.text_bytes, MAX_TEXT_BYTES, "bytes of text"),
-        ];
-        match counts.into_iter().find(|(count, limit, _)| count > limit) {
-            Some((_, limit, what)) => Err(TableError::TooMany(limit, what)),
-            None => Ok(()),
-        }
+        check(self.rows, MAX_ROWS, "rows")?;
+        check(self.cells, MAX_CELLS, "cells")
     }
 }
 

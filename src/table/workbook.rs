@@ -5,7 +5,12 @@ use std::io::Cursor;
 use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
 
 use super::archive::{Archive, damaged};
-use super::{Budget, Sheet, TableError};
+use super::{Budget, Row, Sheet, TableError};
+
+/// Sheets can share one part of the archive, so its size does not bound their number.
+const MAX_SHEETS: usize = 256;
+/// Excel's own limit. The name is repeated in every message about the sheet.
+const MAX_NAME_LETTERS: usize = 31;
 
 pub(super) fn parse(bytes: &[u8]) -> Result<Vec<Sheet>, TableError> {
     let mut archive = Archive::open(bytes)?;
@@ -14,26 +19,36 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Vec<Sheet>, TableError> {
     }
     archive.check_expansion()?;
     let mut workbook = Xlsx::new(Cursor::new(bytes)).map_err(damaged)?;
+    if workbook.sheets_metadata().len() > MAX_SHEETS {
+        return Err(TableError::TooMany(MAX_SHEETS, "sheets"));
+    }
     let (mut sheets, mut budget) = (Vec::new(), Budget::default());
     for sheet in workbook.sheets_metadata().to_vec() {
         if sheet.typ != SheetType::WorkSheet || sheet.visible != SheetVisible::Visible {
             continue;
         }
-        // Cell by cell: calamine's ranges are dense, so one far-off cell would take gigabytes.
-        let mut cells = workbook.worksheet_cells_reader(&sheet.name).map_err(damaged)?;
-        let mut rows = Vec::new();
-        while let Some(cell) = cells.next_cell().map_err(damaged)? {
-            let (row, column) = cell.get_position();
-            budget.put(
-                &mut rows,
-                row as usize + 1,
-                column as usize,
-                cell_text(cell.get_value()),
-            )?;
+        let name: String = sheet.name.chars().take(MAX_NAME_LETTERS).collect();
+        match read_rows(&mut workbook, &sheet.name, &mut budget) {
+            Ok(rows) => sheets.push(Sheet { name: Some(name), rows, decimal_mark: Some('.') }),
+            Err(error) => return Err(TableError::InSheet(name, error.into())),
         }
-        sheets.push(Sheet { name: Some(sheet.name), rows, decimal_mark: Some('.') });
     }
     Ok(sheets)
+}
+
+/// Cell by cell: calamine's ranges are dense, so one far-off cell would take gigabytes.
+fn read_rows(
+    workbook: &mut Xlsx<Cursor<&[u8]>>,
+    sheet: &str,
+    budget: &mut Budget,
+) -> Result<Vec<Row>, TableError> {
+    let mut cells = workbook.worksheet_cells_reader(sheet).map_err(damaged)?;
+    let mut rows = Vec::new();
+    while let Some(cell) = cells.next_cell().map_err(damaged)? {
+        let (row, column) = cell.get_position();
+        budget.put(&mut rows, row as usize + 1, column as usize, cell_text(cell.get_value()))?;
+    }
+    Ok(rows)
 }
 
 fn cell_text(value: &DataRef) -> String {

@@ -60,7 +60,7 @@ fn failures_are_told_apart() {
     for (file, password, cause) in [
         (&file[..], None, "give its password with --kem-password"),
         (&file, Some("secret1"), "the KEM password is wrong"),
-        (&file[..300], PASSWORD, "damaged, cut short"),
+        (&file[..300], PASSWORD, "damaged or cut short"),
         (&file.replace("<CipherValue>", "<CipherValue>AAAA"), PASSWORD, "encrypted part"),
         (&too_deep, None, "nested deeper"),
     ] {

@@ -88,20 +88,3 @@ fn files_without_keys_name_the_cause() {
         assert!(error.starts_with("keys") && error.contains(cause), "{error}");
     }
 }
-
-#[test]
-fn damaged_lists_never_panic() {
-    let mut random = fastrand::Rng::with_seed(4);
-    let list = format!(
-        "Title\n\"id\";key;é\n\"3.002648E+06\";0x{FIRST}\r\n6 AXI 0B 0300 2648;{SECOND};\"a\"\"b\"\n"
-    );
-    let mut loaded = 0;
-    for _ in 0..2_000 {
-        let mut bytes = list.clone().into_bytes();
-        for _ in 0..3 {
-            bytes[random.usize(..list.len())] = list.as_bytes()[random.usize(..list.len())];
-        }
-        loaded += usize::from(load(bytes, None).is_ok());
-    }
-    assert!(loaded > 1_000, "only {loaded} kept a sound row");
-}

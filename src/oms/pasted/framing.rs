@@ -19,27 +19,32 @@ impl Pasted {
             bytes.truncate(wired::stated_length(&bytes).unwrap_or(bytes.len()));
             return Self { link: Link::Wired, frame: bytes, ..Self::default() };
         }
-        let mut earlier = Vec::new();
+        let (mut bytes, mut earlier) = (&bytes[..], Vec::new());
         loop {
             let stripped =
-                strip_crcs(&bytes, FrameFormat::A).or_else(|| strip_crcs(&bytes, FrameFormat::B));
+                strip_crcs(bytes, FrameFormat::A).or_else(|| strip_crcs(bytes, FrameFormat::B));
             if stripped.is_none()
-                && let Some(offset) = damaged_block(&bytes)
+                && let Some(offset) = damaged_block(bytes)
             {
-                return Self { frame: bytes, damaged_at: Some(offset), earlier, ..Self::default() };
+                return Self {
+                    frame: bytes.into(),
+                    damaged_at: Some(offset),
+                    earlier,
+                    ..Self::default()
+                };
             }
-            let length = stripped.as_ref().map_or(stated_length(&bytes), |(_, length)| *length);
+            let length = stripped.as_ref().map_or(stated_length(bytes), |(_, length)| *length);
             let rest = bytes.get(length..).unwrap_or_default();
             // Only the same sender's header tells a further frame from a wrong L-field.
             let another_follows =
                 rest.len() >= HEADER_BYTES && rest[2..HEADER_BYTES] == bytes[2..HEADER_BYTES];
             if !another_follows && rest.len() > MAX_TRAILING_BYTES && stripped.is_none() {
-                return Self { frame: bytes, earlier, ..Self::default() };
+                return Self { frame: bytes.into(), earlier, ..Self::default() };
             }
-            let rest = bytes.split_off(length.min(bytes.len()));
+            let own = bytes[..bytes.len() - rest.len()].to_vec();
             let (frame, unstripped) = match stripped {
-                Some((frame, _)) => (frame, (length == stated_length(&bytes)).then_some(bytes)),
-                None => (bytes, None),
+                Some((frame, _)) => (frame, (length == stated_length(&own)).then_some(own)),
+                None => (own, None),
             };
             if !another_follows {
                 return Self { frame, earlier, unstripped, ..Self::default() };

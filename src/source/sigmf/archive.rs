@@ -51,6 +51,7 @@ pub(in crate::source) fn find_members(
 
 /// The size in a member's header; `None` at the end of the archive.
 fn member_bytes(header: &[u8]) -> Option<u64> {
+    let header = header.get(..BLOCK_BYTES as usize)?;
     let field = header.get(124..136).filter(|_| header.get(257..262) == Some(b"ustar"))?;
     // From 8 GiB on, a size no longer fits as octal text.
     if field[0] == 0x80 {

@@ -12,6 +12,8 @@ use crate::table::text::TextError;
 
 /// Over three years at 10 MS/s, and small enough for all arithmetic on positions.
 const LAST_POSITION: u64 = 1 << 50;
+/// An empty capture takes 3 bytes in the file, and 72 in memory.
+const MOST_ENTRIES: usize = 1_000_000;
 
 /// Why SigMF metadata is of no use.
 #[derive(Debug, thiserror::Error)]
@@ -20,8 +22,12 @@ pub(crate) enum MetaError {
     Json(serde_json::Error),
     #[error("the SigMF metadata is not valid: {0}")]
     Text(TextError),
-    #[error("the SigMF metadata is larger than {} MB", Meta::LONGEST_BYTES >> 20)]
+    #[error("the SigMF metadata is larger than the limit of {} MiB", Meta::LONGEST_BYTES >> 20)]
     TooLong,
+    #[error(
+        "the SigMF metadata has more than the limit of {MOST_ENTRIES} captures and annotations"
+    )]
+    TooMany,
     #[error("the recording is in SigMF version {0:?}, which needs a newer wmbus-rx")]
     Newer(String),
     #[error("core:datatype {0:?} is not a type of complex samples, such as cu8 or cf32_le")]
@@ -32,6 +38,8 @@ pub(crate) enum MetaError {
     Position(usize),
     #[error("capture {0} of the SigMF metadata is on another frequency; a recording can have one")]
     Retuned(usize),
+    #[error("the SigMF metadata is empty")]
+    Empty,
     #[error("this is not a tar file with exactly one SigMF recording in it; unpack it first")]
     Archive,
 }
@@ -91,6 +99,12 @@ impl Meta {
     pub const LONGEST_BYTES: u64 = 64 << 20;
 
     pub fn parse(text: &str) -> Result<Self, MetaError> {
+        if text.trim().is_empty() {
+            return Err(MetaError::Empty);
+        }
+        if text.bytes().filter(|byte| matches!(byte, b'{' | b'[')).count() > MOST_ENTRIES {
+            return Err(MetaError::TooMany);
+        }
         let meta: Self = serde_json::from_str(text).map_err(MetaError::Json)?;
         let major = meta.global.version.split('.').next().and_then(|it| it.parse::<u64>().ok());
         if major > Some(1) {

@@ -10,7 +10,7 @@ use super::amount::Amount;
 use crate::keys::{KeyStore, Redactor};
 use crate::records::MeterId;
 use crate::table::columns::{MeterList, parse_id};
-use crate::table::{self, MAX_FILE_BYTES, Problem, Row, text};
+use crate::table::{self, MAX_CELLS, MAX_FILE_BYTES, Problem, Row, TableError, text};
 use layout::Layout;
 
 /// The longest text that a spreadsheet's cell can hold is a little more.
@@ -107,7 +107,7 @@ impl Route {
             problems,
         };
         for (list, layout) in lists.iter().zip(&layouts) {
-            reader.read_list(list, layout);
+            reader.read_list(list, layout).map_err(|error| fail(&error))?;
         }
         let Reader { route, problems, .. } = reader;
         if route.stops.is_empty() {
@@ -159,7 +159,7 @@ struct Reader<'a> {
 }
 
 impl Reader<'_> {
-    fn read_list(&mut self, list: &MeterList, layout: &Layout) {
+    fn read_list(&mut self, list: &MeterList, layout: &Layout) -> Result<(), TableError> {
         let title = |&column: &usize| match list.title(column) {
             "" => format!("column_{}", column + 1),
             title => self.clean(title),
@@ -167,6 +167,10 @@ impl Reader<'_> {
         let titles = layout.carried.iter().map(title).collect();
         let places = self.route.place_columns(titles);
         for row in list.rows() {
+            // Every stop gets a cell for every column, however few the file fills.
+            if (self.route.stops.len() + 1) * self.route.columns.len() > MAX_CELLS {
+                return Err(TableError::PastLimit(row.line, MAX_CELLS, "cells"));
+            }
             let mut remarks = Vec::new();
             match parse_id(row.cell(list.id_column)) {
                 Ok(id) => {
@@ -178,6 +182,7 @@ impl Reader<'_> {
             let problem = |remark| Problem::new(list.sheet.place(self.name, row.line), remark);
             self.problems.extend(remarks.into_iter().map(problem));
         }
+        Ok(())
     }
 
     fn read_stop(
