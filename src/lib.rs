@@ -36,6 +36,9 @@
 #[doc(hidden)]
 pub mod cli;
 mod diagnosis;
+#[cfg(any(test, feature = "fuzzing"))]
+#[doc(hidden)]
+pub mod fuzzing;
 mod keys;
 mod lorawan;
 mod meters;

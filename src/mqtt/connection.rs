@@ -99,14 +99,14 @@ fn accepted(code: ConnectReturnCode) -> Result<(), ConnectionError> {
 
 /// Received bytes that do not yet make a packet.
 #[derive(Default)]
-struct Inbox {
-    bytes: Vec<u8>,
+pub(super) struct Inbox {
+    pub(super) bytes: Vec<u8>,
     /// What is still to come of an oversized packet.
     to_skip: usize,
 }
 
 impl Inbox {
-    fn next_packet(&mut self) -> Result<Option<Packet>, ConnectionError> {
+    pub(super) fn next_packet(&mut self) -> Result<Option<Packet>, ConnectionError> {
         let skipped = self.to_skip.min(self.bytes.len());
         self.bytes.drain(..skipped);
         self.to_skip -= skipped;

@@ -6,6 +6,8 @@ mod client;
 mod collector;
 mod connection;
 mod discovery;
+#[cfg(any(test, feature = "fuzzing"))]
+pub(crate) mod fuzzing;
 mod merge;
 mod outbox;
 mod payload;

@@ -4,6 +4,8 @@
 
 mod address;
 mod frame;
+#[cfg(any(test, feature = "fuzzing"))]
+pub(crate) mod fuzzing;
 mod link;
 mod master;
 mod port;
