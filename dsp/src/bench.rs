@@ -43,14 +43,14 @@ pub fn kernels(measure: &mut Measure) {
     both!("power_and_peak", LENGTH, power_and_peak(some, &mut power));
     both!("dot", LENGTH, dot(some, &noise));
     both!("rotate", LENGTH, rotate(&mut out, 0.1, 0.2));
-    both!("channel_filter", LENGTH, resample(&channel, &noise, 30.0, 4.0, &mut out));
+    both!("channel_filter", LENGTH, resample(&channel, &noise, 30.0, 4.01, &mut out));
+    both!("channel_filter_whole_step", LENGTH, resample(&channel, &noise, 30.0, 4.0, &mut out));
     both!("interpolate", LENGTH, resample(&interpolator, &noise, 30.0, 1.01, &mut out));
     both!("phasors", LENGTH, phasors(&turns, &mut out));
     both!("lane_phasors", 16 * 24, lane_phasors(rows, 0.9, &mut sums));
     both!("correlate", 24, correlate(&noise[..24], &lanes, &mut sums[..6]));
     both!("magnitudes", 16, magnitudes(noise[0], 0.5, &lanes[0], noise[1], &lanes[1]));
     both!("winner", 16, winner(&rows[0]));
-    both!("lanes_above", 16, lanes_above(&rows[0], 0.5));
 }
 
 /// Each stage on one weak T1 frame of 63 bytes in 40 ms of air at 1.6 MS/s.

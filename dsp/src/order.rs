@@ -69,14 +69,19 @@ impl Order {
 
     fn has_better_copy(&self, frame: &Frame) -> bool {
         self.waiting.iter().any(|other| {
-            matches!(other, Event::Frame(other) if other.start_sample <= frame.start_sample + self.tolerance
-                && other.bytes == frame.bytes && self.coincide(frame, other) && other.rssi_dbfs > frame.rssi_dbfs)
+            let Event::Frame(other) = other else { return false };
+            other.start_sample <= frame.start_sample + self.tolerance
+                && other.bytes == frame.bytes
+                && self.coincide(frame, other)
+                && other.rssi_dbfs > frame.rssi_dbfs
         })
     }
 
     fn is_repeat(&self, frame: &Frame) -> bool {
         let crc = crate::link::crc16(&frame.bytes);
-        self.judged.iter().any(|(old, old_crc)| matches!(old, Event::Frame(old) if *old_crc == crc && self.coincide(frame, old)))
+        self.judged.iter().any(|(old, old_crc)| {
+ matches!(old, Event::Frame(old) if *old_crc == crc && self.coincide(frame, old))
+ })
     }
 
     fn coincide(&self, one: &Frame, other: &Frame) -> bool {

@@ -20,7 +20,7 @@ const PLACES: usize = 8;
 const GAIN_CHIPS: f64 = 16.0;
 
 /// The gain is taken as constant over this many samples.
-const GROUP: usize = 4;
+const GROUP: usize = 8;
 
 /// A correction counts for half when it was seen this often.
 const HALF_TRUST: f32 = 2.0;
@@ -80,13 +80,19 @@ impl Canceller {
         self.residues
             .extend(samples.iter().zip(&self.model).map(|(sample, model)| sample * model.conj()));
         let chip_samples = (last.start - first.start) / self.chips.len() as f64;
-        let half_width = (GAIN_CHIPS / 2.0 * chip_samples) as usize / GROUP;
-        self.measure_gains(&[Complex32::ONE; _], &certain, half_width);
+        let half_width = (GAIN_CHIPS / 2.0 * chip_samples / GROUP as f64).round() as usize;
+        self.measure_gains(|_| Complex32::ONE, &certain, half_width);
         let table = self.learn_corrections(&certain);
-        self.measure_gains(&table, &certain, half_width);
-        for (n, (model, &cell)) in self.model.iter_mut().zip(&self.cells).enumerate() {
-            *model *= table[usize::from(cell)]
-                * self.gains[(n / GROUP).clamp(certain.start, certain.end - 1) - certain.start];
+        let correction = |cell: u8| table[usize::from(cell) % table.len()];
+        self.measure_gains(correction, &certain, half_width);
+        for (group, (model, cells)) in
+            self.model.chunks_mut(GROUP).zip(self.cells.chunks(GROUP)).enumerate()
+        {
+            let gain = self.gains[group.clamp(certain.start, certain.end - 1) - certain.start];
+            model
+                .iter_mut()
+                .zip(cells)
+                .for_each(|(model, &cell)| *model *= correction(cell) * gain);
         }
 
         // A guessed chip is taken away only if that lowers the power.
@@ -103,25 +109,30 @@ impl Canceller {
 
     /// The ideal waveform from sample `offset` on, and each sample's cell.
     fn draw(&mut self, offset: usize, index: f32, carrier_step: f32) {
-        self.turns.clear();
-        self.cells.clear();
-        let (mut sum, mut pattern) = (0, 0);
+        let samples_to = |chip: &Chip| (chip.start - offset as f64 + 1.0) as usize;
+        let length = self.chips.last().map_or(0, samples_to);
+        self.turns.resize(length, 0.0);
+        self.cells.resize(length, 0);
+        let (mut sum, mut pattern, mut drawn) = (0, 0, 0);
         for pair in self.chips.windows(2) {
             let (chip, next) = (pair[0], pair[1]);
-            pattern = (pattern << 1 | usize::from(next.level > 0)) % PATTERNS;
-            let drawn = self.turns.len() as i32;
-            let count = (next.start - offset as f64) as i32 + 1 - drawn;
+            pattern = (pattern << 1 | u8::from(next.level > 0)) % PATTERNS as u8;
+            let range = drawn..samples_to(&next).clamp(drawn, length);
             let per_sample = 1.0 / (next.start - chip.start) as f32;
-            let mut time = (offset as f64 + f64::from(drawn) - chip.start) as f32 * per_sample;
+            let time = ((offset + drawn) as i32 as f64 - chip.start) as f32 * per_sample;
+            let swing = index / 2.0 * f32::from(chip.level);
             let at_start = f64::from(index / 2.0) * f64::from(sum)
-                + f64::from(carrier_step) * f64::from(drawn);
-            let mut turns = (at_start - f64::from(at_start as i32)) as f32;
-            for _ in 0..count {
-                self.turns.push(turns + index / 2.0 * f32::from(chip.level) * time);
-                self.cells.push(
-                    (pattern * PLACES) as u8 + ((time * PLACES as f32) as u8).min(PLACES as u8 - 1),
-                );
-                (time, turns) = (time + per_sample, turns + carrier_step);
+                + f64::from(carrier_step) * f64::from(drawn as i32);
+            let mut turns = (at_start - f64::from(at_start as i32)) as f32 + swing * time;
+            // The place within the chip, in 16 bits.
+            let [mut place, place_step] = [time, per_sample].map(|time| (time * 65_536.0) as u32);
+            drawn = range.end;
+            for (out, cell) in self.turns[range.clone()].iter_mut().zip(&mut self.cells[range]) {
+                *out = turns;
+                *cell =
+                    pattern * PLACES as u8 + (place.min(65_535) / (65_536 / PLACES as u32)) as u8;
+                (turns, place) =
+                    (turns + (carrier_step + swing * per_sample), place.wrapping_add(place_step));
             }
             sum += i32::from(chip.level);
         }
@@ -130,19 +141,22 @@ impl Canceller {
     }
 
     /// The gain of each of the certain groups, smoothed over its neighbours.
-    fn measure_gains(&mut self, table: &Table, groups: &Range<usize>, half_width: usize) {
+    fn measure_gains(
+        &mut self,
+        correction: impl Fn(u8) -> Complex32,
+        groups: &Range<usize>,
+        half_width: usize,
+    ) {
         let Self { gains, sums, residues, cells, .. } = self;
         let mut power = 0.0;
         gains.clear();
-        for group in groups.clone() {
-            let mut gain = Complex32::ZERO;
-            for (residue, &cell) in
-                residues[GROUP * group..][..GROUP].iter().zip(&cells[GROUP * group..])
-            {
-                gain += residue * table[usize::from(cell)].conj();
-            }
-            power += table[usize::from(cells[GROUP * group])].norm_sqr();
-            gains.push(gain);
+        for (residues, cells) in in_groups(residues, cells, groups) {
+            let products = residues
+                .iter()
+                .zip(cells)
+                .map(|(residue, &cell)| residue * correction(cell).conj());
+            gains.push(products.sum());
+            power += correction(cells[0]).norm_sqr();
         }
         for scale in [gains.len() as f32 / (GROUP as f32 * power), 1.0] {
             let mut sum = Complex32::ZERO;
@@ -164,14 +178,22 @@ impl Canceller {
         let power = kernels::dot(&self.gains, &self.gains).re / self.gains.len() as f32;
         let mut table =
             [(Complex32::from(HALF_TRUST * power), HALF_TRUST * power); PATTERNS * PLACES];
-        for (group, gain) in groups.clone().zip(&self.gains) {
-            for (residue, &cell) in
-                self.residues[GROUP * group..][..GROUP].iter().zip(&self.cells[GROUP * group..])
-            {
-                let (sum, weight) = &mut table[usize::from(cell)];
+        for ((residues, cells), gain) in
+            in_groups(&self.residues, &self.cells, groups).zip(&self.gains)
+        {
+            for (residue, &cell) in residues.iter().zip(cells) {
+                let (sum, weight) = &mut table[usize::from(cell) % (PATTERNS * PLACES)];
                 (*sum, *weight) = (*sum + residue * gain.conj(), *weight + gain.norm_sqr());
             }
         }
         table.map(|(sum, weight)| sum / weight.max(f32::MIN_POSITIVE))
     }
+}
+
+fn in_groups<'a>(
+    residues: &'a [Complex32],
+    cells: &'a [u8],
+    groups: &Range<usize>,
+) -> impl Iterator<Item = (&'a [Complex32; GROUP], &'a [u8; GROUP])> + use<'a> {
+    residues.as_chunks().0[groups.clone()].iter().zip(&cells.as_chunks().0[groups.clone()])
 }

@@ -206,7 +206,8 @@ fn cheaper(
     as_read: f32,
     limit: f32,
 ) -> impl Iterator<Item = (u8, f32)> {
-    let mut close = kernels::lanes_above(likelihoods, as_read - limit) & !(1 << nibble);
+    let is_close = |other: usize| u16::from(likelihoods[other] > as_read - limit) << other;
+    let mut close = (0..16).fold(0, |close, other| close | is_close(other)) & !(1 << nibble);
     std::iter::from_fn(move || {
         let other = close.trailing_zeros() as usize;
         close &= close.wrapping_sub(1);

@@ -3,8 +3,10 @@
 //! One source serves SSE2 to AVX-512 and NEON. Each kernel has a plain twin in `reference`, which
 //! the tests hold it to and the benchmarks measure it against.
 
+mod lanes;
 #[cfg(any(test, feature = "bench"))]
 pub(crate) mod reference;
+mod resample;
 #[cfg(test)]
 mod tests;
 
@@ -12,11 +14,12 @@ use std::f32::consts::PI;
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use fearless_simd::prelude::*;
-use fearless_simd::{Level, dispatch, f32x4, f32x8, f32x16, f64x2, i16x16, u8x32, u8x64};
+use fearless_simd::{Level, dispatch, f32x8, f32x16, i16x16, u8x32, u8x64};
 use num_complex::Complex32;
 
-use crate::filter::{Polyphase, Taps};
 use crate::sample::{LARGEST_FLOAT, SampleFormat};
+pub(crate) use lanes::{Lanes, correlate, lane_phasors, magnitudes, winner};
+pub(crate) use resample::resample;
 
 const _: () =
     assert!(cfg!(target_endian = "little"), "stored samples are read as they lie in memory");
@@ -29,20 +32,6 @@ fn level() -> Level {
 
 #[cfg(test)]
 use tests::level;
-
-/// One complex number for each of the 16 words of a line code.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-#[repr(align(64))]
-pub(crate) struct Lanes {
-    pub re: [f32; 16],
-    pub im: [f32; 16],
-}
-
-impl Lanes {
-    pub fn get(&self, word: u8) -> Complex32 {
-        Complex32::new(self.re[usize::from(word)], self.im[usize::from(word)])
-    }
-}
 
 /// Turns stored samples into floats, less `dc`.
 pub(crate) fn convert(
@@ -62,8 +51,10 @@ pub(crate) fn convert(
         let dc = f32x16::from_fn(simd, |lane| if lane % 2 == 0 { dc.re } else { dc.im });
         match format {
             SampleFormat::Cu8 | SampleFormat::Cs8 => {
-                let (sign_bit, zero) = if format == SampleFormat::Cu8 { (0, 127.5) } else { (0x80, 128.0) };
-                for (out, stored) in vectors.as_chunks_mut::<2>().0.iter_mut().zip(stored.as_chunks::<32>().0) {
+                let (sign_bit, zero) =
+                    if format == SampleFormat::Cu8 { (0, 127.5) } else { (0x80, 128.0) };
+                let pairs = vectors.as_chunks_mut::<2>().0;
+                for (out, stored) in pairs.iter_mut().zip(stored.as_chunks::<32>().0) {
                     let (low, high) = (u8x32::from_slice(simd, stored) ^ sign_bit).widen();
                     for (out, rails) in out.iter_mut().zip([low, high]) {
                         ((to_floats(rails.bitcast()) - zero) * (1.0 / 128.0) - dc).store_slice(out);
@@ -72,13 +63,15 @@ pub(crate) fn convert(
             }
             SampleFormat::Cs16 => {
                 for (out, stored) in vectors.iter_mut().zip(stored.as_chunks::<32>().0) {
-                    (to_floats(u8x32::from_slice(simd, stored).bitcast()) * (1.0 / 32768.0) - dc).store_slice(out);
+                    let rails = to_floats(u8x32::from_slice(simd, stored).bitcast());
+                    (rails * (1.0 / 32768.0) - dc).store_slice(out);
                 }
             }
             SampleFormat::Cf32 => {
                 for (out, stored) in vectors.iter_mut().zip(stored.as_chunks::<64>().0) {
                     let rails: f32x16<_> = u8x64::from_slice(simd, stored).bitcast();
-                    (rails.abs().simd_le(LARGEST_FLOAT).select(rails, f32x16::splat(simd, 0.0)) - dc).store_slice(out);
+                    let is_sound = rails.abs().simd_le(LARGEST_FLOAT);
+                    (is_sound.select(rails, f32x16::splat(simd, 0.0)) - dc).store_slice(out);
                 }
             }
         }
@@ -97,7 +90,8 @@ pub(crate) const ENERGY_BLOCK: usize = 8;
 /// The energy of each whole block of samples.
 pub(crate) fn block_energies(samples: &[Complex32], energies: &mut [f32]) {
     dispatch!(level(), simd => {
-        for (energy, rails) in energies.iter_mut().zip(cast_slice::<_, f32>(samples).as_chunks::<16>().0) {
+        let blocks = cast_slice::<_, f32>(samples).as_chunks::<16>().0;
+        for (energy, rails) in energies.iter_mut().zip(blocks) {
             let rails = f32x16::from_slice(simd, rails);
             *energy = (rails * rails).reduce_sum();
         }
@@ -142,98 +136,36 @@ pub(crate) fn dot(samples: &[Complex32], model: &[Complex32]) -> Complex32 {
 /// Shifts frequency: turns sample `n` by `start_turns + n * step_turns`.
 pub(crate) fn rotate(samples: &mut [Complex32], start_turns: f32, step_turns: f32) {
     dispatch!(level(), simd => {
-            // Two lanes share a sample. The sines carry the signs of a complex product, so that turning
-            // the oscillator itself needs no shuffle.
-            let sign = f32x16::from_fn(simd, |lane| if lane % 2 == 0 { -1.0 } else { 1.0 });
-            let index = f32x8::from_fn(simd, |sample| sample as f32);
-            let (cos, sin) = cos_sin(index.mul_add(step_turns, start_turns).combine(f32x8::splat(simd, 8.0 * step_turns)));
-            let ((mut cos, step_cos), (sin, step_sin)) = (cos.interleave(cos), sin.interleave(sin));
-            let (mut sin, step_sin) = (sin * sign, step_sin * sign);
-    let (vectors, rest) = cast_slice_mut::<_, f32>(samples).as_chunks_mut::<16>();
-            for rails in vectors {
-                let vector = f32x16::from_slice(simd, rails);
-                let (low, high) = vector.split();
-                let swapped = swap_rails(simd, low).combine(swap_rails(simd, high));
-                vector.mul_add(cos, swapped * sin).store_slice(rails);
-                (cos, sin) = (cos.mul_sub(step_cos, sin * step_sin), sin.mul_add(step_cos, cos * step_sin));
-            }
-            for (n, sample) in cast_slice_mut::<_, Complex32>(rest).iter_mut().enumerate() {
-                *sample *= Complex32::new(cos[2 * n], sin[2 * n + 1]);
-            }
-        });
-}
-
-/// Filters `input` and takes its values at `start + n * step`, counted in input samples.
-///
-/// `input` must reach [`Polyphase::reach`] samples beyond the first and the last position.
-pub(crate) fn resample(
-    filter: &Polyphase,
-    input: &[Complex32],
-    start: f64,
-    step: f64,
-    output: &mut [Complex32],
-) {
-    // With its length known the inner loop is unrolled: worth it for the interpolator and usual rates.
-    dispatch!(level(), simd => match filter.groups() {
-        1 => resample_with(simd, 1, filter, input, start, step, output),
-        6 => resample_with(simd, 6, filter, input, start, step, output),
-        groups => resample_with(simd, groups, filter, input, start, step, output),
+        // Two lanes share a sample. The sines carry the signs of a complex product, so that turning
+        // the oscillator itself needs no shuffle.
+        let sign = f32x16::from_fn(simd, |lane| if lane % 2 == 0 { -1.0 } else { 1.0 });
+        let turns = f32x8::from_fn(simd, |sample| sample as f32).mul_add(step_turns, start_turns);
+        let (cos, sin) = cos_sin(turns.combine(f32x8::splat(simd, 8.0 * step_turns)));
+        let ((mut cos, step_cos), (sin, step_sin)) = (cos.interleave(cos), sin.interleave(sin));
+        let (mut sin, step_sin) = (sin * sign, step_sin * sign);
+        let (vectors, rest) = cast_slice_mut::<_, f32>(samples).as_chunks_mut::<16>();
+        for rails in vectors {
+            let vector = f32x16::from_slice(simd, rails);
+            let (low, high) = vector.split();
+            let swapped = swap_rails(simd, low).combine(swap_rails(simd, high));
+            vector.mul_add(cos, swapped * sin).store_slice(rails);
+            (cos, sin) =
+                (cos.mul_sub(step_cos, sin * step_sin), sin.mul_add(step_cos, cos * step_sin));
+        }
+        for (n, sample) in cast_slice_mut::<_, Complex32>(rest).iter_mut().enumerate() {
+            *sample *= Complex32::new(cos[2 * n], sin[2 * n + 1]);
+        }
     });
-}
-
-#[inline(always)]
-fn resample_with<S: Simd>(
-    simd: S,
-    groups: usize,
-    filter: &Polyphase,
-    input: &[Complex32],
-    start: f64,
-    step: f64,
-    output: &mut [Complex32],
-) {
-    let rails = cast_slice::<_, f32>(input);
-    let (pairs, rest) = output.as_chunks_mut::<2>();
-    let mut walk = filter.walk(start, step);
-    // Two outputs share the shuffles that add up their lanes.
-    for out in pairs {
-        let (first, second) = (
-            products(simd, groups, rails, walk.advance(groups)),
-            products(simd, groups, rails, walk.advance(groups)),
-        );
-        let (even, odd) = first.bitcast::<f64x2<S>>().interleave(second.bitcast::<f64x2<S>>());
-        (even.bitcast::<f32x4<S>>() + odd.bitcast::<f32x4<S>>()).store_slice(cast_slice_mut(out));
-    }
-    for out in rest {
-        let sum = products(simd, groups, rails, walk.advance(groups));
-        *out = Complex32::new(sum[0] + sum[2], sum[1] + sum[3]);
-    }
-}
-
-/// Samples times taps, added up as far as two complex lanes.
-#[inline(always)]
-fn products<S: Simd>(
-    simd: S,
-    groups: usize,
-    rails: &[f32],
-    (first, taps): (usize, &[Taps]),
-) -> f32x4<S> {
-    let window = rails[2 * first..2 * first + 16 * groups].as_chunks::<16>().0;
-    let mut sum = f32x16::from_slice(simd, &window[0]) * f32x16::from_slice(simd, &taps[0].0);
-    for group in 1..groups {
-        sum = f32x16::from_slice(simd, &window[group])
-            .mul_add(f32x16::from_slice(simd, &taps[group].0), sum);
-    }
-    let (low, high) = sum.split();
-    let (low, high) = (low + high).split();
-    low + high
 }
 
 /// Replaces `power` with that of each bin, and returns the strongest. Lengths are multiples of 16.
 pub(crate) fn power_and_peak(bins: &[Complex32], power: &mut [f32]) -> usize {
     dispatch!(level(), simd => {
         let mut largest = f32x16::splat(simd, 0.0);
-        for (rails, out) in cast_slice::<_, f32>(bins).as_chunks::<32>().0.iter().zip(power.as_chunks_mut::<16>().0) {
-            let (low, high) = (f32x16::from_slice(simd, &rails[..16]), f32x16::from_slice(simd, &rails[16..]));
+        let vectors = cast_slice::<_, f32>(bins).as_chunks::<32>().0;
+        for (rails, out) in vectors.iter().zip(power.as_chunks_mut::<16>().0) {
+            let low = f32x16::from_slice(simd, &rails[..16]);
+            let high = f32x16::from_slice(simd, &rails[16..]);
             let (re, im) = (low * low).deinterleave(high * high);
             (re + im).store_slice(out);
             largest = largest.max(re + im);
@@ -260,71 +192,12 @@ pub(crate) fn phasors(turns: &[f32], out: &mut [Complex32]) {
             low.store_slice(&mut out[..16]);
             high.store_slice(&mut out[16..]);
         }
-        let (cos, sin) = cos_sin(f32x16::from_fn(simd, |lane| rest.get(lane).copied().unwrap_or(0.0)));
+        let rest = f32x16::from_fn(simd, |lane| rest.get(lane).copied().unwrap_or(0.0));
+        let (cos, sin) = cos_sin(rest);
         for (lane, out) in cast_slice_mut::<_, Complex32>(tail).iter_mut().enumerate() {
             *out = Complex32::new(cos[lane], sin[lane]);
         }
     });
-}
-
-/// The unit phasors of rows of 16 angles, each multiplied by `scale` first.
-pub(crate) fn lane_phasors(turns: &[[f32; 16]], scale: f32, out: &mut [Lanes]) {
-    dispatch!(level(), simd => {
-        for (turns, out) in turns.iter().zip(out) {
-            let (cos, sin) = cos_sin(f32x16::from_slice(simd, turns) * scale);
-            *out = Lanes { re: cos.to_array(), im: sin.to_array() };
-        }
-    });
-}
-
-/// Correlates `samples` with 16 waveforms at once, noting the sums so far after each of `sums.len()`
-/// equal parts.
-pub(crate) fn correlate(samples: &[Complex32], waveforms: &[Lanes], sums: &mut [Lanes]) {
-    let part = samples.len() / sums.len();
-    dispatch!(level(), simd => {
-        let [mut ii, mut qq, mut qi, mut iq] = [f32x16::splat(simd, 0.0); 4];
-        let mut pairs = samples.iter().zip(waveforms);
-        for sum in sums {
-            for (sample, waveform) in pairs.by_ref().take(part) {
-                let (re, im) = (f32x16::from_slice(simd, &waveform.re), f32x16::from_slice(simd, &waveform.im));
-                (ii, qq) = (re.mul_add(sample.re, ii), im.mul_add(sample.im, qq));
-                (qi, iq) = (re.mul_add(sample.im, qi), im.mul_add(sample.re, iq));
-            }
-            *sum = Lanes { re: (ii + qq).to_array(), im: (qi - iq).to_array() };
-        }
-    });
-}
-
-/// For each lane, the magnitude of `before + weight * word + after * conj(advance)`.
-pub(crate) fn magnitudes(
-    before: Complex32,
-    weight: f32,
-    word: &Lanes,
-    after: Complex32,
-    advance: &Lanes,
-) -> [f32; 16] {
-    dispatch!(level(), simd => {
-        let (cos, sin) = (f32x16::from_slice(simd, &advance.re), f32x16::from_slice(simd, &advance.im));
-        let re = f32x16::from_slice(simd, &word.re).mul_add(weight, before.re) + cos.mul_add(after.re, sin * after.im);
-        let im = f32x16::from_slice(simd, &word.im).mul_add(weight, before.im) + cos.mul_sub(after.im, sin * after.re);
-        re.mul_add(re, im * im).sqrt().to_array()
-    })
-}
-
-/// The lanes that are above `threshold`, as bits.
-pub(crate) fn lanes_above(values: &[f32; 16], threshold: f32) -> u16 {
-    dispatch!(level(), simd => f32x16::from_slice(simd, values).simd_gt(threshold).to_bitmask() as u16)
-}
-
-/// The first largest lane, and how far it is above all others.
-pub(crate) fn winner(values: &[f32; 16]) -> (u8, f32) {
-    dispatch!(level(), simd => {
-        let values = f32x16::from_slice(simd, values);
-        let largest = values.reduce_max();
-        let lane = values.simd_eq(largest).to_bitmask().trailing_zeros() as u8 % 16;
-        let is_winner = f32x16::from_fn(simd, |lane| lane as f32).simd_eq(f32::from(lane));
-        (lane, largest - is_winner.select(f32x16::splat(simd, f32::MIN), values).reduce_max())
-    })
 }
 
 /// Taylor series at half the angle, then the double-angle formulas: good to the last digit or two.

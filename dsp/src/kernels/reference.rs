@@ -105,10 +105,6 @@ pub(crate) fn block_energies(samples: &[Complex32], energies: &mut [f32]) {
     }
 }
 
-pub(crate) fn lanes_above(values: &[f32; 16], threshold: f32) -> u16 {
-    (0..16).filter(|&lane| values[lane] > threshold).map(|lane| 1 << lane).sum()
-}
-
 pub(crate) fn winner(values: &[f32; 16]) -> (u8, f32) {
     let lane = position_of_max(*values);
     let others = (0..16).filter(|&other| other != lane).map(|other| values[other]);

@@ -3,6 +3,7 @@
 use std::cell::Cell;
 
 use super::*;
+use crate::filter::Polyphase;
 use crate::synth::gaussian;
 
 thread_local!(static LEVEL: Cell<Level> = Cell::new(Level::new()));
@@ -116,9 +117,11 @@ fn resample_agrees() {
         let input = noise(3 * length + 2 * filter.reach() + 1, rng);
         let (mut fast, mut plain) = (noise(length, rng), noise(length, rng));
         let start = filter.reach() as f64 + rng.f64();
-        resample(&filter, &input, start, 2.56, &mut fast);
-        reference::resample(&filter, &input, start, 2.56, &mut plain);
-        assert_close(&fast, &plain, 1e-5);
+        for step in [2.56, 3.0] {
+            resample(&filter, &input, start, step, &mut fast);
+            reference::resample(&filter, &input, start, step, &mut plain);
+            assert_close(&fast, &plain, 1e-5);
+        }
     });
 }
 
@@ -186,7 +189,6 @@ fn lane_comparisons_agree() {
     for_each_case(|_, rng| {
         for values in [angles(rng), angles(rng).map(f32::round)] {
             assert_eq!(winner(&values), reference::winner(&values));
-            assert_eq!(lanes_above(&values, 1.0), reference::lanes_above(&values, 1.0));
         }
     });
 }
