@@ -1,7 +1,7 @@
 //! Hex to JSON for mode 5 telegrams on one core: a Multical 402's 95 bytes and 13 records.
 //!
 //! The figure is the median of batches too short for the scheduler to interrupt often, so it stands
-//! for CPU time also on a busy machine. The two key counts take turns, and so meet the same load.
+//! for CPU time also on a busy machine. The sites take turns, and so meet the same load.
 
 #[path = "../tests/decode/frames.rs"]
 mod frames;
@@ -14,7 +14,8 @@ use wmbus_rx::{Decoder, Key, KeyStore, MeterId, Pasted, Profiles, Report, Status
 /// The records of the Multical 402, as they are before encryption.
 const MULTICAL_402_RECORDS: &str = "0422BA110000 04140F000000 043B00000000 02FD170010 0259A50A \
     026CB316 426CBF15 44140F000000 040F02000000 025DAF0A 04FF0706000000 04FF0802000000 440F02000000";
-const KEY_COUNTS: [u32; 2] = [1, 100_000];
+/// Keys loaded, and meters heard. With many meters heard, their keys are seldom in the cache.
+const SITES: [(u32, u32); 3] = [(1, 1), (100_000, 1), (100_000, 100_000)];
 const BATCHES: usize = 3000;
 const BATCH_TELEGRAMS: usize = 100;
 
@@ -22,10 +23,10 @@ fn key_of(id: u32) -> [u8; 16] {
     fastrand::Rng::with_seed(id.into()).u128(..).to_le_bytes()
 }
 
-/// A decoder with the keys of so many meters, and lines from meters picked among them at random.
-fn site(meters: u32) -> (Decoder, Vec<String>) {
+/// A decoder with its keys, and lines from meters picked at random.
+fn site((key_count, meters): (u32, u32)) -> (Decoder, Vec<String>) {
     let mut keys = KeyStore::new();
-    for id in 0..meters {
+    for id in 0..key_count {
         keys.insert(MeterId(id), Key::from_bytes(&key_of(id)).unwrap());
     }
     let records = frames::bytes(MULTICAL_402_RECORDS);
@@ -50,17 +51,17 @@ fn time_to_json(decoder: &mut Decoder, lines: &[String], json: &mut Vec<u8>) -> 
 }
 
 fn main() {
-    let mut sites = KEY_COUNTS.map(site);
-    let (mut times, mut json) = (KEY_COUNTS.map(|_| Vec::new()), Vec::new());
+    let mut sites = SITES.map(site);
+    let (mut times, mut json) = (SITES.map(|_| Vec::new()), Vec::new());
     for batch in 0..BATCHES {
         for ((decoder, lines), times) in sites.iter_mut().zip(&mut times) {
             let lines = &lines[batch * BATCH_TELEGRAMS..][..BATCH_TELEGRAMS];
             times.push(time_to_json(decoder, lines, &mut json));
         }
     }
-    for (keys, mut times) in KEY_COUNTS.into_iter().zip(times) {
+    for ((keys, meters), mut times) in SITES.into_iter().zip(times) {
         times.sort_unstable();
         let per_s = BATCH_TELEGRAMS as f64 / times[BATCHES / 2].as_secs_f64();
-        println!("{keys:>7} keys: {per_s:.0} telegrams a second");
+        println!("{keys:>6} keys, {meters:>6} meters heard: {per_s:.0} telegrams a second");
     }
 }

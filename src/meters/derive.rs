@@ -144,6 +144,7 @@ fn sum_of_tariffs(readings: &Readings, profile: &Profile) -> Option<Reading> {
 }
 
 impl Reading {
+    #[inline(always)]
     fn of(record: &Record, date: Option<Moment>, is_history: bool) -> Self {
         let (value, unit) = (record.value.clone(), record.unit.clone());
         Self { value, unit, date, quantity: record.quantity, is_history }
@@ -152,6 +153,7 @@ impl Reading {
 
 impl Readings {
     /// Where a meter sends a register twice, the first is the main one.
+    #[inline(always)]
     pub(super) fn insert(&mut self, name: Label, reading: Reading) {
         if self.get(&name).is_none() {
             self.0.push((name, reading));

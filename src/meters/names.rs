@@ -105,6 +105,7 @@ pub(super) struct Name {
 
 impl Name {
     /// Each stem's names are spelt out once, so that no telegram pays for formatting them.
+    #[inline]
     pub fn label(self) -> Label {
         static SPELT: [OnceLock<Vec<String>>; Stem::ALL.len()] =
             [const { OnceLock::new() }; Stem::ALL.len()];

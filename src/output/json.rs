@@ -7,7 +7,7 @@ use jiff::civil::Date;
 use rust_decimal::Decimal;
 
 use crate::meters::Reading;
-use crate::records::{Address, Moment, Record, Unit, Value};
+use crate::records::{Address, Code, Function, Moment, Record, Unit, Value};
 use crate::telegram::{Link, Reception, Report, Status, Telegram};
 
 /// The JSON text of `report`, without a line end.
@@ -32,12 +32,16 @@ pub fn write_json(out: &mut Vec<u8>, report: &Report) {
 }
 
 pub(super) fn push_hex(out: &mut Vec<u8>, bytes: &[u8]) {
-    let digit = |nibble: u8| nibble + if nibble < 10 { b'0' } else { b'a' - 10 };
     let start = out.len();
     out.resize(start + 2 * bytes.len(), 0);
     for (pair, byte) in out[start..].as_chunks_mut().0.iter_mut().zip(bytes) {
-        *pair = [digit(byte >> 4), digit(byte & 15)];
+        *pair = hex_digits(*byte);
     }
+}
+
+fn hex_digits(byte: u8) -> [u8; 2] {
+    let digit = |nibble: u8| nibble + if nibble < 10 { b'0' } else { b'a' - 10 };
+    [digit(byte >> 4), digit(byte & 15)]
 }
 
 /// The radio's figures, rounded to what they can claim. Adding zero turns −0 into 0.
@@ -112,7 +116,7 @@ impl Json<'_> {
     }
 
     fn reading(&mut self, (name, reading): (&str, &Reading)) {
-        self.text(name).raw(r#":{"value":"#).value(&reading.value);
+        self.raw("\"").raw(name).raw(r#"":{"value":"#).value(&reading.value);
         self.unit_and_date(reading.unit.as_ref(), reading.date).raw("}");
     }
 
@@ -120,19 +124,40 @@ impl Json<'_> {
         self.raw(r#"{"quantity":""#).raw(record.quantity.name());
         self.raw(r#"","value":"#).value(&record.value);
         self.unit_and_date(record.unit.as_ref(), record.date);
-        self.raw(r#","function":""#).raw(record.function.name());
-        self.raw(r#"","storage":"#).integer(record.storage);
-        self.raw(r#","tariff":"#).integer(record.tariff);
-        self.raw(r#","subunit":"#).integer(record.subunit);
-        self.raw(r#","qualifiers":["#).each(record.qualifiers.iter(), |json, qualifier| {
+        // Most records are of the plainest kind, and one piece is written faster than five.
+        match record.function {
+            Function::Instantaneous => self.raw(r#","function":"instantaneous","storage":"#),
+            other => self.raw(r#","function":""#).raw(other.name()).raw(r#"","storage":"#),
+        };
+        self.integer(record.storage);
+        if (record.tariff, record.subunit) == (0, 0) {
+            self.raw(r#","tariff":0,"subunit":0,"qualifiers":["#);
+        } else {
+            self.raw(r#","tariff":"#).integer(record.tariff);
+            self.raw(r#","subunit":"#).integer(record.subunit).raw(r#","qualifiers":["#);
+        }
+        self.each(record.qualifiers.iter(), |json, qualifier| {
             json.raw("\"").raw(qualifier.name()).raw("\"");
         });
-        self.raw(r#"],"dif":"#).hex(&record.dif).raw(r#","vif":"#).hex(&record.vif).raw("}");
+        self.raw(r#"],"dif":""#).code(&record.dif).raw(r#"","vif":""#).code(&record.vif);
+        self.raw("\"}");
+    }
+
+    /// Hex for a byte or two, which [`push_hex`] takes longer to start on.
+    fn code(&mut self, code: &Code) -> &mut Self {
+        code.iter().for_each(|&byte| self.0.extend_from_slice(&hex_digits(byte)));
+        self
     }
 
     fn unit_and_date(&mut self, unit: Option<&Unit>, date: Option<Moment>) -> &mut Self {
         match unit {
-            Some(unit) => self.raw(r#","unit":"#).text(unit.as_str()),
+            // The commonest units need neither a check nor a copy of unknown length.
+            Some(unit) => match unit.as_str() {
+                "m3" => self.raw(r#","unit":"m3""#),
+                "kWh" => self.raw(r#","unit":"kWh""#),
+                "°C" => self.raw(r#","unit":"°C""#),
+                symbol => self.raw(r#","unit":"#).text(symbol),
+            },
             None => self.raw(r#","unit":null"#),
         };
         if let Some(date) = date {
@@ -160,10 +185,10 @@ impl Json<'_> {
         if mantissa < 0 {
             self.raw("-");
         }
-        self.raw(if whole.is_empty() { "0" } else { whole });
+        self.short(if whole.is_empty() { "0" } else { whole });
         if decimals > 0 {
             self.raw(".").0.extend(std::iter::repeat_n(b'0', decimals - fraction.len()));
-            self.raw(fraction);
+            self.short(fraction);
         }
         self
     }
@@ -195,7 +220,7 @@ impl Json<'_> {
     fn integer(&mut self, number: impl Into<u64>) -> &mut Self {
         match number.into() {
             digit @ ..10 => self.0.push(b'0' + digit as u8),
-            number => _ = self.raw(itoa::Buffer::new().format(number)),
+            number => _ = self.short(itoa::Buffer::new().format(number)),
         }
         self
     }
@@ -208,17 +233,16 @@ impl Json<'_> {
     fn text(&mut self, text: &str) -> &mut Self {
         self.raw("\"");
         let is_plain = |byte: u8| (b' '..=b'~').contains(&byte) & (byte != b'"') & (byte != b'\\');
-        if text.bytes().fold(true, |all, byte| all & is_plain(byte)) {
-            return self.raw(text).raw("\"");
-        }
-        for character in text.chars() {
+        let (plain, rest) = text.split_at(text.bytes().take_while(|&it| is_plain(it)).count());
+        self.short(plain);
+        for character in rest.chars() {
             match character {
                 '"' => self.raw("\\\""),
                 '\\' => self.raw("\\\\"),
                 _ if super::inert::steers_terminal(character) => {
                     self.display(format_args!("\\u{:04x}", u32::from(character)))
                 }
-                _ => self.raw(character.encode_utf8(&mut [0; 4])),
+                _ => self.short(character.encode_utf8(&mut [0; 4])),
             };
         }
         self.raw("\"")
@@ -245,6 +269,13 @@ impl Json<'_> {
 
     fn display(&mut self, value: impl std::fmt::Display) -> &mut Self {
         write!(self.0, "{value}").expect("a Vec takes any bytes");
+        self
+    }
+
+    /// [`raw`](Self::raw) for a few bytes, which a loop copies sooner than a call to `memcpy`.
+    #[inline(always)]
+    fn short(&mut self, text: &str) -> &mut Self {
+        text.bytes().for_each(|byte| self.0.push(byte));
         self
     }
 

@@ -31,39 +31,33 @@ pub(super) struct Header {
 
 impl Header {
     /// Reads the header at `start`, whose first byte is no filler or manufacturer-data DIF.
-    #[inline]
+    #[inline(always)]
     pub fn read(data: &[u8], start: usize, order: TextOrder) -> Result<Self, RecordErrorKind> {
-        let mut header =
-            Self { dif: Code::default(), vif: Code::default(), text: None, end: start };
-        let dif = next_byte(data, &mut header.end)?;
-        if dif & 0x0F == 0x0F {
-            return Err(RecordErrorKind::ReservedDif(dif));
+        let mut end = start;
+        let first = next_byte(data, &mut end)?;
+        if first & 0x0F == 0x0F {
+            return Err(RecordErrorKind::ReservedDif(first));
         }
-        header.dif.push(dif);
-        read_extensions(data, &mut header.end, &mut header.dif)?;
+        let dif = read_code(first, data, &mut end)?;
 
-        let vif = next_byte(data, &mut header.end)?;
-        header.vif.push(vif);
-        if vif & !EXTENSION != PLAIN_TEXT {
-            read_extensions(data, &mut header.end, &mut header.vif)?;
-            return Ok(header);
+        let first = next_byte(data, &mut end)?;
+        if first & !EXTENSION != PLAIN_TEXT {
+            let vif = read_code(first, data, &mut end)?;
+            return Ok(Self { dif, vif, text: None, end });
         }
-        let text = match order {
+        let (vif, text) = match order {
             TextOrder::AfterExtensions => {
-                read_extensions(data, &mut header.end, &mut header.vif)?;
-                read_text(data, &mut header.end)?
+                (read_code(first, data, &mut end)?, read_text(data, &mut end)?)
             }
             TextOrder::BeforeExtensions => {
-                let text = read_text(data, &mut header.end)?;
-                read_extensions(data, &mut header.end, &mut header.vif)?;
-                text
+                let text = read_text(data, &mut end)?;
+                (read_code(first, data, &mut end)?, text)
             }
         };
-        if vif != PLAIN_TEXT && !super::coding::is_printable(&data[text.clone()]) {
+        if first != PLAIN_TEXT && !super::coding::is_printable(&data[text.clone()]) {
             return Err(RecordErrorKind::UnreadableUnit);
         }
-        header.text = Some(text);
-        Ok(header)
+        Ok(Self { dif, vif, text: Some(text), end })
     }
 
     /// The low four bits of the DIF.
@@ -93,18 +87,17 @@ fn next_byte(data: &[u8], offset: &mut usize) -> Result<u8, RecordErrorKind> {
     Ok(byte)
 }
 
-#[inline]
-fn read_extensions(
-    data: &[u8],
-    offset: &mut usize,
-    code: &mut Code,
-) -> Result<(), RecordErrorKind> {
-    while code.last().is_some_and(|byte| byte & EXTENSION != 0) {
-        if !code.push(next_byte(data, offset)?) {
-            return Err(RecordErrorKind::TooManyExtensions);
+/// The code that starts with `byte`, whose extensions stand at `offset`.
+#[inline(always)]
+fn read_code(mut byte: u8, data: &[u8], offset: &mut usize) -> Result<Code, RecordErrorKind> {
+    let mut code = Code::default();
+    loop {
+        code = code.and(byte).ok_or(RecordErrorKind::TooManyExtensions)?;
+        if byte & EXTENSION == 0 {
+            return Ok(code);
         }
+        byte = next_byte(data, offset)?;
     }
-    Ok(())
 }
 
 fn read_text(data: &[u8], offset: &mut usize) -> Result<Range<usize>, RecordErrorKind> {

@@ -60,7 +60,7 @@ const FIRST_EXTENSION_TABLE: u8 = 0xFB;
 const SECOND_EXTENSION_TABLE: u8 = 0xFD;
 
 /// Looks `vif` up, and returns with its meaning the combinable VIFEs that remain.
-#[inline]
+#[inline(always)]
 pub(super) fn look_up(vif: &[u8]) -> (Meaning, &[u8]) {
     match vif {
         [FIRST_EXTENSION_TABLE, code, rest @ ..] => (table_fb(code & !EXTENSION), rest),
@@ -106,7 +106,7 @@ pub(super) fn unknown() -> Meaning {
     Meaning::bare(Unknown, Kind::Opaque)
 }
 
-#[inline]
+#[inline(always)]
 fn primary(code: u8) -> Meaning {
     let (nnn, nn) = ((code & 7) as i8, (code & 3) as i8);
     match code {
