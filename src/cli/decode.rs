@@ -18,8 +18,8 @@ const READ_BYTES: usize = 64 << 10;
 /// Decode telegrams given as text, one a line
 ///
 /// Takes hex with or without separators, CRCs and trailing level bytes, logs that are already
-/// decrypted, wired long frames, rtl-wmbus lines, `telegram=` lines, and the JSON of rtl_433 and of
-/// this program. A line that is none of these is reported, and the rest go on.
+/// decrypted or have times and levels, wired long frames, rtl-wmbus lines, `telegram=` lines, and
+/// the JSON of rtl_433 and of this program. Any other line is reported, and the rest go on.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   wmbus-rx decode 0e4409077856341201077802133930

@@ -44,12 +44,13 @@ impl ProfileFile {
         };
         // The format comes first, since a newer file may have keys that would be refused.
         let table: toml::Table = toml::from_str(text).map_err(located)?;
-        match table.get("format").and_then(toml::Value::as_integer) {
-            Some(FORMAT) => {}
+        match table.get("format") {
+            Some(toml::Value::Integer(FORMAT)) => {}
             None if table.is_empty() => return Err("is empty".into()),
-            Some(other) => {
+            Some(toml::Value::Integer(other)) => {
                 return Err(format!("has format {other}, and this version reads format {FORMAT}"));
             }
+            Some(_) => return Err(format!("needs a bare number in `format = {FORMAT}`")),
             None => {
                 return Err(format!(
                     "is not a meter profile: it lacks the line `format = {FORMAT}`"

@@ -270,7 +270,8 @@ impl Sealed<'_> {
         match self.transport.security {
             Security::None | Security::Other(_) => None,
             Security::Cbc { extent: Extent::Bytes(0) } if !has_mac => {
-                let too_short_for_a_block = data.len() < AES_BLOCK_BYTES;
+                // Pasted ciphertext can lose two bytes that look like a format B CRC.
+                let too_short_for_a_block = data.len() + 2 < AES_BLOCK_BYTES;
                 let is_clear = too_short_for_a_block || plausibility::scores(data, AGAINST_HEADER);
                 is_clear.then(|| self.as_sent(Origin::Clear))
             }

@@ -42,12 +42,8 @@ fn write_record(
     let header = [&*record.dif, &*record.vif].concat();
     match bytes.strip_prefix(&header[..]).filter(|_| !header.is_empty()) {
         Some(value_bytes) => {
-            write_range(
-                out,
-                offset,
-                &header,
-                &format!("DIF {}, VIF {}: {name}", record.dif, record.vif),
-            )?;
+            let codes = format!("DIF {}, VIF {}", record.dif, record.vif).to_uppercase();
+            write_range(out, offset, &header, &format!("{codes}: {name}"))?;
             write_range(out, offset + header.len(), value_bytes, &format!("= {value}"))
         }
         None => write_range(out, offset, bytes, &format!("{name} = {value}")),

@@ -50,6 +50,7 @@ fn every_form_gives_the_same_telegram() {
         ),
         format!(r#"{{"model" : "Wireless-MBus", "id" : 12345678, "data" : "{WATER}"}}"#),
         to_json(&Report::new(expected.clone(), None)),
+        format!(r#"  {{"frame":"{WATER}"}},"#),
     ] {
         assert_eq!(paste(&mut decoder, &line), expected, "{line}");
     }
@@ -115,6 +116,14 @@ fn ciphertext_that_happens_to_end_in_a_format_b_crc_keeps_its_last_bytes() {
 }
 
 #[test]
+fn a_block_that_lost_a_seeming_crc_is_not_taken_for_clear_records() {
+    // Noise under a mode 5 header that announces no blocks. Its first 14 bytes parse as records.
+    let frame = bytes("1c44a5117856341270077a0100000593de73028b780c64a4781dd84010");
+    let frame = add_crcs(&frame, FrameFormat::B).unwrap();
+    assert!(!has_values(&paste(&mut decoder(&[]), &hex::encode(frame))));
+}
+
+#[test]
 fn lines_without_a_telegram_say_why() {
     for blank in ["", " \t", "# note", "// note"] {
         assert_eq!(Pasted::parse(blank), Ok(None));
@@ -130,6 +139,7 @@ fn lines_without_a_telegram_say_why() {
             format!("T1;0;1;2026-01-05 09:30:00.239;117;102;12345678;0x{WATER}"),
             PasteError::FailedCrc,
         ),
+        ("{".into(), PasteError::SpreadJson),
         (r#"{"frame":"1a"#.into(), PasteError::BrokenJson(12)),
         (r#"{"model":"Doorbell","data":"1a44"}"#.into(), PasteError::NoFrameInJson),
         (r#"{"frame":"1a44","link":"other"}"#.into(), PasteError::NoFrameInJson),

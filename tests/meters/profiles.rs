@@ -69,6 +69,7 @@ fn a_bad_profile_is_named_with_its_cause() {
     for (text, cause) in [
         ("[package]".into(), "lacks the line `format = 1`"),
         ("format = 2\nnew_key = 1".into(), "has format 2"),
+        ("format = '1'".into(), "needs a bare number"),
         ("format = 1".into(), "no [[meter]]"),
         ("format = 1\n[[meter]]\nmanufacturer = 'XY".into(), "line 3"),
         ("format = 1\n[[meter]]\nmanufacturer = 'Kamstrup'".into(), "line 3: a manufacturer code"),

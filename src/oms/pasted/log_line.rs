@@ -24,5 +24,5 @@ fn is_leading_figure(field: &str) -> bool {
 fn is_figure(field: &str) -> bool {
     let field = field.to_ascii_lowercase();
     let number = field.trim_start_matches("rssi").trim_end_matches("dbm");
-    number.bytes().all(|byte| byte.is_ascii_digit() || b"+-.:/=()[]tz".contains(&byte))
+    number.chars().all(|it| it.is_ascii_digit() || "+-\u{2212}.:/=()[]tz".contains(it))
 }

@@ -35,6 +35,9 @@ pub enum PasteError {
     /// A line that starts like JSON and is not.
     #[error("the JSON is broken at column {0}")]
     BrokenJson(usize),
+    /// The start of JSON that was laid out for people.
+    #[error("JSON must have one object a line, as `jq -c` writes it")]
+    SpreadJson,
     /// JSON about something else.
     #[error("the JSON holds no M-Bus frame, as `frame` or as rtl_433's `data`")]
     NoFrameInJson,
@@ -71,7 +74,9 @@ impl Pasted {
         }
         let pasted =
             if text.strip_prefix('{').is_some_and(|rest| rest.trim_start().starts_with('"')) {
-                from_json(text)?
+                from_json(text.trim_end_matches(','))?
+            } else if matches!(text, "{" | "[") {
+                return Err(PasteError::SpreadJson);
             } else if let Some(hex) = after_telegram_label(text) {
                 from_hex(line, hex)?
             } else if text.starts_with("//") {
