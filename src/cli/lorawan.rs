@@ -8,7 +8,7 @@ use std::process::ExitCode;
 
 use super::UsageError;
 use super::common::{DecodeArgs, OutputArgs, warn};
-use super::text_input::{Content, MAX_LINE_BYTES};
+use super::text_input::{self, Content, MAX_LINE_BYTES};
 use crate::lorawan::{DATA_PORT, Decoder, Layout, Messages, Uplink};
 use crate::output::{Format, Printer};
 use crate::telegram::IdFilter;
@@ -71,9 +71,8 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
         filter: args.decoding.filter(),
         printer: args.output.printer(),
     };
-    let inputs = if args.inputs.is_empty() { vec!["-".into()] } else { args.inputs };
     let mut unread = 0;
-    for (index, input) in inputs.iter().enumerate() {
+    for (index, input) in text_input::inputs(&args.inputs).iter().enumerate() {
         if let Err(cause) = run.input(index + 1, input)? {
             warn(cause);
             unread += 1;

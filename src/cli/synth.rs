@@ -10,7 +10,7 @@ use wmbus_dsp::{Config, FrameFormat, Mode, SampleFormat, link};
 
 use super::UsageError;
 use super::radio::{format_parser, say};
-use super::text_input::Content;
+use super::text_input::{self, Content};
 use crate::diagnosis::count;
 use crate::keys::KeyStore;
 use crate::meters::Profiles;
@@ -218,7 +218,7 @@ impl Args {
 fn read_frames(inputs: &[PathBuf]) -> anyhow::Result<Vec<Vec<u8>>> {
     let mut decoder = Decoder::new(KeyStore::new(), Profiles::built_in());
     let mut frames = Vec::new();
-    for (index, input) in inputs.iter().enumerate() {
+    for (index, input) in text_input::inputs(inputs).iter().enumerate() {
         let (origin, lines) = TELEGRAMS.open(input, index + 1).map_err(anyhow::Error::msg)?;
         for line in lines {
             let line = line.with_context(|| origin.name.clone())?;

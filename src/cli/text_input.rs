@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Cursor, IsTerminal, Read};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::common::warn;
 use crate::table::text::{self, Lines};
@@ -10,6 +10,21 @@ use crate::table::text::{self, Lines};
 /// Our own JSON for the longest reassembled message stays below this.
 pub(super) const MAX_LINE_BYTES: usize = 4 << 20;
 const READ_BYTES: usize = 64 << 10;
+
+/// The inputs that a command's arguments stand for: stdin if there are none, and one if they are
+/// the bytes of hex that was pasted without quotes.
+pub(super) fn inputs(arguments: &[PathBuf]) -> Vec<PathBuf> {
+    let words: Vec<_> = arguments.iter().map(|argument| argument.to_string_lossy()).collect();
+    let is_byte = |word: &str| {
+        let digits = word.trim_start_matches("0x").trim_end_matches(',');
+        digits.len() == 2 && digits.bytes().all(|digit| digit.is_ascii_hexdigit())
+    };
+    match words.len() {
+        0 => vec!["-".into()],
+        5.. if words.iter().all(|word| is_byte(word)) => vec![words.join(" ").into()],
+        _ => arguments.to_vec(),
+    }
+}
 
 /// What a command expects to find on each line.
 pub(super) struct Content {

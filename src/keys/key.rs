@@ -6,6 +6,8 @@ use std::str::FromStr;
 use subtle::ConstantTimeEq;
 use zeroize::Zeroizing;
 
+use crate::table::text::is_invisible;
+
 /// A meter's key: 16 bytes for AES, 8 for DES and PRIOS. Wiped on drop, and never printed.
 // On the heap, so that moving a key leaves no copy behind.
 #[derive(Clone)]
@@ -57,8 +59,7 @@ impl FromStr for Key {
     type Err = KeyError;
 
     fn from_str(text: &str) -> Result<Self, KeyError> {
-        let is_separator =
-            |letter: char| letter.is_whitespace() || "-:_,'\"={}\u{200b}".contains(letter);
+        let is_separator = |letter: char| is_invisible(letter) || "-:_,'\"={}".contains(letter);
         let mut bytes = Zeroizing::new([0; 16]);
         let mut digits = 0;
         for group in text.split(is_separator) {

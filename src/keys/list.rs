@@ -100,14 +100,20 @@ fn load_rows(loader: &mut Loader, file: &str, list: &MeterList, columns: &KeyCol
     loader.problems.extend(list.remark(file));
 }
 
-/// Makes two columns of lines such as `12345678 KEY` and `12345678=KEY`.
+/// Makes columns of lines such as `12345678 KEY`, `12345678=KEY` and `kitchen auto 12345678 KEY`.
 fn split_pairs(sheet: &mut Sheet) {
     if sheet.rows.iter().any(|row| row.cells.len() > 1 && !row.is_comment()) {
         return;
     }
     let is_gap = |letter: char| letter.is_whitespace() || letter == '=' || letter == ':';
     for row in sheet.rows.iter_mut().filter(|row| !row.is_comment()) {
-        if let Some((id, key)) = row.cell(0).split_once(is_gap) {
+        let text = row.cell(0);
+        // A key may have gaps of its own, unless it stands as one word at the end.
+        let named = text.rsplit_once(is_gap).filter(|(_, key)| key.len() >= 32);
+        let named = named.and_then(|(rest, key)| {
+            Some((rest.trim_end_matches(is_gap).rsplit(is_gap).next()?, key))
+        });
+        if let Some((id, key)) = named.or_else(|| text.split_once(is_gap)) {
             let cells = vec![id.into(), key.trim_start_matches(is_gap).into()];
             *row = Row { line: row.line, cells };
         }

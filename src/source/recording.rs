@@ -242,11 +242,15 @@ fn open_sigmf_pair(path: &Path, given: Description) -> Result<Opened, RecordingE
 
 fn open_sigmf_archive(path: &Path, given: Description) -> Result<Opened, RecordingError> {
     let mut file = File::open(path)?;
+    let file_bytes = file.metadata()?.len();
+    if file_bytes == 0 {
+        return Err(RecordingError::Empty);
+    }
     let members = sigmf::find_members(&file)??;
     file.seek(SeekFrom::Start(members.meta.start))?;
     let meta = read_meta((&file).take(members.meta.end - members.meta.start))?;
     file.seek(SeekFrom::Start(members.data.start))?;
-    let data_end = members.data.end.min(file.metadata()?.len());
+    let data_end = members.data.end.min(file_bytes);
     let opened = open_sigmf(&meta, file, data_end - members.data.start, given)?;
     let cut = (data_end < members.data.end).then(|| "the archive is cut short".to_owned());
     Ok(opened.warning(cut))

@@ -1,5 +1,6 @@
 //! Finding the header and the meter ids in a sheet.
 
+use super::text::is_invisible;
 use super::{Problem, Row, Sheet};
 use crate::records::MeterId;
 
@@ -14,7 +15,7 @@ const TYPICAL_ID_DIGITS: usize = 6;
 
 // Titles are compared in the form that `fold` gives.
 const RADIO_WORDS: &str =
-    "radio wmbus wirelessmbus mbus oms funk secondary sekundar radiowy modulu";
+    "radio wmbus wirelessmbus mbus oms funk secondary sekundar radiowy module modul modulu";
 const METER_WORDS: &str = "meter zahler zaehler device gerat gerate geraete licznik licznika \
     wodomierza cieplomierza podzielnika urzadzenia compteur decompteur ducompteur contatore \
     contador decontador maler maaler matar mittari meridla";
@@ -57,6 +58,7 @@ fn id_title_rank(title: &str) -> Option<usize> {
     };
     let matches = [
         numbered(RADIO_WORDS)
+            || without(&title, RADIO_WORDS).any(serial)
             || without(&title, ADDRESS_WORDS).any(|rest| is_among(rest, RADIO_WORDS)),
         without(&title, "id").any(|rest| is_among(rest, METER_WORDS)),
         title == "id",
@@ -81,7 +83,7 @@ pub(crate) enum IdError {
 /// Reads an id as lists hold them: without its leading zeros, in groups, as a spreadsheet's number,
 /// or at the end of the 14 characters printed on a meter (`8 KAM 1B 12345678`).
 pub(crate) fn parse_id(cell: &str) -> Result<MeterId, IdError> {
-    let is_padding = |letter: char| letter.is_whitespace() || "'\"=’".contains(letter);
+    let is_padding = |letter: char| is_invisible(letter) || "'\"=’".contains(letter);
     let text: String = cell.chars().filter(|&letter| !is_padding(letter)).collect();
     if text.is_empty() {
         return Err(IdError::Missing);
@@ -115,8 +117,10 @@ fn id_digits(text: &str) -> Option<Result<String, IdError>> {
         [first, rest] if first.len() == 1 && rest.contains(['e', 'E']) => {
             let (fraction, exponent) = rest.split_once(['e', 'E'])?;
             let digits = Some([first, fraction].concat()).filter(|all| decimal(all))?;
-            let complete = exponent.parse::<usize>().ok()? == fraction.len();
-            return Some(if complete { Ok(digits) } else { Err(IdError::Rounded) });
+            // Java writes `1.234567E7`, leaving out only zeros. A spreadsheet writes `E+07`, and rounds.
+            let missing = exponent.parse::<usize>().ok()?.checked_sub(fraction.len());
+            let zeros = missing.filter(|&missing| missing == 0 || exponent == "7");
+            return Some(zeros.map(|zeros| digits + &"0".repeat(zeros)).ok_or(IdError::Rounded));
         }
         _ => {}
     }
@@ -292,6 +296,7 @@ mod tests {
         ] {
             assert_eq!(parse_id(cell), Ok(MeterId(0x0300_2648)), "{cell}");
         }
+        assert_eq!(parse_id("1.234567E7"), Ok(MeterId(0x1234_5670)));
         assert_eq!(parse_id("3.00265E+06"), Err(IdError::Rounded));
         for cell in
             ["123456789", "12.5", "Face", "-5", "2026-01-05", "05.01.2026", "1é", "+1234567"]
@@ -308,6 +313,7 @@ mod tests {
         );
         assert_eq!(layout("ID,Numer seryjny\n1,3002648\n2,3002649"), Ok((Some(1), 1)));
         assert_eq!(layout("Meter no,Radio address\n11111111,22222222"), Ok((Some(1), 1)));
+        assert_eq!(layout("Serial no,Module serial no\n11111111,22222222"), Ok((Some(1), 1)));
     }
 
     #[test]

@@ -3,6 +3,7 @@
 //! Stricter readers let one stray quote swallow the rows after it, and take a quote after a space
 //! for text. Here a quote opens a field only if a matching one ends it.
 
+use super::columns::parse_id;
 use super::{Budget, Sheet, TableError};
 
 /// Commas come last, because addresses and decimals hold them.
@@ -18,15 +19,42 @@ pub(super) fn parse(text: &str) -> Result<Sheet, TableError> {
     };
     let (mut rows, mut budget) = (Vec::new(), Budget::default());
     for field in Fields::new(text, separator).filter(|field| field.line > skipped_lines) {
-        let cell = if field.quoted { field.text.replace("\"\"", "\"") } else { field.text.into() };
-        budget.put(&mut rows, field.line, field.column, cell)?;
+        budget.put(&mut rows, field.line, field.column, field.cell())?;
     }
-    let decimal_mark = match separator {
+    Ok(Sheet { name: None, rows, decimal_mark: decimal_mark(separator) })
+}
+
+/// Excel puts each row of a CSV file into one cell if it expects another separator, and saves it so.
+pub(super) fn split_single_column(
+    sheet: &mut Sheet,
+    budget: &mut Budget,
+) -> Result<(), TableError> {
+    let rows = || sheet.rows.iter().take(SAMPLE_LINES);
+    // The commas of "12,345,678" part nothing.
+    let splits_most = |&separator: &u8| {
+        let cells = rows().map(|row| row.cell(0)).filter(|cell| parse_id(cell).is_err());
+        2 * cells.filter(|cell| cell.contains(char::from(separator))).count() > rows().count()
+    };
+    let is_single = sheet.rows.iter().all(|row| row.cells.len() == 1);
+    let Some(separator) = SEPARATORS.into_iter().find(splits_most).filter(|_| is_single) else {
+        return Ok(());
+    };
+    let mut rows = Vec::new();
+    for row in &sheet.rows {
+        for field in Fields::new(row.cell(0), separator).take_while(|field| field.line == 1) {
+            budget.put(&mut rows, row.line, field.column, field.cell())?;
+        }
+    }
+    (sheet.rows, sheet.decimal_mark) = (rows, decimal_mark(separator));
+    Ok(())
+}
+
+fn decimal_mark(separator: u8) -> Option<char> {
+    match separator {
         b',' => Some('.'),
         b';' => Some(','),
         _ => None,
-    };
-    Ok(Sheet { name: None, rows, decimal_mark })
+    }
 }
 
 /// Excel's `sep=;` line.
@@ -61,6 +89,12 @@ struct Field<'a> {
     column: usize,
     text: &'a str,
     quoted: bool,
+}
+
+impl Field<'_> {
+    fn cell(&self) -> String {
+        if self.quoted { self.text.replace("\"\"", "\"") } else { self.text.into() }
+    }
 }
 
 struct Fields<'a> {

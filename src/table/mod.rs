@@ -161,6 +161,8 @@ pub(crate) fn parse(bytes: &[u8]) -> Result<Vec<Sheet>, TableError> {
         }
         vec![delimited::parse(&text)?]
     };
+    let mut budget = Budget::default();
+    sheets.iter_mut().try_for_each(|sheet| delimited::split_single_column(sheet, &mut budget))?;
     sheets.retain(|sheet| !sheet.rows.is_empty());
     if sheets.is_empty() { Err(TableError::Empty) } else { Ok(sheets) }
 }

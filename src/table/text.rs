@@ -73,6 +73,14 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<String, TextError> {
     Ok(Zeroizing::new(text.replace("\r\n", "\n")).replace('\r', "\n"))
 }
 
+/// White space, the marks without width that web pages and mail clients add, and the byte that ends
+/// a DOS file.
+pub(crate) fn is_invisible(letter: char) -> bool {
+    letter.is_whitespace()
+        || matches!(letter, '\x1A' | '\u{AD}' | '\u{2060}' | '\u{FEFF}')
+        || matches!(letter, '\u{200B}'..='\u{200F}' | '\u{202A}'..='\u{202E}')
+}
+
 /// Names the kind of file that starts with these bytes, if it is not text.
 pub(crate) fn binary_kind(start: &[u8]) -> Option<&'static str> {
     const SIGNATURES: [(&[u8], &str); 7] = [

@@ -18,6 +18,8 @@ fn text_lists_as_utilities_send_them() {
         ),
         format!("Meter ID|Code\n3002648|{FIRST}\n12345678|{SECOND}\n"),
         format!("3002648;{FIRST}\n12345678;{SECOND}\n"),
+        format!("\"id;key\"\n\"3002648;{FIRST}\"\n\"12345678;{SECOND}\"\n"),
+        format!("kitchen multical21 03002648 {FIRST}\nbig bath  auto  12345678  {SECOND}\x1a"),
         format!("# by hand\n03002648 {spaced}\n12345678 = {SECOND}\n"),
     ] {
         assert_both_keys(&text, None);
@@ -26,6 +28,13 @@ fn text_lists_as_utilities_send_them() {
             format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>();
         assert_both_keys(utf16, None);
     }
+}
+
+#[test]
+fn marks_without_width_are_ignored() {
+    let text =
+        format!("id,key\n\u{202a}3002648\u{202c},\u{feff}{FIRST}\n12345678,{SECOND}\u{200e}");
+    assert_both_keys(text, None);
 }
 
 #[test]

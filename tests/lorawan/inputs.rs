@@ -40,6 +40,9 @@ fn every_form_gives_the_same_readings() {
         results[..6].iter().all(|it| it["dev_eui"] == "0007090003002648" && it["id"] == "03002648")
     );
     assert_eq!(results[0]["device_name"], "flat-1");
+
+    let unquoted = BASIC_LT.as_bytes().chunks(2).map(String::from_utf8_lossy);
+    assert_eq!(result(&unquoted.collect::<Vec<_>>().join(" ")), expected);
 }
 
 #[test]

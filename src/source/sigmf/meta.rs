@@ -40,7 +40,7 @@ pub(crate) enum MetaError {
     Retuned(usize),
     #[error("the SigMF metadata is empty")]
     Empty,
-    #[error("this is not a tar file with exactly one SigMF recording in it; unpack it first")]
+    #[error("this is not a tar file with exactly one SigMF recording in it, or it is cut short")]
     Archive,
 }
 
