@@ -87,9 +87,10 @@ class Rig:
             sys.exit(f"expected {telegram}, got {line}")
         return printed
 
-    def memory_mb(self, field: str) -> float:
-        lines = Path(f"/proc/{self.receiver.pid}/status").read_text().splitlines()
-        return next(int(line.split()[1]) for line in lines if line.startswith(field)) / 1024
+
+def memory_mb(pid: int, field: str) -> float:
+    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith(field)) / 1024
 
 
 def latencies_ms(rig: Rig, bursts) -> list[float]:
@@ -118,7 +119,7 @@ def soak(rig: Rig, bursts, hours: float) -> list[float]:
         while len(awaited) > (0 if hangs_up or tenth_is_over else 1):
             rig.expect(awaited.pop(0))
         if tenth_is_over:
-            memory.append(rig.memory_mb("VmRSS"))
+            memory.append(memory_mb(rig.receiver.pid, "VmRSS"))
             speed = air_s / (time.monotonic() - began)
             print(f"{air_s / 3600:5.2f} h  {frames:6} frames  {memory[-1]:5.1f} MB  {speed:.0f} times real time", flush=True)
         if hangs_up:
@@ -140,7 +141,7 @@ def main():
             latencies = latencies_ms(rig, bursts[:14])
             print(f"last sample to line: median {statistics.median(latencies):.0f} ms, worst {max(latencies):.0f} ms")
             memory = soak(rig, bursts, arguments.hours)
-            peak, growth = rig.memory_mb("VmHWM"), memory[-1] - memory[0]
+            peak, growth = memory_mb(rig.receiver.pid, "VmHWM"), memory[-1] - memory[0]
             rig.receiver.send_signal(signal.SIGTERM)
             status = rig.receiver.wait(PATIENCE_S)
         finally:
