@@ -26,15 +26,17 @@ impl Polyphase {
         let length = ((lobes as f64 / (2.0 * cutoff)).round() as usize).next_multiple_of(8);
         let beta = 0.1102 * (stop_db - 8.7);
         let gain = 2.0 * cutoff / bessel_i0(beta);
-        let mut taps = Vec::with_capacity((2 * length) << PHASE_BITS);
-        for phase in 0..1 << PHASE_BITS {
-            let middle = (length / 2 - 1) as f64 + f64::from(phase) / f64::from(1 << PHASE_BITS);
-            for tap in 0..length {
-                let time = tap as f64 - middle;
-                let window =
-                    bessel_i0(beta * (1.0 - (2.0 * time / length as f64).powi(2)).max(0.0).sqrt());
-                taps.extend([(gain * sinc(2.0 * cutoff * time) * window) as f32; 2]);
-            }
+        let phases = 1 << PHASE_BITS;
+        // One side of the symmetric response, at every phase.
+        let side = length / 2 * phases;
+        let response = |step: usize| {
+            let window = bessel_i0(beta * (1.0 - (step as f64 / side as f64).powi(2)).sqrt());
+            (gain * sinc(2.0 * cutoff * step as f64 / phases as f64) * window) as f32
+        };
+        let response: Vec<f32> = (0..=side).map(response).collect();
+        let mut taps = Vec::with_capacity(2 * length * phases);
+        for middle in side - phases..side {
+            taps.extend((0..length).flat_map(|tap| [response[middle.abs_diff(tap * phases)]; 2]));
         }
         Self { length, taps: taps.as_chunks().0.iter().copied().map(Taps).collect() }
     }
@@ -86,7 +88,7 @@ pub(crate) fn sinc(x: f64) -> f64 {
 }
 
 fn bessel_i0(x: f64) -> f64 {
-    (1..16).rev().fold(1.0, |sum, k| 1.0 + sum * x * x / f64::from(4 * k * k))
+    (1..16).rev().fold(1.0, |sum, k| 1.0 + sum * (x * x / f64::from(4 * k * k)))
 }
 
 #[cfg(test)]

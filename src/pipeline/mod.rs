@@ -6,10 +6,11 @@
 //!    └────────────────── empty blocks ────────────────┘
 //! ```
 //!
-//! A fixed number of blocks circulates, which bounds memory. When none is free, a file waits and a
-//! radio's samples are dropped and counted. A file never makes its reader wait, so there one thread
-//! both reads and scans: carrying every sample to another core costs as much as scanning it.
+//! A fixed number of blocks circulates, which bounds memory. When none is free, a pipe waits and a
+//! radio's samples are dropped and counted. A file never makes its reader wait, so it needs no
+//! threads but the pool's.
 
+mod file;
 mod reader;
 mod stages;
 #[cfg(test)]
@@ -27,6 +28,7 @@ use anyhow::{Context, anyhow};
 use crossbeam_channel::{RecvTimeoutError, Sender, bounded};
 use wmbus_dsp::{Config, Event, Levels, Receiver};
 
+use file::Front;
 use reader::{Block, Reader};
 use stages::{DemodulatorStage, ScannerStage};
 
@@ -151,42 +153,43 @@ pub fn run(
     let reader = Reader::new(source, settings.receiver.sample_format);
     let scanner = ScannerStage::new(scanner, settings.receiver.sample_format);
     let demodulator = DemodulatorStage::new(demodulator, threads, settings)?;
-    if pace == Pace::File && threads == 1 {
-        run_in_place(reader, scanner, demodulator, settings, &mut consume)
-    } else {
-        run_on_threads(reader, scanner, demodulator, settings, &mut consume)
+    match (pace, demodulator.pool()) {
+        (Pace::File, None) => {
+            run_in_place(Front { reader, scanner }, demodulator, settings, &mut consume)
+        }
+        (Pace::File, Some(pool)) => {
+            let stopping = || settings.stop.load(Ordering::Relaxed);
+            let front = Front { reader, scanner };
+            let (progress, end) = run_beside(
+                settings,
+                &mut consume,
+                |consumer| file::replay(front, demodulator, &pool, consumer, &stopping),
+                || (),
+            )?;
+            end.map(|()| progress)
+        }
+        _ => run_on_threads(reader, scanner, demodulator, settings, &mut consume),
     }
 }
 
 type Consumer<'a> = dyn FnMut(Output) -> anyhow::Result<ControlFlow<()>> + 'a;
 
 fn run_in_place(
-    mut reader: Reader<impl Source>,
-    mut scanner: ScannerStage,
+    mut front: Front<impl Source>,
     mut demodulator: DemodulatorStage,
     settings: &Settings,
     consume: &mut Consumer,
 ) -> anyhow::Result<Progress> {
     let mut block = Block::new(Pace::File);
-    let mut outputs = Vec::new();
     loop {
-        let more = match settings.stop.load(Ordering::Relaxed) {
-            true => Ok(false),
-            false => reader.fill(&mut block),
-        };
-        let is_last = !matches!(more, Ok(true));
-        if is_last {
-            block = Block::last();
-        }
-        scanner.process(&mut block);
-        demodulator.process(&block, &mut outputs);
-        for output in outputs.drain(..).chain([Output::Progress(block.progress)]) {
+        let end = front.advance(&mut block, settings.stop.load(Ordering::Relaxed));
+        for output in demodulator.process(&block).chain([Output::Progress(block.progress)]) {
             if consume(output)?.is_break() {
                 return Ok(block.progress);
             }
         }
-        if is_last {
-            return more.map(|_| block.progress);
+        if let Some(end) = end {
+            return end.map(|()| block.progress);
         }
     }
 }
@@ -201,11 +204,7 @@ fn run_on_threads(
     let pace = reader.pace();
     let blocks = Block::count(pace);
     let (recycle, empty) = bounded(blocks);
-
     let (to_demodulator, scanned) = bounded(blocks);
-    let queued =
-        if settings.forward_samples { QUEUED_OUTPUTS_WITH_SAMPLES } else { QUEUED_OUTPUTS };
-    let (to_consumer, outputs) = bounded(queued);
 
     let abandoned = Arc::new(AtomicBool::new(false));
     let stopping = {
@@ -215,55 +214,58 @@ fn run_on_threads(
 
     let reader_result = start_front(reader, scanner, empty, to_demodulator, stopping)
         .context("cannot start a thread")?;
-    let progress = thread::scope(|scope| {
-        let started = named("demodulator")
-            .spawn_scoped(scope, move || demodulator.run(&scanned, &recycle, &to_consumer))
-            .context("cannot start a thread");
-        let progress = started.and_then(|_| deliver(outputs, consume));
-        abandoned.store(true, Ordering::Relaxed);
-        progress
-    });
+    let delivered = run_beside(
+        settings,
+        consume,
+        move |consumer| demodulator.run(&scanned, &recycle, consumer),
+        || abandoned.store(true, Ordering::Relaxed),
+    );
     let patience = if pace == Pace::Pipe { TICK } else { RADIO_SHUTDOWN };
     let reader_result = match reader_result.recv_timeout(patience) {
         Ok(result) => result,
         Err(RecvTimeoutError::Timeout) => Ok(()),
         Err(RecvTimeoutError::Disconnected) => Err(anyhow!("the reading thread failed")),
     };
-    let progress = progress?;
+    let (progress, ()) = delivered?;
     reader_result.map(|()| progress)
+}
+
+/// Runs `produce` on a thread while this one consumes its outputs. Once no more are wanted,
+/// `abandon` is called and the producer awaited.
+fn run_beside<T: Send>(
+    settings: &Settings,
+    consume: &mut Consumer,
+    produce: impl FnOnce(&Sender<Output>) -> T + Send,
+    abandon: impl FnOnce(),
+) -> anyhow::Result<(Progress, T)> {
+    let queued =
+        if settings.forward_samples { QUEUED_OUTPUTS_WITH_SAMPLES } else { QUEUED_OUTPUTS };
+    let (to_consumer, outputs) = bounded(queued);
+    thread::scope(|scope| {
+        let producer = named("demodulator").spawn_scoped(scope, move || produce(&to_consumer));
+        let progress = deliver(outputs, consume);
+        abandon();
+        let produced = producer.context("cannot start a thread")?.join();
+        Ok((progress?, produced.map_err(|_| anyhow!("the demodulating thread failed"))?))
+    })
 }
 
 /// Starts reading and scanning, and returns where the reader's result will arrive. The reader is
 /// never joined, because nothing can wake a thread that waits on a silent pipe.
 fn start_front(
     reader: Reader<impl Source>,
-    mut scanner: ScannerStage,
+    scanner: ScannerStage,
     empty: crossbeam_channel::Receiver<Block>,
     scanned: Sender<Block>,
     stopping: impl Fn() -> bool + Clone + Send + 'static,
 ) -> io::Result<crossbeam_channel::Receiver<anyhow::Result<()>>> {
     let (to_caller, result) = bounded(1);
-    if reader.pace() == Pace::File {
-        named("scanner").spawn(move || {
-            let _ = to_caller.send(reader.run(
-                &empty,
-                |block| scanner.forward(block, &scanned),
-                stopping,
-            ));
-            scanner.forward(Block::last(), &scanned);
-        })?;
-    } else {
-        let (to_scanner, read) = bounded(Block::count(reader.pace()));
-        let scanner_stopping = stopping.clone();
-        named("scanner").spawn(move || scanner.run(&read, &scanned, scanner_stopping))?;
-        named("reader").spawn(move || {
-            let _ = to_caller.send(reader.run(
-                &empty,
-                |block| to_scanner.send(block).is_ok(),
-                stopping,
-            ));
-        })?;
-    }
+    let (to_scanner, read) = bounded(Block::count(reader.pace()));
+    let scanner_stopping = stopping.clone();
+    named("scanner").spawn(move || scanner.run(&read, &scanned, scanner_stopping))?;
+    named("reader").spawn(move || {
+        let _ = to_caller.send(reader.run(&empty, &to_scanner, stopping));
+    })?;
     Ok(result)
 }
 

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crossbeam_channel::Receiver;
+use crossbeam_channel::{Receiver, Sender};
 use wmbus_dsp::{SampleFormat, Scan};
 
 use super::{Delivery, Pace, Progress, Source};
@@ -25,6 +25,7 @@ pub(super) struct Block {
     pub scan: Scan,
     /// The state of the stream after these samples.
     pub progress: Progress,
+    pub is_last: bool,
 }
 
 /// An interruption of the stream.
@@ -36,9 +37,9 @@ pub(super) struct Gap {
 }
 
 impl Block {
-    /// Large blocks spare a file's threads their wake-ups; a stream's reads are short anyway.
+    /// A file's large blocks hold enough bursts for all threads; a stream's reads are short anyway.
     pub fn new(pace: Pace) -> Self {
-        let bytes = if pace == Pace::File { 1 << 20 } else { 1 << 17 };
+        let bytes = if pace == Pace::File { 1 << 21 } else { 1 << 17 };
         let memory = vec![0; bytes + PAGE_BYTES];
         let start = memory.as_ptr().addr().wrapping_neg() % PAGE_BYTES;
         Self { memory, buffer: start..start + bytes, ..Self::default() }
@@ -46,12 +47,12 @@ impl Block {
 
     /// How many blocks circulate. A radio's hold about a second, to ride out a busy machine.
     pub fn count(pace: Pace) -> usize {
-        if pace == Pace::Radio { 64 } else { 6 }
+        if pace == Pace::Radio { 64 } else { 4 }
     }
 
     /// The end of the stream: an empty gap, which makes the receiver give up all it holds.
     pub fn last() -> Self {
-        Self { gap: Some(Gap::default()), ..Self::default() }
+        Self { gap: Some(Gap::default()), is_last: true, ..Self::default() }
     }
 
     pub fn bytes(&self) -> &[u8] {
@@ -113,11 +114,11 @@ impl<S: Source> Reader<S> {
         Ok(true)
     }
 
-    /// Fills blocks until the stream ends, `stopping` says so or `pass_on` fails, then drops the source.
+    /// Fills blocks until the stream ends, `stopping` says so or nobody takes them, then drops the source.
     pub fn run(
         mut self,
         empty: &Receiver<Block>,
-        mut pass_on: impl FnMut(Block) -> bool,
+        filled: &Sender<Block>,
         stopping: impl Fn() -> bool,
     ) -> anyhow::Result<()> {
         let pace = self.pace();
@@ -129,7 +130,7 @@ impl<S: Source> Reader<S> {
             let free = if pace == Pace::Radio { free } else { free.or_else(|| empty.recv().ok()) };
             match free {
                 Some(mut block) => {
-                    if !self.fill(&mut block)? || !pass_on(block) {
+                    if !self.fill(&mut block)? || filled.send(block).is_err() {
                         break;
                     }
                 }
@@ -148,7 +149,7 @@ impl<S: Source> Reader<S> {
         }
         if self.gap.is_some() {
             // The last losses are counted too; if nobody listens any more, nobody needs them.
-            pass_on(Block { gap: self.gap, ..Block::default() });
+            let _ = filled.send(Block { gap: self.gap, ..Block::default() });
         }
         Ok(())
     }

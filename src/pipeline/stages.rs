@@ -1,6 +1,7 @@
 //! The two halves of the receiver, each as a stage that works on blocks.
 
 use std::sync::Arc;
+use std::vec::Drain;
 
 use anyhow::Context;
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
@@ -43,7 +44,7 @@ impl ScannerStage {
     }
 
     /// Processes a block and sends it on. False if nobody takes it.
-    pub fn forward(&mut self, mut block: Block, scanned: &Sender<Block>) -> bool {
+    fn forward(&mut self, mut block: Block, scanned: &Sender<Block>) -> bool {
         self.process(&mut block);
         scanned.send(block).is_ok()
     }
@@ -74,6 +75,7 @@ pub(super) struct DemodulatorStage {
     /// `None` with one thread.
     pool: Option<Arc<ThreadPool>>,
     events: Vec<Event>,
+    outputs: Vec<Output>,
     forward_samples: bool,
     sample_bytes: usize,
 }
@@ -92,12 +94,18 @@ impl DemodulatorStage {
             demodulator,
             pool: pool.with_context(|| format!("cannot start {threads} threads"))?.map(Arc::new),
             events: Vec::new(),
+            outputs: Vec::new(),
             forward_samples: settings.forward_samples,
             sample_bytes: settings.receiver.sample_format.bytes_per_sample(),
         })
     }
 
-    pub fn process(&mut self, block: &Block, outputs: &mut Vec<Output>) {
+    pub fn pool(&self) -> Option<Arc<ThreadPool>> {
+        self.pool.clone()
+    }
+
+    pub fn process(&mut self, block: &Block) -> Drain<'_, Output> {
+        let outputs = &mut self.outputs;
         let workers = Pool(self.pool.as_deref());
         if block.gap.is_some() {
             self.demodulator.push(&[], &block.gap_scan, &workers, &mut self.events);
@@ -110,6 +118,16 @@ impl DemodulatorStage {
         }
         self.demodulator.push(bytes, &block.scan, &workers, &mut self.events);
         outputs.extend(self.events.drain(..).map(Output::Event));
+        outputs.drain(..)
+    }
+
+    /// Processes a block and sends its outputs on. False if nobody takes them.
+    pub fn forward(&mut self, block: &Block, consumer: &Sender<Output>) -> bool {
+        let outputs = self.process(block);
+        // Progress must not use up the room that frames have while the consumer is stuck.
+        let reports = outputs.len() > 0 || consumer.is_empty() || block.is_last;
+        let progress = reports.then_some(Output::Progress(block.progress));
+        outputs.chain(progress).all(|output| consumer.send(output).is_ok())
     }
 
     /// Runs as one of the pool's threads, so that a block with one burst wakes no other.
@@ -119,7 +137,7 @@ impl DemodulatorStage {
         recycle: &Sender<Block>,
         consumer: &Sender<Output>,
     ) {
-        match self.pool.clone() {
+        match self.pool() {
             Some(pool) => pool.install(|| self.serve(scanned, recycle, consumer)),
             None => self.serve(scanned, recycle, consumer),
         }
@@ -131,22 +149,13 @@ impl DemodulatorStage {
         recycle: &Sender<Block>,
         consumer: &Sender<Output>,
     ) {
-        let mut outputs = Vec::new();
-        let mut progress = Progress::default();
         for block in scanned {
-            self.process(&block, &mut outputs);
-            progress = block.progress;
-            // Once the reader has gone, blocks are no longer needed.
-            let _ = recycle.try_send(block);
-            // Progress must not use up the room that frames have while the consumer is stuck.
-            if !outputs.is_empty() || consumer.is_empty() {
-                outputs.push(Output::Progress(progress));
-            }
-            if outputs.drain(..).any(|output| consumer.send(output).is_err()) {
+            if !self.forward(&block, consumer) {
                 return;
             }
+            // Once the reader has gone, blocks are no longer needed.
+            let _ = recycle.try_send(block);
         }
-        let _ = consumer.send(Output::Progress(progress));
     }
 }
 

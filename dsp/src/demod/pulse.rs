@@ -21,6 +21,11 @@ impl Rounded {
         Self { base: sharp, slope: round - sharp }
     }
 
+    fn add(&mut self, other: Self, times: f32) {
+        self.base += times * other.base;
+        self.slope += times * other.slope;
+    }
+
     pub fn at(self, rounding: f32) -> f32 {
         self.base + rounding * self.slope
     }
@@ -36,34 +41,44 @@ pub(super) struct Point {
 /// The points in the middle of each of `per_chip` equal parts of every chip. ψ starts at 0, and the
 /// unknown chips on both sides count as 0.
 pub(super) fn trajectory(chips: &[i8], per_chip: usize) -> Vec<Point> {
-    const PARTS: usize = 4;
     let level = |chip: Option<usize>| {
         chip.and_then(|chip| chips.get(chip)).map_or(0.0, |&level| f32::from(level))
     };
+    let ramp = parts(per_chip, |time, _| time);
+    let opening = parts(per_chip, corner);
+    let closing = parts(per_chip, |time, width| corner(1.0 - time, width));
     let mut sum = 0.0;
     let mut points = Vec::new();
     for chip in 0..chips.len() {
         let [before, now, after] = [chip.checked_sub(1), Some(chip), Some(chip + 1)].map(level);
-        let phase = |time: f32, width| {
-            sum + now * time
-                + (now - before) * corner(time, width)
-                + (after - now) * corner(1.0 - time, width)
-        };
         points.extend((0..per_chip).map(|part| {
-            let time = |within: f32| (part as f32 + within) / per_chip as f32;
-            let inside = (0..PARTS).map(|n| time((n as f32 + 0.5) / PARTS as f32));
-            Point {
-                phase: Rounded::from_fn(|width| {
-                    inside.clone().map(|t| phase(t, width)).sum::<f32>() / PARTS as f32
-                }),
-                frequency: Rounded::from_fn(|width| {
-                    (phase(time(1.0), width) - phase(time(0.0), width)) * per_chip as f32
-                }),
+            let mut point = Point::default();
+            point.phase.base = sum;
+            for (shape, size) in [(&ramp, now), (&opening, now - before), (&closing, after - now)] {
+                point.phase.add(shape[part].phase, size);
+                point.frequency.add(shape[part].frequency, size);
             }
+            point
         }));
         sum += now;
     }
     points
+}
+
+/// A shape within one chip, given by time and smoothing, averaged over each of `per_chip` parts.
+fn parts(per_chip: usize, shape: impl Fn(f32, f32) -> f32) -> Vec<Point> {
+    const STEPS: usize = 4;
+    let point = |part: usize| {
+        let at = |within: f32, width| shape((part as f32 + within) / per_chip as f32, width);
+        let inside = |width| (0..STEPS).map(move |n| at((n as f32 + 0.5) / STEPS as f32, width));
+        Point {
+            phase: Rounded::from_fn(|width| inside(width).sum::<f32>() / STEPS as f32),
+            frequency: Rounded::from_fn(|width| {
+                (at(1.0, width) - at(0.0, width)) * per_chip as f32
+            }),
+        }
+    };
+    (0..per_chip).map(point).collect()
 }
 
 /// How much of its swing an alternating sequence keeps: the preamble shows h times this.
