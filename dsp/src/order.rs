@@ -7,6 +7,7 @@
 use std::collections::VecDeque;
 
 use crate::event::{Event, FailedBurst, Failure, Frame};
+use crate::link::crc16;
 
 /// Two estimates of one instant agree this well.
 const TOLERANCE_S: f64 = 1e-3;
@@ -48,8 +49,7 @@ impl Order {
                     }
                     let is_repeat = self.is_repeat(frame);
                     let bytes = std::mem::take(&mut frame.bytes);
-                    self.judged
-                        .push_back((Event::Frame(frame.clone()), crate::link::crc16(&bytes)));
+                    self.judged.push_back((Event::Frame(frame.clone()), crc16(&bytes)));
                     frame.bytes = bytes;
                     if !is_repeat {
                         events.push(event);
@@ -78,10 +78,11 @@ impl Order {
     }
 
     fn is_repeat(&self, frame: &Frame) -> bool {
-        let crc = crate::link::crc16(&frame.bytes);
-        self.judged.iter().any(|(old, old_crc)| {
- matches!(old, Event::Frame(old) if *old_crc == crc && self.coincide(frame, old))
- })
+        let crc = crc16(&frame.bytes);
+        self.judged.iter().any(|(old, old_crc)| match old {
+            Event::Frame(old) => *old_crc == crc && self.coincide(frame, old),
+            Event::Failed(_) => false,
+        })
     }
 
     fn coincide(&self, one: &Frame, other: &Frame) -> bool {

@@ -10,7 +10,7 @@ use num_complex::Complex32;
 use crate::config::Config;
 use crate::demod::plan::Plan;
 use crate::demod::preamble::{Cursor, PreambleFinder, WINDOW_CHIPS};
-use crate::demod::{FrameReader, Heard, LEAST_UNCOVERED_POWER};
+use crate::demod::{Content, FrameReader, Heard, LEAST_UNCOVERED_POWER};
 use crate::event::{Event, FailedBurst, Failure, Frame};
 use crate::kernels;
 use crate::math::decibels;
@@ -188,7 +188,6 @@ impl Job<'_> {
             let Some(content) = heard.content.take() else {
                 // A stronger frame may have begun inside it.
                 end = end.max(span.end as usize).min(last_end);
-
                 failures.push(heard);
                 continue;
             };
@@ -240,7 +239,7 @@ impl Job<'_> {
         Ok(kernels::dot(after, after).re > least_power * after.len() as f32)
     }
 
-    fn frame(&self, tenant: &Tenant, heard: &Heard, content: crate::demod::Content) -> Frame {
+    fn frame(&self, tenant: &Tenant, heard: &Heard, content: Content) -> Frame {
         Frame {
             bytes: content.bytes,
             mode: heard.framing.mode,
