@@ -89,6 +89,6 @@ mod tests {
     fn numbers_read_as_a_spreadsheet_shows_them() {
         assert_eq!(number_text(3002648.0), "3002648");
         assert_eq!(number_text(0.1 + 0.2), "0.3");
-        assert_eq!(number_text(1.1223344556677889e31), "1.12233445566779E31");
+        assert_eq!(number_text(1.122_334_455_667_789e31), "1.12233445566779E31");
     }
 }
