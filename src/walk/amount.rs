@@ -8,11 +8,9 @@ use serde::{Deserialize, Serialize};
 use crate::meters::Reading;
 
 /// Units that people write, each with the unit that meters report and the power of ten between them.
-const UNITS: [(&str, &str, i32); 14] = [
-    ("m3", "m3", 0),
-    ("m³", "m3", 0),
-    ("cbm", "m3", 0),
-    ("l", "m3", -3),
+const UNITS: [(&str, &str, i32); 12] = [
+    ("m3 m³ m^3 cbm", "m3", 0),
+    ("l ltr liter liters litre litres", "m3", -3),
     ("wh", "kWh", -3),
     ("kwh", "kWh", 0),
     ("mwh", "kWh", 3),
@@ -44,7 +42,9 @@ pub(super) struct WrittenUnit {
 
 impl WrittenUnit {
     pub fn parse(text: &str) -> Option<Self> {
-        let unit = UNITS.iter().find(|(name, ..)| name.eq_ignore_ascii_case(text.trim()));
+        let text = text.trim().trim_end_matches('.');
+        let is_meant = |name: &str| name.eq_ignore_ascii_case(text);
+        let unit = UNITS.iter().find(|(names, ..)| names.split(' ').any(is_meant));
         unit.map(|&(_, symbol, exponent)| Self { symbol, exponent })
     }
 }

@@ -1,5 +1,7 @@
 //! What each column of a route file holds.
 
+use std::collections::HashSet;
+
 use crate::keys::list::KeyColumns;
 use crate::table::columns::{MeterList, fold, is_among};
 use crate::table::{Problem, Row};
@@ -39,15 +41,20 @@ impl Layout {
         let mut free: Vec<usize> = (0..list.width())
             .filter(|&column| column != list.id_column && !keys.contains(column))
             .collect();
+        // One known unit is enough, as most rows may be allocators. But these titles also stand over
+        // flats, where L is the one on the left and KG a German basement.
         let is_unit = |cell: &str| WrittenUnit::parse(cell).is_some();
+        let is_no_flat = |cell: &str| is_unit(cell) && !is_among(&fold(cell), "l kg");
         let unit_column = free.iter().copied().find(|&column| {
-            is_among(&fold(list.title(column)), UNIT_TITLES) && list.mostly(column, is_unit)
+            is_among(&fold(list.title(column)), UNIT_TITLES)
+                && (list.rows().any(|row| is_no_flat(row.cell(column)))
+                    || list.mostly(column, is_unit))
         });
         free.retain(|&column| Some(column) != unit_column);
 
         let mut take = |titles: &str| {
             let names: Vec<String> =
-                free.iter().map(|&column| fold(split_title(list.title(column)).0)).collect();
+                free.iter().map(|&column| fold(without_unit(list.title(column)))).collect();
             let place =
                 titles.split(' ').find_map(|title| names.iter().position(|name| name == title))?;
             Some(free.remove(place))
@@ -63,7 +70,7 @@ impl Layout {
         });
         let (decimal_mark, doubtful_line) =
             previous.map_or(('.', None), |column| decimal_mark(list, column));
-        let unit_in_title = previous.and_then(|column| split_title(list.title(column)).1);
+        let unit_in_title = previous.and_then(|column| unit_in(list.title(column)));
         Self {
             keys,
             address,
@@ -83,21 +90,38 @@ impl Layout {
         Amount::parse(row.cell(self.previous?), self.decimal_mark, unit.or(self.unit_in_title))
     }
 
-    pub fn remark(&self, list: &MeterList, file: &str) -> Option<Problem> {
-        let message = format!(
-            "previous readings such as this one could be decimals or thousands; taking {:?} for the decimal mark",
-            self.decimal_mark
-        );
-        Some(Problem::new(list.sheet.place(file, self.doubtful_line?), message))
+    /// What had to be guessed or assumed, each at the first line that it applies to.
+    pub fn remarks(&self, list: &MeterList, file: &str) -> Vec<Problem> {
+        let mut remarks = Vec::from_iter(self.doubtful_line.map(|line| {
+            (line, format!(
+                "previous readings such as this one could be decimals or thousands; taking {:?} for the decimal mark",
+                self.decimal_mark
+            ))
+        }));
+        if let Some(column) = self.unit_column {
+            let mut seen = HashSet::new();
+            let unknown = list.rows().filter(|row| {
+                !matches!(row.cell(column), "" | "-")
+                    && self.previous(row).is_some_and(|previous| previous.unit.is_none())
+                    && seen.insert(row.cell(column))
+            });
+            let remark = "this unit is not known; previous readings with it are not converted";
+            remarks.extend(unknown.map(|row| (row.line, remark.into())));
+        }
+        let problem = |(line, remark)| Problem::new(list.sheet.place(file, line), remark);
+        remarks.into_iter().map(problem).collect()
     }
 }
 
-/// Takes the unit off a title such as `previous_m3` or `Last reading (kWh)`.
-fn split_title(title: &str) -> (&str, Option<WrittenUnit>) {
-    let parts = title.trim_end_matches([')', ']', '）']).rsplit_once([' ', '_', '(', '[', '（']);
-    parts
-        .and_then(|(name, unit)| Some((name, Some(WrittenUnit::parse(unit)?))))
-        .unwrap_or((title, None))
+/// Takes the unit off a title such as `previous_m3`. One in brackets is left to `fold`.
+fn without_unit(title: &str) -> &str {
+    let parts = title.rsplit_once([' ', '_']);
+    parts.filter(|(_, unit)| WrittenUnit::parse(unit).is_some()).map_or(title, |(name, _)| name)
+}
+
+/// The unit in a title such as `previous_m3` or `Last reading (MWh) 2025`.
+fn unit_in(title: &str) -> Option<WrittenUnit> {
+    title.split([' ', '_', ',', '(', ')', '[', ']', '（', '）']).find_map(WrittenUnit::parse)
 }
 
 /// The decimal mark for a column's numbers like `1.234`, and the first such line if it is a guess.

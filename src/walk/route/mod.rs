@@ -91,7 +91,7 @@ impl Route {
         // Keys come first, so that a copy of one is recognised in any other cell.
         for (list, layout) in lists.iter().zip(&layouts) {
             problems.extend(list.remark(name));
-            problems.extend(layout.remark(list, name));
+            problems.extend(layout.remarks(list, name));
             for row in list.rows() {
                 let Ok(id) = parse_id(row.cell(list.id_column)) else { continue };
                 if let Err(cause) = layout.keys.read(row, id, keys) {
@@ -271,6 +271,32 @@ mod tests {
         assert_eq!(stop.previous.as_ref().unwrap().to_string(), "1234000 MJ");
         assert_eq!((route.stops.len(), &stop.cells[..]), (2, &["007".to_owned()][..]));
         assert_eq!(keys.own_keys(stop.id), [KEY.parse().unwrap()]);
+    }
+
+    fn previous(route: &Route) -> Vec<String> {
+        route.stops.iter().flat_map(|stop| &stop.previous).map(Amount::to_string).collect()
+    }
+
+    #[test]
+    fn a_unit_is_either_applied_or_named_as_unknown() {
+        let (route, problems, _) = parse(
+            "id,previous,Einheit\n1,5,Striche\n2,6,Striche\n3,7,Striche\n4,25.5,MWh.\n5,80,Liter\n\
+             6,1,ccf\n7,,therm\n8,9,\n",
+        );
+        assert_eq!(previous(&route), ["5", "6", "7", "25500 kWh", "0.08 m3", "1", "9"]);
+        let unknown = "this unit is not known; previous readings with it are not converted";
+        assert_eq!(problems, [2, 7].map(|line| format!("r.csv, line {line}: {unknown}")));
+
+        for title in ["previous_gj", "Last reading [GJ]", "previous (GJ) 2025", "Vorjahr (in GJ)"] {
+            assert_eq!(previous(&parse(&format!("id,{title}\n1,2\n")).0), ["2000 MJ"], "{title}");
+        }
+    }
+
+    #[test]
+    fn flats_are_not_litres_or_kilograms() {
+        let (route, ..) = parse("id,unit,previous\n1,L,5\n2,M,6\n3,R,7\n4,KG,8\n5,EG,9\n");
+        assert_eq!(previous(&route), ["5", "6", "7", "8", "9"]);
+        assert_eq!(route.stops[0].flat, "L");
     }
 
     #[test]
