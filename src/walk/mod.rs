@@ -14,6 +14,7 @@ mod round;
 mod route;
 mod sighting;
 mod store;
+mod titles;
 mod view;
 
 pub use round::{Round, Setup};

@@ -3,7 +3,7 @@
 use calamine::{Data, Reader, Xlsx};
 use serde_json::json;
 
-use crate::office::Office;
+use crate::office::{Office, pick};
 use crate::synthetic::{Meter, heard_at};
 
 const ROUTE: &str = "id;address;flat;previous;Status;=title\n\
@@ -88,5 +88,27 @@ fn the_missing_meters_are_a_route_for_the_second_visit() {
     assert!(
         listed.starts_with("missing  12345678  not_heard") && listed.lines().count() == 1,
         "{listed}"
+    );
+}
+
+#[test]
+fn a_second_visit_has_the_columns_of_the_first_and_none_of_its_results() {
+    let office = Office::with_demo();
+    office.write("old.round", include_bytes!("stored/version-1.round"));
+    office.walk("--round old.round --no-radio --export-missing again.xlsx --export all.csv", 0);
+    let (_, said) = office.walk("--route again.xlsx --no-radio", 0);
+    assert!(!said.contains("warning"), "{said}");
+
+    let titles = "id address flat previous unit route_unit customer";
+    let (mut first, second) = (office.export("old.round"), office.export("again.round"));
+    first.retain(|row| !["read", "manual"].contains(&&*row["status"]));
+    assert_eq!(pick(&second, titles), pick(&first, titles));
+    let stale = ["route_status", "route_manufacturer", "route_telegram", "route_route_unit"];
+    assert!(stale.iter().all(|title| !second[0].contains_key(*title)), "{:?}", second[0]);
+
+    let (_, said) = office.walk("--route all.csv --no-radio", 0);
+    assert!(
+        said.contains("all.csv, line 2: this is an export, and its totals are not used"),
+        "{said}"
     );
 }

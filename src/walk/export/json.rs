@@ -4,7 +4,8 @@ use std::io::{self, Write};
 
 use serde_json::to_writer;
 
-use super::rows::{COLUMNS, Cell, Rows};
+use super::rows::{Cell, Rows};
+use crate::walk::titles::COLUMNS;
 
 const FORMAT_VERSION: u32 = 1;
 

@@ -12,31 +12,7 @@ use crate::walk::consumption::{Flag, Norms, consumption};
 use crate::walk::ledger::Ledger;
 use crate::walk::meter::Meter;
 use crate::walk::observation::State;
-
-pub(super) const COLUMNS: [&str; 22] = [
-    "id",
-    "address",
-    "flat",
-    "status",
-    "total",
-    "unit",
-    "billing_total",
-    "billing_date",
-    "previous",
-    "consumption",
-    "flags",
-    "alarms",
-    "time",
-    "source",
-    "note",
-    "manufacturer",
-    "device_type",
-    "mode",
-    "rssi_dbfs",
-    "snr_db",
-    "detail",
-    "telegram",
-];
+use crate::walk::titles::{CARRIED_PREFIX, COLUMNS};
 
 pub(super) enum Cell<'a> {
     Empty,
@@ -83,7 +59,7 @@ impl<'a> Rows<'a> {
         let distinct = |title: &String| {
             let mut title = redactor.redact(title);
             while !taken.insert(title.to_lowercase()) {
-                title.insert_str(0, "route_");
+                title.insert_str(0, CARRIED_PREFIX);
             }
             title
         };

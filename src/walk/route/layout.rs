@@ -6,6 +6,7 @@ use crate::keys::list::KeyColumns;
 use crate::table::columns::{MeterList, fold, is_among};
 use crate::table::{Problem, Row};
 use crate::walk::amount::{Amount, WrittenUnit, doubtful_mark, evident_mark};
+use crate::walk::titles::{CARRIED_PREFIX, COLUMNS};
 
 // Titles are compared in the form that `fold` gives. Earlier ones are preferred.
 const ADDRESS_TITLES: &str = "address streetaddress adresse anschrift adres indirizzo direccion \
@@ -33,6 +34,7 @@ pub(super) struct Layout {
     decimal_mark: char,
     /// The first line whose previous reading rests on a guess at the decimal mark.
     doubtful_line: Option<usize>,
+    is_export: bool,
 }
 
 impl Layout {
@@ -65,8 +67,13 @@ impl Layout {
 
         free.extend(unit_column);
         free.sort_unstable();
-        free.retain(|&column| {
-            !list.title(column).is_empty() || list.rows().any(|row| !row.cell(column).is_empty())
+        let is_export = is_export(list);
+        let is_filled = |column| list.rows().any(|row| !row.cell(column).is_empty());
+        free.retain(|&column| match list.title(column) {
+            "" => is_filled(column),
+            "note" if is_export => is_filled(column),
+            // The last visit's results would pass for the office's word on make and type.
+            title => !(is_export && COLUMNS.contains(&title)),
         });
         let (decimal_mark, doubtful_line) =
             previous.map_or(('.', None), |column| decimal_mark(list, column));
@@ -82,7 +89,15 @@ impl Layout {
             unit_in_title,
             decimal_mark,
             doubtful_line,
+            is_export,
         }
+    }
+
+    /// A column's title as the office wrote it.
+    pub fn title<'a>(&self, list: &'a MeterList, column: usize) -> &'a str {
+        let title = list.title(column);
+        let was_taken = |title: &&str| self.is_export && COLUMNS.contains(&&*title.to_lowercase());
+        title.strip_prefix(CARRIED_PREFIX).filter(was_taken).unwrap_or(title)
     }
 
     pub fn previous(&self, row: &Row) -> Option<Amount> {
@@ -108,9 +123,23 @@ impl Layout {
             let remark = "this unit is not known; previous readings with it are not converted";
             remarks.extend(unknown.map(|row| (row.line, remark.into())));
         }
+        if self.is_export
+            && let Some(column) = (0..list.width()).find(|&column| list.title(column) == "total")
+            && let Some(row) = list.rows().find(|row| !row.cell(column).is_empty())
+        {
+            let remark = "this is an export, and its totals are not used; for a new billing period, \
+                          move them to the column \"previous\"";
+            remarks.push((row.line, remark.into()));
+        }
         let problem = |(line, remark)| Problem::new(list.sheet.place(file, line), remark);
         remarks.into_iter().map(problem).collect()
     }
+}
+
+/// Whether a list is an export of ours, even one with some columns deleted or renamed.
+fn is_export(list: &MeterList) -> bool {
+    let ours = (0..list.width()).filter(|&column| COLUMNS.contains(&list.title(column)));
+    3 * ours.count() > 2 * COLUMNS.len()
 }
 
 /// Takes the unit off a title such as `previous_m3`. One in brackets is left to `fold`.

@@ -160,7 +160,7 @@ struct Reader<'a> {
 
 impl Reader<'_> {
     fn read_list(&mut self, list: &MeterList, layout: &Layout) -> Result<(), TableError> {
-        let title = |&column: &usize| match list.title(column) {
+        let title = |&column: &usize| match layout.title(list, column) {
             "" => format!("column_{}", column + 1),
             title => self.clean(title),
         };
