@@ -8,11 +8,12 @@ mod telegrams;
 #[cfg(test)]
 mod tests;
 
-pub use crate::mqtt::fuzzing::{mqtt_packets, mqtt_payloads};
-pub use crate::wired::fuzzing::wired;
+pub use crate::mqtt::fuzzing::mqtt_packets;
 pub use files::{formats, keys, names, profiles, routes, sigmf, wav, workbooks};
 pub use receiver::{air, samples};
-pub use telegrams::{frames, lorawan_payloads, lorawan_uplinks, pasted, records, vendors};
+pub use telegrams::{
+    frames, lorawan_payloads, lorawan_uplinks, mqtt_payloads, pasted, records, vendors, wired,
+};
 
 use crate::keys::{Key, KeyStore};
 use crate::meters::Profiles;
@@ -21,7 +22,7 @@ use crate::output::{Format, Printer, terminal_text, to_json};
 use crate::telegram::{Report, Status};
 
 /// Splits `data` into pieces that each follow a byte with their length. The last may be shorter.
-pub(crate) fn pieces(mut data: &[u8]) -> impl Iterator<Item = &[u8]> {
+fn pieces(mut data: &[u8]) -> impl Iterator<Item = &[u8]> {
     std::iter::from_fn(move || {
         let length = usize::from(*data.split_off_first()?);
         data.split_off(..length.min(data.len()))
@@ -38,12 +39,12 @@ fn store_of(key: &[u8; 16]) -> KeyStore {
 }
 
 /// A decoder with the key that the seeds are encrypted with, unless they bring their own.
-pub(crate) fn decoder() -> Decoder {
+fn decoder() -> Decoder {
     Decoder::new(store_of(&std::array::from_fn(|index| index as u8)), Profiles::built_in())
 }
 
 /// What holds for every result, in every output format.
-pub(crate) fn check(report: &Report) {
+fn check(report: &Report) {
     let telegram = &report.telegram;
     assert!(telegram.status == Status::Ok || telegram.detail.is_some(), "no reason is given");
     let mut names = std::collections::HashSet::new();

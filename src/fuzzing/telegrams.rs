@@ -1,8 +1,9 @@
-//! Telegrams, as bytes and as text.
+//! Telegrams, as bytes and as text, and from a bus or a broker.
 
 use super::{check, check_inert, decoder, pieces, store_of};
 use crate::lorawan::{self, DATA_PORT, Messages, Uplink};
 use crate::meters::Profiles;
+use crate::oms::wired::{LONG_START, STOP, checksum};
 use crate::oms::{Decoder, Pasted};
 use crate::output::write_explanation;
 use crate::records::Manufacturer;
@@ -81,5 +82,30 @@ fn decode_uplinks(layout: Option<lorawan::Layout>, messages: impl Iterator<Item 
     let mut decoder = lorawan::Decoder::new(keys, Profiles::built_in(), layout, DATA_PORT);
     for uplink in messages.flat_map(|message| Uplink::parse(&message)).flatten() {
         check(&decoder.decode(&uplink));
+    }
+}
+
+/// Answers, each after its length, to a readout and to a search. One that starts with the C-field
+/// of a reply is made a long frame with a good checksum.
+pub fn wired(data: &[u8]) {
+    let framed = |body: &[u8]| {
+        if body.first().is_none_or(|control| control & 0x0F != 0x08 || *control == LONG_START) {
+            return body.to_vec();
+        }
+        let length = body.len() as u8;
+        [&[LONG_START, length, length, LONG_START], body, &[checksum(body), STOP]].concat()
+    };
+    let answers: Vec<_> = pieces(data).map(framed).collect();
+    let mut decoder = decoder();
+    answers.iter().for_each(|frame| check(&Report::new(decoder.decode_wired(frame), None)));
+    crate::wired::fuzzing::converse(answers);
+}
+
+/// MQTT messages, one a line, taken as far as a collector takes them.
+pub fn mqtt_payloads(data: &[u8]) {
+    let mut decoder = decoder();
+    for transmission in crate::mqtt::fuzzing::transmissions(data) {
+        let best = transmission.best();
+        check(&transmission.report(decoder.receive(&best.frame, best.reception).telegram));
     }
 }

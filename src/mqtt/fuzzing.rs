@@ -3,9 +3,8 @@
 use std::time::{Duration, Instant};
 
 use super::connection::Inbox;
-use super::merge::Merger;
+use super::merge::{Merger, Transmission};
 use super::payload::{self, RawFrame, Receipt};
-use crate::fuzzing::{check, decoder};
 
 /// A TCP stream, which gives the same packets however it is split.
 pub fn mqtt_packets(data: &[u8]) {
@@ -23,17 +22,11 @@ pub fn mqtt_packets(data: &[u8]) {
     assert_eq!(packets(4096), packets(3));
 }
 
-/// Messages, one a line, taken as far as a collector takes them.
-pub fn mqtt_payloads(data: &[u8]) {
-    let (mut merger, mut decoder) = (Merger::new(Duration::from_secs(2)), decoder());
-    let now = Instant::now();
-    let mut hand_on = |merger: &mut Merger| {
-        while let Some(transmission) = merger.pop() {
-            let RawFrame { frame, reception, .. } = transmission.best();
-            let heard = decoder.receive(frame, *reception);
-            check(&transmission.report(heard.telegram));
-        }
-    };
+/// What a collector makes of messages, one a line. A receipt stands for the passing of the window.
+pub(crate) fn transmissions(data: &[u8]) -> Vec<Transmission> {
+    let (mut merger, now) = (Merger::new(Duration::from_secs(2)), Instant::now());
+    let mut handed_on = Vec::new();
+    let mut hand_on = |merger: &mut Merger| handed_on.extend(std::iter::from_fn(|| merger.pop()));
     for message in data.split(|&byte| byte == b'\n') {
         match payload::decode::<RawFrame>(message) {
             Ok(copy) => drop(merger.add(copy, now)),
@@ -42,4 +35,5 @@ pub fn mqtt_payloads(data: &[u8]) {
         }
     }
     hand_on(&mut merger);
+    handed_on
 }
