@@ -275,7 +275,8 @@ fn open_sigmf(
     let (pieces, anchors) = meta.layout(encoding, data_bytes)?;
     let is_cut_short = pieces.last() == Some(&Piece::Samples(0));
     let warning = is_cut_short.then(|| "the samples end before the last capture".to_owned());
-    Ok(Opened { anchors, ..Opened::file(data, description, pieces) }.warning(warning))
+    let opened = Opened { anchors, ..Opened::file(data, description, pieces) };
+    Ok(opened.warning(warning).warning(meta.time_warning().filter(|_| given.start.is_none())))
 }
 
 fn into_input(name: String, opened: Opened) -> Result<Input, RecordingError> {

@@ -80,3 +80,14 @@ fn a_recording_in_a_newer_format_is_refused() {
     sandbox.write("new.sigmf-data", include_bytes!("stored/bursts.sigmf-data"));
     sandbox.run("replay new.sigmf-meta").exited_with(1).said("needs a newer wmbus-rx");
 }
+
+#[test]
+fn a_time_without_a_zone_is_named_and_not_guessed_at() {
+    let sandbox = Sandbox::new();
+    sandbox
+        .write("local.sigmf-meta", include_str!("stored/bursts.sigmf-meta").replace("Z\"", "\""));
+    sandbox.write("local.sigmf-data", include_bytes!("stored/bursts.sigmf-data"));
+    let replayed = sandbox.run("replay local.sigmf-meta --format json").succeeded();
+    let times = replayed.said("core:datetime of capture 1 is ignored").field("time");
+    assert!(times[0].as_str().unwrap().starts_with("1970-"), "{times:?}");
+}

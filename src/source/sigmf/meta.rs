@@ -87,6 +87,12 @@ pub(super) struct Capture {
     pub header_bytes: u64,
 }
 
+impl Capture {
+    fn time(&self) -> Option<Timestamp> {
+        self.datetime.as_ref()?.parse().ok()
+    }
+}
+
 /// Numerical tools write even a count as `100.0`.
 fn whole<'de, D: Deserializer<'de>, T: From<u64>>(from: D) -> Result<T, D::Error> {
     let number = serde_json::Number::deserialize(from)?;
@@ -119,6 +125,16 @@ impl Meta {
     /// The name of the data file, if it is not the usual one.
     pub fn dataset(&self) -> Option<&str> {
         self.global.dataset.as_deref()
+    }
+
+    /// Names the first capture whose time is of no use, such as one without a zone.
+    pub fn time_warning(&self) -> Option<String> {
+        let is_unread = |capture: &Capture| capture.datetime.is_some() && capture.time().is_none();
+        let number = self.captures.iter().position(is_unread)? + 1;
+        Some(format!(
+            "core:datetime of capture {number} is ignored, as it is not a time with its zone; \
+             --start-time can give one"
+        ))
     }
 
     /// Fills in what the flags leave open. What they give need not be valid here.
@@ -172,8 +188,7 @@ impl Meta {
                 pieces.push(Piece::Gap(position - in_stream));
                 in_stream = position;
             }
-            let time = capture.datetime.as_ref().and_then(|time| time.parse::<Timestamp>().ok());
-            anchors.extend(time.map(|time| Anchor { sample: in_stream, time }));
+            anchors.extend(capture.time().map(|time| Anchor { sample: in_stream, time }));
         }
         pieces.push(Piece::Samples(take(u64::MAX)));
         Ok((pieces, anchors))
