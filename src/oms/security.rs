@@ -6,7 +6,7 @@ use zeroize::Zeroizing;
 
 use super::afl::MessageFields;
 use super::ci::{Ci, Content};
-use super::cipher::{self, AES_BLOCK_BYTES, AesKey, DES_BLOCK_BYTES, Derivation, Purpose};
+use super::cipher::{self, AesKey, Derivation, Purpose};
 use super::plausibility::{self, AFTER_KEY_CHECK, AGAINST_HEADER, AGAINST_HEADER_UNMARKED};
 use super::problem::Problem;
 use super::reader::{Notes, Reader};
@@ -102,14 +102,16 @@ impl Sealed<'_> {
     /// Where the clear records after the ciphertext start. Those under a MAC or tag are left out:
     /// the meter means them to be checked.
     pub fn unprotected_tail(&self) -> Option<usize> {
-        let is_mode_5 = matches!(self.transport.security, Security::Cbc { .. });
+        // Without a count of blocks, nothing says that a record starts after the last whole one.
+        let is_counted =
+            matches!(self.transport.security, Security::Cbc { extent: Extent::Bytes(1..) });
         let end = self.encrypted_range().ok()?.end;
-        (is_mode_5 && !self.afl.has_mac() && end > 0).then_some(end)
+        (is_counted && !self.afl.has_mac()).then_some(end)
     }
 
     fn encrypted_range(&self) -> Result<Range<usize>, Problem> {
-        let available = self.transport.data.len();
-        match self.transport.security {
+        let (security, available) = (self.transport.security, self.transport.data.len());
+        match security {
             Security::None => Ok(0..0),
             Security::Other(mode) => {
                 Err(Problem::unsupported(format!("Security mode {mode} is not supported.")))
@@ -120,13 +122,14 @@ impl Sealed<'_> {
             {
                 Err(Problem::malformed("The message counter that decryption needs is missing."))
             }
-            Security::Des { bytes } => Extent::Bytes(bytes).within(available, DES_BLOCK_BYTES),
-            // Some meters say no blocks and mean all; those that mean none are found in the clear.
-            Security::Cbc { extent: Extent::Bytes(0) } => {
-                Extent::All.within(available, AES_BLOCK_BYTES)
+            // Meters that do mean none are found in the clear.
+            _ if security.announces_no_blocks() => {
+                Extent::All.within(available, security.block_bytes())
             }
-            Security::Cbc { extent } | Security::DerivedCbc { extent, .. } => {
-                extent.within(available, AES_BLOCK_BYTES)
+            Security::Des { extent }
+            | Security::Cbc { extent }
+            | Security::DerivedCbc { extent, .. } => {
+                extent.within(available, security.block_bytes())
             }
             Security::Ccm { extent, tag_bytes, .. } => match available.checked_sub(tag_bytes) {
                 Some(before_tag) => extent.within(before_tag, 1),
@@ -167,7 +170,11 @@ impl Sealed<'_> {
             Security::None | Security::Other(_) => return None,
         }
         // Clear records after the ciphertext say nothing about the key.
-        let checked = data.strip_prefix(&KEY_CHECK)?;
+        let Some(checked) = data.strip_prefix(&KEY_CHECK) else {
+            // The MAC has proved the key, so it is the header's "none" that holds.
+            let is_clear = authenticated && self.transport.security.announces_no_blocks();
+            return is_clear.then(|| Plain { authenticated, ..self.as_sent(Origin::Clear) });
+        };
         let fits = authenticated
             || self.transport.ci.content != Content::Records
             || plausibility::holds(checked, AFTER_KEY_CHECK);
@@ -248,9 +255,11 @@ impl Sealed<'_> {
 
     /// Padding is `k` bytes of value `k` at the end of the ciphertext.
     fn with_padding_found(&self, plain: Plain, end: usize) -> Result<Plain, Problem> {
-        let Security::DerivedCbc { padded: true, .. } = self.transport.security else {
+        let is_padded =
+            matches!(self.transport.security, Security::DerivedCbc { padded: true, .. });
+        if !is_padded || plain.origin == Origin::Clear {
             return Ok(plain);
-        };
+        }
         let Some(&count) = plain.bytes[..end].last() else { return Ok(plain) };
         match end.checked_sub(count.into()) {
             Some(start)
@@ -264,27 +273,24 @@ impl Sealed<'_> {
 
     /// Data that no key opened, but that is plainly not encrypted.
     fn found_in_the_clear(&self) -> Option<Plain> {
-        let data = self.transport.data;
-        let has_mac = self.afl.has_mac();
-        let unmarked = |data| plausibility::scores(data, AGAINST_HEADER_UNMARKED);
-        match self.transport.security {
+        let (security, data) = (self.transport.security, self.transport.data);
+        let may_have_no_ciphertext = security.announces_no_blocks()
+            || self.encrypted_range().is_ok_and(|range| range.is_empty());
+        match security {
             Security::None | Security::Other(_) => None,
-            Security::Cbc { extent: Extent::Bytes(0) } if !has_mac => {
-                // Pasted ciphertext can lose two bytes that look like a format B CRC.
-                let too_short_for_a_block = data.len() + 2 < AES_BLOCK_BYTES;
-                let is_clear = too_short_for_a_block || plausibility::scores(data, AGAINST_HEADER);
-                is_clear.then(|| self.as_sent(Origin::Clear))
-            }
-            _ if self.encrypted_range().is_ok_and(|range| range.is_empty()) => {
-                let is_ccm = matches!(self.transport.security, Security::Ccm { .. });
-                (!has_mac && !is_ccm).then(|| self.as_sent(Origin::Clear))
-            }
             Security::Ccm { tag_bytes, .. } => {
-                unmarked(&data[self.encrypted_range().ok()?]).then(|| {
+                let ciphertext = &data[self.encrypted_range().ok()?];
+                plausibility::scores(ciphertext, AGAINST_HEADER_UNMARKED).then(|| {
                     let mut plain = self.as_sent(Origin::AlreadyDecrypted);
                     plain.bytes.truncate(data.len() - tag_bytes);
                     plain
                 })
+            }
+            _ if may_have_no_ciphertext => {
+                // Pasted ciphertext can lose two bytes that look like a format B CRC.
+                let too_short_for_a_block = data.len() + 2 < security.block_bytes();
+                let is_clear = too_short_for_a_block || plausibility::scores(data, AGAINST_HEADER);
+                (is_clear && !self.afl.has_mac()).then(|| self.as_sent(Origin::Clear))
             }
             Security::Des { .. } | Security::Cbc { .. } | Security::DerivedCbc { .. } => {
                 let end = self.encrypted_range().map_or(data.len(), |range| range.end);

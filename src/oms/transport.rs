@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::ci::{Ci, Header};
-use super::cipher::AES_BLOCK_BYTES;
+use super::cipher::{AES_BLOCK_BYTES, DES_BLOCK_BYTES};
 use super::link;
 use super::problem::Problem;
 use super::reader::{Reader, decimal, flags, is_set};
@@ -31,7 +31,7 @@ pub(super) enum Security {
     /// Mode 0.
     None,
     /// Mode 2.
-    Des { bytes: usize },
+    Des { extent: Extent },
     /// Mode 5.
     Cbc { extent: Extent },
     /// Mode 7.
@@ -121,7 +121,7 @@ fn read_security(reader: &mut Reader, word: u16) -> Result<Security, Problem> {
     let extent = extent(word);
     Ok(match mode(word) {
         0 => Security::None,
-        2 => Security::Des { bytes: usize::from(word & 0xFF) },
+        2 => Security::Des { extent },
         5 => Security::Cbc { extent },
         7 => {
             let extension =
@@ -145,6 +145,25 @@ fn read_keying(reader: &mut Reader, extension: u16) -> Result<Keying, Problem> {
     match extension >> 4 & 3 {
         function @ (0 | 1) => Ok(Keying { derived: function == 1, counter: None }),
         other => Err(Problem::unsupported(format!("Key derivation {other} is not supported."))),
+    }
+}
+
+impl Security {
+    /// Whether the header of a CBC mode counts no encrypted blocks. Some meters mean none by that,
+    /// and others all.
+    pub fn announces_no_blocks(self) -> bool {
+        matches!(
+            self,
+            Self::Des { extent } | Self::Cbc { extent } | Self::DerivedCbc { extent, .. }
+                if extent == Extent::Bytes(0)
+        )
+    }
+
+    pub fn block_bytes(self) -> usize {
+        match self {
+            Self::Des { .. } => DES_BLOCK_BYTES,
+            _ => AES_BLOCK_BYTES,
+        }
     }
 }
 

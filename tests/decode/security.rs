@@ -1,6 +1,7 @@
 //! Keys that fit, keys that do not, and data that only seems to be in the clear.
 
-use cbc::cipher::{KeyInit, KeyIvInit, StreamCipher};
+use cbc::cipher::inout::InOutBuf;
+use cbc::cipher::{BlockModeEncrypt, KeyInit, KeyIvInit, StreamCipher};
 use cmac::Mac;
 use wmbus_dsp::link::crc16;
 use wmbus_rx::Status;
@@ -133,15 +134,24 @@ fn cmac(key: &[u8], data: &[u8]) -> [u8; 16] {
     cmac.chain_update(data).finalize().into_bytes().into()
 }
 
+/// KDF-A, for the message counter 2A.
+fn derived(purpose: &str) -> [u8; 16] {
+    cmac(&KEY, &bytes(&format!("{purpose} 2A000000 78563412 07070707070707")))
+}
+
+fn mode_7_ciphertext() -> String {
+    // Mode 5 with an address and an access number of zero has mode 7's IV.
+    hex::encode(&mode_5([0; 8], &derived("00"), 0, &bytes(RECORDS))[4..])
+}
+
+fn with_mac(message: &str) -> Vec<u8> {
+    let mac = cmac(&derived("01"), &bytes(&format!("25 2A000000 {message}")));
+    sent(&format!("90 0F 002C 25 2A000000 {} {message}", hex::encode(&mac[..8])))
+}
+
 #[test]
 fn mode_7_gives_values_only_under_its_mac() {
-    let derived =
-        |purpose| cmac(&KEY, &bytes(&format!("{purpose} 2A000000 78563412 07070707070707")));
-    // Mode 5 with an address and an access number of zero has mode 7's IV.
-    let ciphertext = &mode_5([0; 8], &derived("00"), 0, &bytes(RECORDS))[4..];
-    let message = format!("7A 01 00 1007 10 {} 0259 A50A", hex::encode(ciphertext));
-    let mac = cmac(&derived("01"), &bytes(&format!("25 2A000000 {message}")));
-    let whole = sent(&format!("90 0F 002C 25 2A000000 {} {message}", hex::encode(&mac[..8])));
+    let whole = with_mac(&format!("7A 01 00 1007 10 {} 0259 A50A", mode_7_ciphertext()));
 
     let mut with_key = decoder(&[&KEY]);
     let telegram = with_key.decode(&whole);
@@ -157,5 +167,42 @@ fn mode_7_gives_values_only_under_its_mac() {
             !has_values(&result) || (bit / 16 == 6 && result.records == telegram.records),
             "bit {bit}"
         );
+    }
+}
+
+#[test]
+fn ciphertext_under_a_count_of_no_blocks_is_never_read_as_records() {
+    let des_key = *b"des  key";
+    let mut des = bytes(&format!("2F2F {RECORDS} 2F2F"));
+    let (blocks, _) = InOutBuf::from(&mut des[..]).into_chunks();
+    cbc::Encryptor::<des::Des>::new(&des_key.into(), &[0; 8].into()).encrypt_blocks_inout(blocks);
+    let aes = mode_7_ciphertext();
+    for whole in [
+        sent(&format!("7A 01 00 0002 {}", hex::encode(des))),
+        sent(&format!("7A 01 00 0027 10 2A000000 {aes}")),
+        with_mac(&format!("7A 01 00 0007 10 {aes}")),
+    ] {
+        assert_eq!(values(&decoder(&[&KEY, &des_key]).decode(&whole)), VALUES);
+        let without_key = decoder(&[]).decode(&whole);
+        assert!(without_key.status == Status::NoKey && !has_values(&without_key));
+    }
+}
+
+#[test]
+fn clear_records_under_a_count_of_no_blocks_need_their_mac() {
+    for configuration in ["0005", "0007 10", "0807 10"] {
+        let mut whole = with_mac(&format!("7A 01 00 {configuration} 2F2F {RECORDS} 2F2F"));
+        let telegram = decoder(&[&KEY]).decode(&whole);
+        assert!(telegram.confirmed && values(&telegram) == VALUES, "{configuration}");
+        *whole.last_mut().unwrap() ^= 1;
+        assert!(!has_values(&decoder(&[&KEY]).decode(&whole)), "{configuration}");
+    }
+}
+
+#[test]
+fn without_a_count_of_blocks_the_bytes_after_the_last_are_not_shown() {
+    for blocks in ["00", "F0"] {
+        let message = format!("7A 01 00 {blocks}05 {} 0406 39300000", mode_7_ciphertext());
+        assert!(!has_values(&decoder(&[]).decode(&sent(&message))), "{blocks}");
     }
 }
