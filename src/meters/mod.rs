@@ -12,7 +12,7 @@ mod vendors;
 
 pub use profiles::{ProfileError, Profiles};
 pub use readings::{Reading, Readings};
-pub(crate) use vendors::{factory_key, link_address};
+pub(crate) use vendors::{factory_key, is_own_layout, link_address};
 
 use crate::records::{self, Address, Label, Record, RecordError};
 

@@ -97,7 +97,10 @@ fn header_score(record: &Record) -> i32 {
         _ => -2,
     };
     let vif = match *record.vif {
-        [0x03..=0x06 | 0x0E | 0x13..=0x15 | 0x2B | 0x3B | 0x6C..=0x6E] | [0xFD, 0x17] => 4,
+        // Energy and volume in two bytes, which noise all but never hits.
+        [0x83..=0x87 | 0x8E | 0x8F | 0x92..=0x96, 0x3A..=0x3C | 0x3E]
+        | [0xFB, 0x00 | 0x01 | 0x08 | 0x09 | 0x0C..=0x0F] => 7,
+        [0x03..=0x07 | 0x0E | 0x0F | 0x12..=0x16 | 0x2B | 0x3B | 0x6C..=0x6E] | [0xFD, 0x17] => 4,
         [0x59..=0x5F | 0x61 | 0x65 | 0x78] | [0xFB | 0xFD | 0xFF, _] | [_, 0x3B | 0x3C] => 2,
         [_] => 0,
         _ => -2,
@@ -186,6 +189,11 @@ mod tests {
             "0265 3409 02FB1A 9901 02FD46 110E",
             "0516 A1B2C342 053E 11223341 2F2F",
             "0E03 907856341211 0C2B 78563412",
+            "04863B 4A6CC104 44863B 3B94B102",
+            "04933A 3F593E34 44933A 94CF3704",
+            "04FB00 64AD893D 44FB00 48559018",
+            "0412 51D81117 066D 061F070B2911",
+            "040F 77940C10 066D 013317F82311",
         ] {
             assert!(holds(&bytes(data), AFTER_KEY_CHECK), "{data}");
         }

@@ -177,8 +177,13 @@ impl Sealed<'_> {
         };
         let fits = authenticated
             || self.transport.ci.content != Content::Records
-            || plausibility::holds(checked, AFTER_KEY_CHECK);
+            || self.is_meter_data(checked);
         fits.then_some(plain)
+    }
+
+    /// Whether the bytes after the key check are more than noise.
+    fn is_meter_data(&self, checked: &[u8]) -> bool {
+        plausibility::holds(checked, AFTER_KEY_CHECK) || meters::is_own_layout(&self.meter, checked)
     }
 
     fn open_ccm(
@@ -297,7 +302,7 @@ impl Sealed<'_> {
                 let checked = data[..end].strip_prefix(&KEY_CHECK)?;
                 // A compact frame gives no values unless its own CRC holds.
                 let is_plain = self.transport.ci.content == Content::Compact
-                    || self.pasted && plausibility::holds(checked, AFTER_KEY_CHECK)
+                    || self.pasted && self.is_meter_data(checked)
                     || plausibility::scores(checked, AGAINST_HEADER);
                 let plain = is_plain.then(|| self.as_sent(Origin::AlreadyDecrypted))?;
                 self.with_padding_found(plain, end).ok()

@@ -46,6 +46,14 @@ fn noise_behind_the_key_check_gives_no_values() {
 }
 
 #[test]
+fn the_right_key_fits_a_makers_layout_that_looks_nothing_like_records() {
+    let apator = bytes("0106 78563412 05 07").try_into().unwrap();
+    let fields = bytes("80 C1D2E3A4B5C697 10 39B1A201 FF");
+    let message = [&[0x7A], &mode_5(apator, &KEY, 7, &fields)[..]].concat();
+    assert_eq!(values(&decoder(&[&KEY]).decode(&frame(apator, &message))), ["27439.417 m3"]);
+}
+
+#[test]
 fn clear_records_after_the_ciphertext_need_no_key() {
     let message = [&encrypted()[10..], &bytes("0C78 21436587")].concat();
     let partly = frame(address(ID), &message);

@@ -77,6 +77,11 @@ pub(super) fn read_instead_of_records(
     }
 }
 
+/// Whether application `data` gives values in a layout that this make sends in place of records.
+pub(crate) fn is_own_layout(address: &Address, data: &[u8]) -> bool {
+    read_instead_of_records(address, data, &mut Interpretation::default()) == Some(Ok(()))
+}
+
 /// Reads what a vendor packs into or after the ordinary records, which `meaning` already holds.
 pub(super) fn read_beside_records(
     address: &Address,
