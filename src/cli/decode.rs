@@ -1,19 +1,28 @@
 //! The `decode` command.
 
-use std::fs::File;
-use std::io::{self, BufRead, BufReader, IsTerminal, Write};
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use super::common::{DecodeArgs, OutputArgs, warn};
+use super::text_input::{self, Content};
 use crate::oms::{Decoder, PasteError, Pasted};
 use crate::output::{Format, Printer, write_explanation};
-use crate::table::text::{self, Lines};
 use crate::telegram::{IdFilter, Report};
 
-/// Our own JSON for the longest reassembled message stays below this.
-const MAX_LINE_BYTES: usize = 4 << 20;
-const READ_BYTES: usize = 64 << 10;
+pub(super) const TELEGRAMS: Content = Content { noun: "telegram", is_meant };
+
+/// Hex with a slip in it counts too, so that the slip is named and not a missing file.
+fn is_meant(text: &str) -> bool {
+    match Pasted::parse(text) {
+        Ok(pasted) => pasted.is_some(),
+        Err(PasteError::NotHex { .. }) => {
+            let digits = text.bytes().filter(u8::is_ascii_hexdigit).count();
+            !text_input::looks_like_path(text) && 2 * digits > text.len()
+        }
+        Err(_) => true,
+    }
+}
 
 /// Decode telegrams given as text, one a line
 ///
@@ -50,14 +59,8 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
         args: &args,
         unread_inputs: 0,
     };
-    if args.inputs.is_empty() {
-        run.stdin()?;
-    } else if let Some(hex) = unquoted_bytes(&args.inputs) {
-        run.line(&hex, || "arguments".to_owned())?;
-    } else {
-        for (index, input) in args.inputs.iter().enumerate() {
-            run.argument(index + 1, input)?;
-        }
+    for (index, input) in text_input::inputs(&args.inputs).iter().enumerate() {
+        run.input(index + 1, input)?;
     }
     run.printer.flush()?;
     anyhow::ensure!(
@@ -66,16 +69,6 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
         run.unread_inputs
     );
     Ok(ExitCode::SUCCESS)
-}
-
-/// Hex with spaces that was pasted without quotes arrives as one argument a byte.
-fn unquoted_bytes(inputs: &[PathBuf]) -> Option<String> {
-    let words: Vec<_> = inputs.iter().map(|input| input.to_str()).collect::<Option<_>>()?;
-    let is_byte = |word: &&str| {
-        let digits = word.trim_start_matches("0x").trim_end_matches(',');
-        digits.len() == 2 && digits.bytes().all(|digit| digit.is_ascii_hexdigit())
-    };
-    (words.len() >= 5 && words.iter().all(is_byte)).then(|| words.join(" "))
 }
 
 /// Its methods fail only when the output does; trouble with an input is reported and counted.
@@ -88,48 +81,12 @@ struct Run<'a> {
 }
 
 impl Run<'_> {
-    fn argument(&mut self, number: usize, input: &Path) -> io::Result<()> {
-        if input == "-" {
-            return self.stdin();
-        }
-        let (name, error) = match File::open(input) {
-            Ok(file) => return self.stream(&input.display().to_string(), file),
-            Err(error) => (input.to_string_lossy(), error),
-        };
-        match Pasted::parse(&name) {
-            // Only what looks like a path is quoted: anything else might be a mistyped key.
-            _ if input.exists() => self.unreadable(&name, error),
-            Err(PasteError::NotHex { .. }) | Ok(None)
-                if name.contains(['.', '/']) || name.len() < 16 =>
-            {
-                self.unreadable(&name, format_args!("not a telegram, and not a file: {error}"))
-            }
-            // A pasted argument may hold several lines.
-            _ => name.lines().try_for_each(|line| self.line(line, || format!("argument {number}"))),
-        }
-    }
-
-    fn stdin(&mut self) -> io::Result<()> {
-        if io::stdin().is_terminal() {
-            warn("reading telegrams from the terminal, one a line; Ctrl-D ends");
-        }
-        self.stream("stdin", io::stdin().lock())
-    }
-
-    fn stream(&mut self, name: &str, source: impl io::Read) -> io::Result<()> {
+    fn input(&mut self, number: usize, input: &Path) -> io::Result<()> {
         self.printer.flush()?;
-        let mut reader = BufReader::with_capacity(READ_BYTES, source);
-        match reader.fill_buf() {
-            Err(error) => return self.unreadable(name, error),
-            Ok([]) => return self.warn(format_args!("{name} is empty")),
-            Ok(start) => {
-                if let Some(kind) = binary_kind(start) {
-                    let hint = "decode takes telegrams as text, and replay takes IQ recordings";
-                    return self.unreadable(name, format_args!("this is {kind}; {hint}"));
-                }
-            }
-        }
-        let mut lines = Lines::new(reader, MAX_LINE_BYTES);
+        let (origin, mut lines) = match TELEGRAMS.open(input, number) {
+            Ok(opened) => opened,
+            Err(cause) => return self.unreadable(format_args!("{cause}")),
+        };
         loop {
             // Results must not wait for input that is slow to come; a file gets here once a buffer.
             if lines.may_block() {
@@ -137,10 +94,12 @@ impl Run<'_> {
             }
             let line = match lines.next() {
                 Some(Ok(line)) => line,
-                Some(Err(error)) => return self.unreadable(name, error),
+                Some(Err(error)) => {
+                    return self.unreadable(format_args!("{}: {error}", origin.name));
+                }
                 None => return Ok(()),
             };
-            let place = || format!("{name}, line {}", line.number);
+            let place = || origin.place(line.number);
             match &line.text {
                 Ok(text) => self.line(text, place)?,
                 Err(error) => self.warn(format_args!("{}: {error}", place()))?,
@@ -180,9 +139,9 @@ impl Run<'_> {
         self.printer.print(&Report::new(telegram, None))
     }
 
-    fn unreadable(&mut self, name: &str, cause: impl std::fmt::Display) -> io::Result<()> {
+    fn unreadable(&mut self, message: std::fmt::Arguments) -> io::Result<()> {
         self.unread_inputs += 1;
-        self.warn(format_args!("{name}: {cause}"))
+        self.warn(message)
     }
 
     /// Flushes first, so that on a terminal the warning stands between the right results.
@@ -191,17 +150,4 @@ impl Run<'_> {
         warn(message);
         Ok(())
     }
-}
-
-/// Names what a file is, if it is no text. A log with some line noise in it still counts as text.
-fn binary_kind(start: &[u8]) -> Option<&'static str> {
-    let is_telegram = |line| {
-        str::from_utf8(line).is_ok_and(|line| line.len() > 20 && Pasted::parse(line).is_ok())
-    };
-    // Quiet 8-bit IQ samples hover around 128, so they have no zero byte to give them away.
-    let samples = start.len() > 256
-        && start.iter().take(256).all(|byte| (0x60..0xA0).contains(byte))
-        && !start[..256].is_ascii();
-    let kind = text::binary_kind(start).or(samples.then_some("binary data"))?;
-    (kind != "binary data" || !start.split(|&byte| byte == b'\n').any(is_telegram)).then_some(kind)
 }

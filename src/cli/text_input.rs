@@ -26,6 +26,10 @@ pub(super) fn inputs(arguments: &[PathBuf]) -> Vec<PathBuf> {
     }
 }
 
+pub(super) fn looks_like_path(argument: &str) -> bool {
+    argument.contains(['.', '/']) || argument.len() < 16
+}
+
 /// What a command expects to find on each line.
 pub(super) struct Content {
     /// Its name in messages, such as "telegram".
@@ -85,8 +89,7 @@ impl Content {
             }
             Err(error) => {
                 // Only what looks like a path is quoted: anything else might be a mistyped key.
-                let is_path = text.contains(['.', '/']) || text.len() < 16;
-                let name = if is_path { text } else { argument.name };
+                let name = if looks_like_path(&text) { text } else { argument.name };
                 Err(format!("{name}: not a {noun}, and not a file: {error}"))
             }
         }

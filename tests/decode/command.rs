@@ -49,6 +49,8 @@ fn inputs_that_are_no_logs_are_named() {
     let missing = decode(&["--format", "json", "missing.log", WATER], "");
     assert!(missing.stderr.contains("missing.log: not a telegram, and not a file"));
     assert_eq!((missing.code, missing.json().len()), (Some(1), 1));
+    let mistyped = decode(&[&WATER.replacen('0', "O", 1)], "");
+    assert!(mistyped.stderr.contains("argument 1: 'O' in column 5"), "{}", mistyped.stderr);
     for (input, code, cause) in [
         (vec![], 0, "is empty"),
         (b"%PDF-1.7".to_vec(), 1, "PDF"),

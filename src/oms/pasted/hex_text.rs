@@ -1,6 +1,7 @@
 //! Hex digits among separators.
 
 use super::PasteError;
+use crate::table::text::is_invisible;
 
 /// The bytes in `text`. `before` is the line up to `text`.
 pub(super) fn decode(text: &str, before: &str) -> Result<Vec<u8>, PasteError> {
@@ -11,7 +12,7 @@ pub(super) fn decode(text: &str, before: &str) -> Result<Vec<u8>, PasteError> {
     const BETWEEN_BYTES: [char; 3] = [':', '-', '.'];
     let in_pairs = text.trim().split(BETWEEN_BYTES).all(|group| group.len() == 2);
     let is_separator = |character: char| {
-        is_blank(character)
+        is_invisible(character)
             || "_|#,\"'`[]{}".contains(character)
             || in_pairs && BETWEEN_BYTES.contains(&character)
     };
@@ -43,12 +44,6 @@ pub(super) fn decode(text: &str, before: &str) -> Result<Vec<u8>, PasteError> {
         (pairs, []) => Ok(pairs.iter().map(|[high, low]| high << 4 | low).collect()),
         _ => Err(PasteError::OddDigits(digits.len())),
     }
-}
-
-/// White space, and the characters without width that web pages and chats break long words with.
-pub(super) fn is_blank(character: char) -> bool {
-    character.is_whitespace()
-        || matches!(character, '\u{AD}' | '\u{200B}'..='\u{200F}' | '\u{2060}' | '\u{FEFF}')
 }
 
 /// The digits of `0x1A`, or of `1Ah` as makers' documents write it.

@@ -6,6 +6,7 @@ mod log_line;
 
 use serde::Deserialize;
 
+use crate::table::text::is_invisible;
 use crate::telegram::Link;
 
 /// Why a line holds no telegram. The messages never quote the line, which might be a key.
@@ -68,7 +69,7 @@ impl Pasted {
         if let Some(bytes) = hex_text::decode_unbroken(line) {
             return Ok(Some(Self::from_bytes(bytes)));
         }
-        let text = line.trim_matches(hex_text::is_blank);
+        let text = line.trim_matches(is_invisible);
         if text.is_empty() || text.starts_with('#') {
             return Ok(None);
         }
