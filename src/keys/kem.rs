@@ -1,12 +1,12 @@
 //! Kamstrup's KEM files: a list of meters in XML, encrypted with a password inside more XML.
 
-use aes::cipher::{BlockModeDecrypt, KeyIvInit};
 use base64::Engine;
 use roxmltree::{Document, Node};
 use zeroize::Zeroizing;
 
 use super::store::MAX_KEYS_PER_METER;
 use super::{Cause, Key, Loader, xml};
+use crate::cipher::{AES_BLOCK_BYTES, aes_cbc_decrypt};
 use crate::table::archive::Archive;
 use crate::table::columns::{IdError, parse_id};
 use crate::table::{MAX_FILE_BYTES, text};
@@ -74,13 +74,12 @@ fn decrypt(encoded: &str, password: &str) -> Result<Zeroizing<String>, KemError>
     let encoded: String = encoded.split_whitespace().collect();
     let bytes = base64::engine::general_purpose::STANDARD.decode(encoded);
     let mut bytes = Zeroizing::new(bytes.map_err(|_| KemError::Damaged)?);
-    let (blocks @ [_, ..], []) = bytes.as_chunks_mut::<16>() else {
+    if bytes.is_empty() || !bytes.len().is_multiple_of(AES_BLOCK_BYTES) {
         return Err(KemError::Damaged);
-    };
+    }
     let mut key = Zeroizing::new([0; 16]);
     key.iter_mut().zip(password.bytes()).for_each(|(slot, byte)| *slot = byte);
-    let mut cipher = cbc::Decryptor::<aes::Aes128>::new((&*key).into(), (&*key).into());
-    blocks.iter_mut().for_each(|block| cipher.decrypt_block(block.into()));
+    aes_cbc_decrypt(&key, &key, &mut bytes);
 
     // Whatever the padding is, it follows the last tag.
     let end = bytes.iter().rposition(|&byte| byte == b'>').ok_or(KemError::WrongPassword)?;

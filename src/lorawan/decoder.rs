@@ -2,12 +2,12 @@
 
 use std::collections::HashMap;
 
-use aes::cipher::{BlockModeDecrypt, KeyIvInit, inout::InOutBuf};
 use clap::ValueEnum;
 
 use super::field::{self, CLOCK_HEADER, Field, parse_fields};
 use super::values::Values;
 use super::{Layout, Uplink};
+use crate::cipher::{AES_BLOCK_BYTES, aes_cbc_decrypt};
 use crate::keys::{Key, KeyStore};
 use crate::meters::Profiles;
 use crate::records::{Address, DeviceType, Manufacturer, MeterId};
@@ -15,7 +15,6 @@ use crate::telegram::{Link, Report, Status, Telegram};
 
 pub(crate) const DATA_PORT: u8 = 100;
 const LAYOUT_PORT: u8 = 101;
-const AES_BLOCK_BYTES: usize = 16;
 /// Past this many devices, the layouts that they announced are forgotten.
 const MAX_DEVICES: usize = 50_000;
 
@@ -194,9 +193,7 @@ fn meter(uplink: &Uplink) -> Address {
 
 /// AES-128-CBC with an IV of zeros. `None` for a key of another length.
 fn decrypt(key: &Key, payload: &[u8]) -> Option<Vec<u8>> {
-    let mut cipher =
-        cbc::Decryptor::<aes::Aes128>::new_from_slices(key.as_bytes(), &[0; 16]).ok()?;
     let mut text = payload.to_vec();
-    cipher.decrypt_blocks_inout(InOutBuf::from(&mut text[..]).into_chunks().0);
+    aes_cbc_decrypt(key.as_bytes().try_into().ok()?, &[0; 16], &mut text);
     Some(text)
 }

@@ -1,8 +1,8 @@
 //! The authentication and fragmentation layer (EN 13757-7).
 
-use super::cipher::{self, AesKey};
 use super::problem::Problem;
 use super::reader::{Reader, decimal, flags, is_set};
+use crate::cipher::{self, AesKey};
 
 pub(super) const CI: u8 = 0x90;
 

@@ -2,10 +2,10 @@
 
 use wmbus_dsp::link::crc16;
 
-use super::cipher::{self, AesKey};
 use super::plausibility;
 use super::problem::Problem;
 use super::reader::{Reader, decimal, flags, is_set};
+use crate::cipher::{self, AesKey};
 use crate::records::Address;
 
 const CONTROL_FLAGS: [(u8, &str); 8] = [

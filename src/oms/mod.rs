@@ -7,7 +7,6 @@
 mod afl;
 mod application;
 mod ci;
-mod cipher;
 mod decoder;
 mod ell;
 mod formats;

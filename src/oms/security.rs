@@ -6,11 +6,11 @@ use zeroize::Zeroizing;
 
 use super::afl::MessageFields;
 use super::ci::{Ci, Content};
-use super::cipher::{self, AesKey, Derivation, Purpose};
 use super::plausibility::{self, AFTER_KEY_CHECK, AGAINST_HEADER, AGAINST_HEADER_UNMARKED};
 use super::problem::Problem;
 use super::reader::{Notes, Reader};
 use super::transport::{self, Extent, Keying, Security, Transport};
+use crate::cipher::{self, AesKey, Derivation, Purpose};
 use crate::keys::{Key, KeyStore};
 use crate::meters;
 use crate::records::{Address, FILLER};

@@ -3,10 +3,10 @@
 use std::ops::Range;
 
 use super::ci::{Ci, Header};
-use super::cipher::{AES_BLOCK_BYTES, DES_BLOCK_BYTES};
 use super::link;
 use super::problem::Problem;
 use super::reader::{Reader, decimal, flags, is_set};
+use crate::cipher::{AES_BLOCK_BYTES, DES_BLOCK_BYTES};
 use crate::records::Address;
 
 /// How much of the data is encrypted. Clear records may follow.

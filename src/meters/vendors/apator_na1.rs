@@ -1,9 +1,7 @@
 //! Apator AT-WMBUS-NA-1 (CI A0 or A1): an access number, a flag byte and one block as in mode 5.
 
-use aes::Aes128;
-use aes::cipher::{BlockCipherDecrypt, KeyInit};
-
 use super::{BILLING, FILLER, Outcome, litres};
+use crate::cipher::aes_cbc_decrypt;
 use crate::meters::Problem;
 use crate::records::{Address, Quantity, Record, Unit, Value, little_endian};
 
@@ -26,9 +24,9 @@ pub(super) fn read(
     let own_keys = keys.iter().filter_map(|key| <&[u8; 16]>::try_from(*key).ok());
     let no_fit = if own_keys.clone().next().is_some() { Problem::WrongKey } else { Problem::NoKey };
     let decrypt = |key: &[u8; 16]| {
-        let mut block = block.into();
-        Aes128::new(key.into()).decrypt_block(&mut block);
-        std::array::from_fn(|index| block[index] ^ iv[index])
+        let mut plain = block;
+        aes_cbc_decrypt(key, &iv, &mut plain);
+        plain
     };
     let mut plaintexts = own_keys.chain([&FACTORY_KEY]).map(decrypt);
     records.extend(plaintexts.find_map(|plain| registers(&plain)).ok_or(no_fit)??);

@@ -1,4 +1,5 @@
-//! The cryptographic steps of EN 13757-7, on keys and bytes alone.
+//! The cryptographic steps of EN 13757-7, on keys and bytes alone. Vendor formats, LoRaWAN payloads
+//! and KEM files use its AES-CBC too.
 
 use aes::{Aes128, Aes128Dec, Aes128Enc};
 use cbc::cipher::consts::{U4, U8, U12, U13, U16};
@@ -9,29 +10,29 @@ use cmac::{Cmac, Mac};
 use subtle::ConstantTimeEq;
 use zeroize::Zeroizing;
 
-pub(super) const AES_BLOCK_BYTES: usize = 16;
-pub(super) const DES_BLOCK_BYTES: usize = 8;
+pub(crate) const AES_BLOCK_BYTES: usize = 16;
+pub(crate) const DES_BLOCK_BYTES: usize = 8;
 
-pub(super) type AesKey = [u8; 16];
+pub(crate) type AesKey = [u8; 16];
 
 /// Decrypts the whole blocks of `data` in place.
-pub(super) fn aes_cbc_decrypt(key: &AesKey, iv: &[u8; 16], data: &mut [u8]) {
+pub(crate) fn aes_cbc_decrypt(key: &AesKey, iv: &[u8; 16], data: &mut [u8]) {
     let (blocks, _) = InOutBuf::from(data).into_chunks();
     cbc::Decryptor::<Aes128Dec>::new(key.into(), iv.into()).decrypt_blocks_inout(blocks);
 }
 
 /// Decrypts the whole blocks of `data` in place, with an IV of zeros.
-pub(super) fn des_cbc_decrypt(key: &[u8; 8], data: &mut [u8]) {
+pub(crate) fn des_cbc_decrypt(key: &[u8; 8], data: &mut [u8]) {
     let (blocks, _) = InOutBuf::from(data).into_chunks();
     cbc::Decryptor::<des::Des>::new(key.into(), &[0; 8].into()).decrypt_blocks_inout(blocks);
 }
 
-pub(super) fn aes_ctr_decrypt(key: &AesKey, first_counter: &[u8; 16], data: &mut [u8]) {
+pub(crate) fn aes_ctr_decrypt(key: &AesKey, first_counter: &[u8; 16], data: &mut [u8]) {
     ctr::Ctr128BE::<Aes128Enc>::new(key.into(), first_counter.into()).apply_keystream(data);
 }
 
 /// Decrypts `data` in place, and says whether `tag` is right. The comparison takes constant time.
-pub(super) fn aes_ccm_open(
+pub(crate) fn aes_ccm_open(
     key: &AesKey,
     nonce: &[u8; 13],
     associated: &[u8],
@@ -67,20 +68,20 @@ fn cmac(key: &AesKey, parts: &[&[u8]]) -> Zeroizing<[u8; 16]> {
 }
 
 /// Whether `mac` is the start of the AES-CMAC of `parts`. The comparison takes constant time.
-pub(super) fn cmac_matches(key: &AesKey, parts: &[&[u8]], mac: &[u8]) -> bool {
+pub(crate) fn cmac_matches(key: &AesKey, parts: &[&[u8]], mac: &[u8]) -> bool {
     !mac.is_empty() && cmac(key, parts).get(..mac.len()).is_some_and(|ours| ours.ct_eq(mac).into())
 }
 
 /// What a derived key is for.
 #[derive(Clone, Copy)]
-pub(super) enum Purpose {
+pub(crate) enum Purpose {
     Encryption = 0,
     Mac = 1,
 }
 
 /// The inputs of KDF-A, which gives every message keys of its own.
 #[derive(Clone, Copy)]
-pub(super) struct Derivation {
+pub(crate) struct Derivation {
     pub to_meter: bool,
     pub counter: u32,
     /// In the order sent.
