@@ -111,9 +111,10 @@ fn diehl_meters_with_keys_of_their_own_give_no_values() {
 
 fn qundis(readable: &str, kind_and_vif: &str) -> Telegram {
     let differences = format!("{} 0700", "0080".repeat(11));
+    let device_type = if kind_and_vif.starts_with("c0") { "04" } else { "07" };
     Meter(b"QDS", 0x35, 0x37).sends(&format!(
-        "78 0779 21436587 9344 35 07 0dff5f35 008201 {readable} 000007 {kind_and_vif} ffff
-         45230100 bf2c 00000100 df21 00200100 {differences} 2f"
+        "78 0779 21436587 9344 35 {device_type} 0dff5f35 008201 {readable} 000007 {kind_and_vif}
+         ffff 45230100 bf2c 00000100 df21 00200100 {differences} 2f"
     ))
 }
 
@@ -127,6 +128,9 @@ fn qundis_walk_by() {
     );
     let difference = telegram.records.iter().find(|record| record.date.is_some()).unwrap();
     assert_eq!(crate::describe(&difference.value, None, difference.date), "0.07 @2022-01-31");
+    // The block's VIF gives the unit: heat meters come in kWh and in MJ.
+    assert_has(&qundis("0000", "c0 05"), &["total 1234.5 kWh"]);
+    assert_has(&qundis("0000", "c0 0d"), &["total 1234.5 MJ"]);
     assert_no_values(&qundis("3c5a", "c1 13"), Status::Partial);
     assert_no_values(&qundis("0000", "c1 06"), Status::Partial);
 }
