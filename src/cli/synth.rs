@@ -9,19 +9,16 @@ use wmbus_dsp::synth::{Air, Transmitter};
 use wmbus_dsp::{Config, FrameFormat, Mode, SampleFormat, link};
 
 use super::UsageError;
+use super::decode::TELEGRAMS;
 use super::radio::{format_parser, say};
-use super::text_input::{self, Content};
+use super::text_input;
 use crate::diagnosis::count;
 use crate::keys::KeyStore;
 use crate::meters::Profiles;
-use crate::oms::{Decoder, PasteError, Pasted};
+use crate::oms::{Decoder, Pasted};
 use crate::source::{self, STDIN_CENTER_HZ, STDIN_RATE_HZ, Sink, parse_hz};
 use crate::telegram::Link;
 
-const TELEGRAMS: Content = Content {
-    noun: "telegram",
-    is_meant: |text| !matches!(Pasted::parse(text), Ok(None) | Err(PasteError::NotHex { .. })),
-};
 const MOST_TELEGRAMS: usize = 1_000_000;
 
 /// The noise on I and on Q, unless bursts would then pass [`LOUDEST_BURST`] of full scale.
