@@ -39,7 +39,6 @@ struct Idle<S> {
     demodulator: Option<DemodulatorStage>,
     /// The last is taken first, as it is still in the cache.
     empty: Vec<Block>,
-    unused_blocks: usize,
     scanned: VecDeque<Block>,
     end: anyhow::Result<()>,
 }
@@ -61,8 +60,7 @@ pub(super) fn replay(
     let idle = Mutex::new(Idle {
         front: Some(front),
         demodulator: Some(demodulator),
-        empty: Vec::new(),
-        unused_blocks: Block::count(Pace::File),
+        empty: std::iter::repeat_with(Block::default).take(Block::count(Pace::File)).collect(),
         scanned: VecDeque::new(),
         end: Ok(()),
     });
@@ -79,15 +77,13 @@ impl<S: Source> Replay<'_, S> {
     /// Starts each idle stage that has a block. A thread takes its newest task first, so the one that
     /// scanned a block goes on to demodulate it.
     fn resume<'s>(&'s self, scope: &Scope<'s>, mut idle: MutexGuard<Idle<S>>) {
-        let has_room = !idle.empty.is_empty() || idle.unused_blocks > 0;
-        if let Some(front) = idle.front.take_if(|_| has_room) {
-            let block = idle.empty.pop();
-            idle.unused_blocks -= usize::from(block.is_none());
-            scope.spawn(|scope| {
-                self.scan(scope, front, block.unwrap_or_else(|| Block::new(Pace::File)));
-            });
+        let Idle { front, empty, scanned, demodulator, .. } = &mut *idle;
+        if !empty.is_empty()
+            && let Some(front) = front.take()
+            && let Some(block) = empty.pop()
+        {
+            scope.spawn(|scope| self.scan(scope, front, block));
         }
-        let Idle { scanned, demodulator, .. } = &mut *idle;
         if !scanned.is_empty()
             && let Some(demodulator) = demodulator.take()
             && let Some(block) = scanned.pop_front()

@@ -180,7 +180,7 @@ fn run_in_place(
     settings: &Settings,
     consume: &mut Consumer,
 ) -> anyhow::Result<Progress> {
-    let mut block = Block::new(Pace::File);
+    let mut block = Block::default();
     loop {
         let end = front.advance(&mut block, settings.stop.load(Ordering::Relaxed));
         for output in demodulator.process(&block).chain([Output::Progress(block.progress)]) {

@@ -1,22 +1,17 @@
 //! The stage that moves bytes from a source into blocks of whole samples.
 
-use std::ops::Range;
-
+use anyhow::Context;
 use crossbeam_channel::{Receiver, Sender};
+use memmap2::MmapMut;
 use wmbus_dsp::{SampleFormat, Scan};
 
 use super::{Delivery, Pace, Progress, Source};
 
-/// On AMD processors, the kernel takes twice as long to copy to an address just after the start of a
-/// page, which is where the allocator puts large buffers.
-const PAGE_BYTES: usize = 4096;
-
 /// A stretch of the stream on its way through the stages.
 #[derive(Default)]
 pub(super) struct Block {
-    memory: Vec<u8>,
-    /// The part of it that is used, which starts on a page.
-    buffer: Range<usize>,
+    /// `None` until the block is first read into.
+    memory: Option<MmapMut>,
     filled: usize,
     /// What interrupts the stream before these samples, if anything does.
     pub gap: Option<Gap>,
@@ -37,14 +32,6 @@ pub(super) struct Gap {
 }
 
 impl Block {
-    /// A file's large blocks hold enough bursts for all threads; a stream's reads are short anyway.
-    pub fn new(pace: Pace) -> Self {
-        let bytes = if pace == Pace::File { 1 << 21 } else { 1 << 17 };
-        let memory = vec![0; bytes + PAGE_BYTES];
-        let start = memory.as_ptr().addr().wrapping_neg() % PAGE_BYTES;
-        Self { memory, buffer: start..start + bytes, ..Self::default() }
-    }
-
     /// How many blocks circulate. A radio's hold about a second, to ride out a busy machine.
     pub fn count(pace: Pace) -> usize {
         if pace == Pace::Radio { 64 } else { 4 }
@@ -56,7 +43,22 @@ impl Block {
     }
 
     pub fn bytes(&self) -> &[u8] {
-        &self.memory[self.buffer.start..][..self.filled]
+        &self.memory.as_deref().unwrap_or_default()[..self.filled]
+    }
+
+    /// The room for samples. It is mapped so that it starts on a page: on AMD processors, the kernel
+    /// takes twice as long to copy to where the allocator would put it, just after that.
+    fn buffer(&mut self, pace: Pace) -> anyhow::Result<&mut [u8]> {
+        if let Some(memory) = self.memory.take() {
+            return Ok(self.memory.insert(memory));
+        }
+        // A file's large blocks hold enough bursts for all threads; a stream's reads are short anyway.
+        let bytes = if pace == Pace::File { 1 << 21 } else { 1 << 17 };
+        let memory = MmapMut::map_anon(bytes).context("no memory for samples")?;
+        // One page fault in the place of 512, where the kernel is willing.
+        #[cfg(target_os = "linux")]
+        let _ = memory.advise(memmap2::Advice::HugePage);
+        Ok(self.memory.insert(memory))
     }
 }
 
@@ -92,15 +94,16 @@ impl<S: Source> Reader<S> {
 
     fn read(&mut self, block: &mut Block) -> anyhow::Result<bool> {
         let carried = self.split_sample.len();
-        let buffer = &mut block.memory[block.buffer.clone()];
         block.filled = 0;
+        let buffer = block.buffer(self.pace())?;
         buffer[..carried].copy_from_slice(&self.split_sample);
         match self.source.read(&mut buffer[carried..])? {
             Delivery::Bytes(read) => {
                 let end = buffer.len().min(carried + read);
-                block.filled = end - end % self.sample_bytes;
+                let whole = end - end % self.sample_bytes;
                 self.split_sample.clear();
-                self.split_sample.extend(&buffer[block.filled..end]);
+                self.split_sample.extend(&buffer[whole..end]);
+                block.filled = whole;
             }
             Delivery::Gap { samples } => {
                 self.split_sample.clear();
@@ -122,8 +125,8 @@ impl<S: Source> Reader<S> {
         stopping: impl Fn() -> bool,
     ) -> anyhow::Result<()> {
         let pace = self.pace();
-        let mut unused = std::iter::repeat_with(|| Block::new(pace)).take(Block::count(pace));
-        let mut overflow = None;
+        let mut unused = std::iter::repeat_with(Block::default).take(Block::count(pace));
+        let mut overflow = Block::default();
         while !stopping() {
             // A used block is preferred, as it is still in the cache.
             let free = empty.try_recv().ok().or_else(|| unused.next());
@@ -135,8 +138,7 @@ impl<S: Source> Reader<S> {
                     }
                 }
                 None if pace == Pace::Radio => {
-                    let overflow = overflow.get_or_insert_with(|| Block::new(pace));
-                    if !self.read(overflow)? {
+                    if !self.read(&mut overflow)? {
                         break;
                     }
                     if overflow.filled > 0 {
