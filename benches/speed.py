@@ -3,7 +3,8 @@
 
     benches/speed.py target/release/wmbus-rx
 
-Runs take turns, and each figure is a median. Needs Linux, two cores, GNU time and rtl_433.
+Each scene is played once and ten times over. Runs take turns, and each figure is a median.
+Needs Linux, two cores, GNU time and rtl_433.
 """
 import argparse
 import os
@@ -12,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 
 sys.dont_write_bytecode = True
 import airsim  # noqa: E402
@@ -32,10 +34,27 @@ def timed(command: list[str], cores: list[int]) -> tuple[float, float]:
     return usage.ru_utime + usage.ru_stime, time.perf_counter() - start
 
 
-def peak_mb(program: str, path: str, repeats: int) -> float:
+def medians(turns: list[tuple[list[str], list[int]]], runs: int) -> list[tuple[float, float]]:
+    """What `timed` gives for each command and its cores."""
+    rounds = [[timed(*turn) for turn in turns] for _ in range(runs)]
+    return [tuple(map(statistics.median, zip(*results))) for results in zip(*rounds)]
+
+
+def peak_mb(program: str, path: Path) -> float:
     """Resident memory for a stream. A child of this script would start with the script's own."""
-    line = f"cat {f'{path} ' * repeats} | /usr/bin/time -f %M {program} replay - {OPTIONS} > /dev/null"
+    line = f"cat {path} | /usr/bin/time -f %M {program} replay - {OPTIONS} > /dev/null"
     return int(subprocess.run(line, shell=True, check=True, capture_output=True).stderr.split()[-1]) / 1024
+
+
+def report(program: str, scene: str, path: Path, runs: int) -> None:
+    cores = sorted(os.sched_getaffinity(0))[:2]
+    ours = [program, "replay", str(path), *OPTIONS.split()]
+    turns = [([*RTL_433.split(), f"cu8:{path}"], cores), (ours, cores[:1]), (ours, cores)]
+    (peer, _), (one, one_clock), (two, two_clock) = medians(turns, runs)
+    print(f"{scene}, {path.stat().st_size / 3.2e6:.0f} s of air")
+    print(f"  CPU: rtl_433 {peer:.3f} s; on one core {one:.3f} s ({one / peer:.2f}); on two {two:.3f} s ({two / peer:.2f})")
+    print(f"  clock: on one core {one_clock:.3f} s; on two {two_clock:.3f} s ({one_clock / two_clock:.2f} times as fast)")
+    print(f"  memory: {peak_mb(program, path):.1f} MB", flush=True)
 
 
 def main() -> None:
@@ -43,20 +62,17 @@ def main() -> None:
     parser.add_argument("program")
     parser.add_argument("--runs", type=int, default=21)
     arguments = parser.parse_args()
-    cores = sorted(os.sched_getaffinity(0))[:2]
     for scene, (level, frames) in SCENES.items():
         with tempfile.TemporaryDirectory() as folder:
-            path = f"{folder}/air.cu8"
-            airsim.write_scene(scene, path, level, frames, 1, 1.6e6, airsim.default_center(scene))
-            ours = [arguments.program, "replay", path, *OPTIONS.split()]
-            turns = [([*RTL_433.split(), f"cu8:{path}"], cores), (ours, cores[:1]), (ours, cores)]
-            runs = [[timed(*turn) for turn in turns] for _ in range(arguments.runs)]
-            (peer, _), (one, one_clock), (two, two_clock) = (map(statistics.median, zip(*turn)) for turn in zip(*runs))
-            print(f"{scene}, {os.path.getsize(path) / 3.2e6:.0f} s of air")
-            print(f"  CPU: rtl_433 {peer:.3f} s; on one core {one:.3f} s ({one / peer:.2f}); on two {two:.3f} s ({two / peer:.2f})")
-            print(f"  clock: on one core {one_clock:.3f} s; on two {two_clock:.3f} s ({one_clock / two_clock:.2f} times as fast)")
-            once, ten_times = (peak_mb(arguments.program, path, repeats) for repeats in (1, 10))
-            print(f"  memory: {once:.1f} MB; at ten times the length {ten_times:.1f} MB", flush=True)
+            path = Path(folder, "air.cu8")
+            airsim.write_scene(scene, str(path), level, frames, 1, 1.6e6, airsim.default_center(scene))
+            air = path.read_bytes()
+            for repeats in (1, 10):
+                with path.open("wb") as file:
+                    file.writelines([air] * repeats)
+                # Writing back to the disk would take a core from the runs.
+                os.sync()
+                report(arguments.program, scene, path, arguments.runs)
 
 
 if __name__ == "__main__":
