@@ -41,6 +41,8 @@ fn recording(config: Config, frames: u32) -> Arc<[u8]> {
         air.transmit(slot_s(n), &telegram, &Transmitter::new(mode)).expect("the frame is legal");
         samples.extend(air.render(slot_s(n + 1), config.sample_format));
     }
+    // An S1 frame outlasts its slot in the busy scene.
+    samples.extend(air.render(f64::from(SECONDS) + 0.25, config.sample_format));
     samples.into()
 }
 

@@ -20,7 +20,7 @@ const ROWS: [(Mode, FrameFormat, f64, f64); 4] = [
     (Mode::T1, FrameFormat::A, 4.5, 6.5),
     (Mode::C1, FrameFormat::A, 5.0, 7.5),
     (Mode::C1, FrameFormat::B, 7.0, 10.5),
-    (Mode::S1, FrameFormat::A, 4.3, 6.0),
+    (Mode::S1, FrameFormat::A, 5.8, 6.5),
 ];
 
 fn main() -> ExitCode {
