@@ -8,7 +8,7 @@ mod scene;
 
 use std::process::ExitCode;
 
-use wmbus_dsp::synth::Air;
+use wmbus_dsp::synth::{Air, Transmitter};
 use wmbus_dsp::{Config, Event, FrameFormat, Mode, Receiver, SampleFormat};
 
 /// The lowest rate that has the whole channel, as making the samples takes longer than receiving them.
@@ -44,15 +44,24 @@ fn main() -> ExitCode {
         println!("{name}: {sent} sent, {right} right ({repaired} repaired), {wrong} wrong");
         all_wrong += wrong;
     };
-    for (mode, format, lowest_db, highest_db) in ROWS {
+    let as_built = ROWS.map(|row| (row, ""));
+    let wandering = [ROWS[1], ROWS[2]].map(|row| (row, ", with the clock of a T1 meter"));
+    for ((mode, format, lowest_db, highest_db), fault) in as_built.into_iter().chain(wandering) {
         let config = Config::new(RATE_HZ, mode.frequency_hz(), SampleFormat::Cu8);
-        report(format!("{mode} {format} at {lowest_db} to {highest_db} dB"), config, &|seed| {
-            scene::sequence(config, seed, BATCH, |rng| {
-                let (length, level_db) =
-                    (rng.usize(15..112), lowest_db + (highest_db - lowest_db) * rng.f64());
-                (scene::telegram(rng, length), scene::meter(rng, mode, format, level_db))
-            })
-        });
+        report(
+            format!("{mode} {format} at {lowest_db} to {highest_db} dB{fault}"),
+            config,
+            &|seed| {
+                scene::sequence(config, seed, BATCH, |rng| {
+                    let level_db = lowest_db + (highest_db - lowest_db) * rng.f64();
+                    let (telegram, mut meter) = transmission(rng, mode, format, level_db);
+                    if !fault.is_empty() {
+                        meter.clock_wander = 0.004 * rng.f64();
+                    }
+                    (telegram, meter)
+                })
+            },
+        );
     }
     let config = Config::new(RATE_HZ, Mode::T1.frequency_hz(), SampleFormat::Cu8);
     report("T1 and C1 in collisions".to_owned(), config, &|seed| collisions(config, seed));
@@ -62,6 +71,28 @@ fn main() -> ExitCode {
     if all_wrong + from_noise == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }
 
+/// Half of the telegrams look encrypted. The others have the runs of equal bits that plain records have.
+fn transmission(
+    rng: &mut fastrand::Rng,
+    mode: Mode,
+    format: FrameFormat,
+    level_db: f64,
+) -> (Vec<u8>, Transmitter) {
+    let length = rng.usize(12..112);
+    let mut telegram = scene::telegram(rng, length);
+    let mut start = if rng.bool() { 10 } else { length };
+    while start < length {
+        let end = length.min(start + rng.usize(1..14));
+        match rng.u8(0..8) {
+            0..5 => telegram[start..end].fill(0x00),
+            5 => telegram[start..end].fill(0xFF),
+            _ => {}
+        }
+        start = end + rng.usize(0..3);
+    }
+    (telegram, scene::meter(rng, mode, format, level_db))
+}
+
 /// Frames at random times, so dense that most of them overlap another.
 fn collisions(config: Config, seed: u64) -> (Vec<u8>, Vec<Vec<u8>>) {
     let mut rng = fastrand::Rng::with_seed(seed);
@@ -69,9 +100,8 @@ fn collisions(config: Config, seed: u64) -> (Vec<u8>, Vec<Vec<u8>>) {
     let duration_s = BATCH as f64 / 100.0;
     let send = |_| {
         let (mode, format, ..) = ROWS[rng.usize(0..3)];
-        let (length, level_db) = (rng.usize(15..112), 8.0 + 20.0 * rng.f64());
-        let (telegram, meter) =
-            (scene::telegram(&mut rng, length), scene::meter(&mut rng, mode, format, level_db));
+        let level_db = 8.0 + 20.0 * rng.f64();
+        let (telegram, meter) = transmission(&mut rng, mode, format, level_db);
         air.transmit(duration_s * rng.f64(), &telegram, &meter).expect("the frame is legal");
         telegram
     };

@@ -104,3 +104,12 @@ fn damaged_samples() {
     let burst = format!("00144b0000001300 {BODY}");
     mutate(air, [vec![60, 0, 0x83, 96], joined(&[&burst, "01f00008"])].concat(), 50);
 }
+
+#[test]
+fn a_smeared_c1_frame_is_not_repaired_into_a_shifted_one() {
+    let bursts = [
+        "01144b0000001300 4409077856341201077802133930",
+        "012369090005ffff ffff130d0e0f0406c00008",
+    ];
+    air(&[vec![0x3C, 0, 1, 0x70], joined(&bursts)].concat());
+}

@@ -14,6 +14,7 @@ pub(crate) mod plan;
 pub(crate) mod preamble;
 mod pulse;
 mod sequence;
+mod slip;
 mod sync;
 mod tracker;
 mod verify;
@@ -122,6 +123,12 @@ impl FrameReader {
             let framing = &plan.framings[sync.framing];
             let content =
                 self.read_blocks(framing, baseband, lock, Detector::Coherent, may_repair)?;
+            // A bare header in format B is also the first block of a frame in format A, with the same
+            // CRC. Only the sync word tells them apart.
+            let is_ambiguous = framing.framing.format == FrameFormat::B
+                && self.claimed_bytes == Some(FIRST_BYTES)
+                && !sync.is_flawless;
+            let content = content.filter(|_| !is_ambiguous);
             let heard = self.describe(plan, framing.framing, preamble, content);
             if heard.content.is_some() {
                 return Ok(Some(heard));
@@ -210,20 +217,26 @@ impl FrameReader {
             return Ok(None);
         }
 
-        Ok(self.verify_blocks(format, may_repair))
+        Ok(self.verify_blocks(framing, may_repair))
     }
 
-    fn verify_blocks(&mut self, format: FrameFormat, may_repair: bool) -> Option<Content> {
-        let air_bytes = self.air.len();
+    fn verify_blocks(&mut self, framing: &FramingPlan, may_repair: bool) -> Option<Content> {
+        let (format, air_bytes) = (framing.framing.format, self.air.len());
+        let may_have_slipped = slip::is_possible(framing, &self.tracker.words);
         let mut is_repaired = false;
         for block in format.blocks(air_bytes) {
             let verdict = self.verifier.verify(
                 &mut self.air,
-                block,
+                block.clone(),
                 &self.sequencer,
                 &self.tracker.words,
-                may_repair,
+                may_repair && !may_have_slipped,
             )?;
+            if !framing.is_balanced
+                && self.verifier.may_be_shifted(&self.air, block, may_have_slipped)
+            {
+                return None;
+            }
             is_repaired |= verdict == Verdict::Repaired;
         }
         // A repair may have changed the L-field.

@@ -17,6 +17,8 @@ pub(crate) struct Plan {
 
 pub(super) struct FramingPlan {
     pub framing: &'static Framing,
+    /// The nominal length of a chip in baseband samples.
+    pub chip_samples: f32,
     /// The end of the preamble and the sync word, sample by sample. ψ is 0 where they end.
     pub known: Vec<Point>,
     /// The 16 words, sample by sample and chip by chip.
@@ -29,12 +31,12 @@ pub(super) struct FramingPlan {
 
 impl Plan {
     pub fn new(waveform: &'static Waveform) -> Self {
-        let samples_per_chip = (RATE_HZ / waveform.chip_rate_hz).round() as usize;
+        let chip_samples = RATE_HZ / waveform.chip_rate_hz;
         let framings =
-            waveform.framings.iter().map(|framing| FramingPlan::new(framing, samples_per_chip));
+            waveform.framings.iter().map(|framing| FramingPlan::new(framing, chip_samples));
         Self {
             waveform,
-            samples_per_chip,
+            samples_per_chip: chip_samples.round() as usize,
             lines: LineModel::new(waveform),
             framings: framings.collect(),
         }
@@ -51,7 +53,8 @@ impl FramingPlan {
         self.word_samples.len() / self.word_chips.len()
     }
 
-    fn new(framing: &'static Framing, samples_per_chip: usize) -> Self {
+    fn new(framing: &'static Framing, chip_samples: f32) -> Self {
+        let samples_per_chip = chip_samples.round() as usize;
         let chips: Vec<i8> = preamble_chips(KNOWN_PAIRS).chain(framing.sync_chips()).collect();
         let mut known = pulse::trajectory(&chips, samples_per_chip);
         let sum = f32::from(chips.iter().sum::<i8>());
@@ -65,6 +68,7 @@ impl FramingPlan {
         };
         Self {
             framing,
+            chip_samples,
             known,
             word_samples: side_by_side(samples_per_chip),
             word_chips: side_by_side(1),

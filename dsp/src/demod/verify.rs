@@ -83,6 +83,8 @@ pub(super) struct Verifier {
     candidates: Vec<Candidate>,
     /// The cheapest candidate for each hash of a syndrome.
     buckets: Vec<u16>,
+    /// The changes made to the last block that was accepted.
+    accepted: Reading,
 }
 
 /// A depth-first search for the cheapest reading with a given syndrome.
@@ -125,7 +127,27 @@ impl Verifier {
             return None;
         }
         self.apply(&best, air);
+        self.accepted = best;
         Some(if syndrome == 0 { Verdict::AsRead } else { Verdict::Repaired })
+    }
+
+    /// Whether the block of `bytes`, just verified, may be another one that a [slip](super::slip) has
+    /// shifted.
+    ///
+    /// The CRC is cyclic. A block that slips in its opening run of equal bits still passes, once one of
+    /// the two bits where data and CRC meet is changed too. So no repair may change them, and after a
+    /// possible slip they must be beyond doubt.
+    pub fn may_be_shifted(&self, air: &[u8], bytes: Range<usize>, may_have_slipped: bool) -> bool {
+        let crc_word = 2 * (bytes.end - link::CRC_BYTES);
+        let seam = [(crc_word - 1, 0b0001), (crc_word, 0b1000)];
+        let is_at_seam = |(word, flips): (usize, u8)| {
+            seam.iter().any(|&(at, bit)| word == at && flips & bit != 0)
+        };
+        let changes = self.candidates.iter().map(|candidate| candidate.change);
+        let mut doubts = changes.flat_map(|change| (change.word..).zip(change.flips));
+        matches!(air[bytes.start], 0x00 | 0xFF)
+            && (self.flips(&self.accepted).any(is_at_seam)
+                || (may_have_slipped && doubts.any(is_at_seam)))
     }
 
     /// Gives `block` its likeliest reading that passes the CRC, however close the next one is. That is
@@ -224,7 +246,7 @@ impl Search<'_> {
     /// Completes `reading` with candidates from `first` on that cancel `syndrome`. The last one is
     /// looked up by its syndrome, so only the cheaper part of each reading is enumerated.
     fn extend(&mut self, reading: Reading, first: usize, syndrome: u16) -> Result<(), Hopeless> {
-        let Verifier { candidates, buckets } = self.verifier;
+        let Verifier { candidates, buckets, .. } = self.verifier;
         self.steps += 1;
         if self.steps > MOST_STEPS || reading.count == MOST_CHANGES {
             return Err(Hopeless);

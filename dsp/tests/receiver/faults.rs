@@ -1,7 +1,7 @@
 //! Transmitters and radios that are worse than the standard allows.
 
 use num_complex::Complex32;
-use wmbus_dsp::{Config, SampleFormat};
+use wmbus_dsp::{Config, FrameFormat, Mode, SampleFormat};
 
 use crate::{FRAMINGS, both_channels, every_framing, one_channel, scene, share_received};
 
@@ -22,6 +22,20 @@ fn strong_frames_that_do_not_keep_their_phase_arrive() {
         let share = share_received(config, &samples, &sent);
         assert!(share >= 0.85, "{mode} {format}: {share}");
     }
+}
+
+#[test]
+fn a_c1_clock_that_slips_in_a_run_of_zeros_gives_no_shifted_frame() {
+    let config = one_channel(Mode::C1);
+    let (samples, sent) = scene::sequence(config, 5, 2000, |rng| {
+        let mut meter = scene::meter(rng, Mode::C1, FrameFormat::A, 12.0);
+        (meter.clock_wander, meter.smoothing_chips) = (0.03 * rng.f64(), 0.5 * rng.f64());
+        let mut telegram = scene::telegram(rng, 22);
+        telegram[10..18].fill(0);
+        (telegram, meter)
+    });
+    let share = share_received(config, &samples, &sent);
+    assert!(share >= 0.4, "{share}");
 }
 
 #[test]

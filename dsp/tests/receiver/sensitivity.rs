@@ -74,3 +74,13 @@ fn a_weaker_frame_is_found_under_a_stronger_one() {
     let share = share_received(config, &air.render(1.55, config.sample_format), &sent);
     assert!(share >= 0.85, "{share}");
 }
+
+#[test]
+fn a_first_block_of_format_a_is_not_taken_for_a_frame_of_format_b() {
+    let config = one_channel(Mode::C1);
+    let (samples, sent) = scene::sequence(config, 1, 3000, |rng| {
+        (scene::telegram(rng, 12), scene::meter(rng, Mode::C1, FrameFormat::A, 5.5))
+    });
+    let share = share_received(config, &samples, &sent);
+    assert!(share >= 0.3, "{share}");
+}
