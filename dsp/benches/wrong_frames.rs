@@ -39,6 +39,9 @@ fn main() -> ExitCode {
                 let is_right = telegrams.contains(&frame.bytes);
                 (right, wrong) = (right + usize::from(is_right), wrong + usize::from(!is_right));
                 repaired += usize::from(frame.repaired);
+                if !is_right {
+                    println!("never sent: {frame:02x?}");
+                }
             }
         }
         println!("{name}: {sent} sent, {right} right ({repaired} repaired), {wrong} wrong");

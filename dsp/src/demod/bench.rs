@@ -37,6 +37,6 @@ pub(crate) fn demodulator_stages(tenant: &Tenant, baseband: &mut Baseband, measu
         track();
     }
     measure("sequence", &mut || _ = black_box(reader.detect(framing, baseband, bytes)));
-    measure("verify", &mut || _ = black_box(reader.verify_blocks(framing.framing.format, true)));
+    measure("verify", &mut || _ = black_box(reader.verify_blocks(framing, true)));
     measure("cancel", &mut || _ = black_box(reader.subtract(baseband, &heard)));
 }
