@@ -14,7 +14,7 @@ pub(crate) mod plan;
 pub(crate) mod preamble;
 mod pulse;
 mod sequence;
-mod slip;
+mod suspicion;
 mod sync;
 mod tracker;
 mod verify;
@@ -33,6 +33,7 @@ use lock::Lock;
 use plan::{FramingPlan, Plan};
 use preamble::Preamble;
 use sequence::{Sequencer, WordShape};
+use suspicion::Suspicion;
 use sync::Sync;
 use tracker::{Detector, Tracker};
 use verify::{Verdict, Verifier};
@@ -222,7 +223,7 @@ impl FrameReader {
 
     fn verify_blocks(&mut self, framing: &FramingPlan, may_repair: bool) -> Option<Content> {
         let (format, air_bytes) = (framing.framing.format, self.air.len());
-        let may_have_slipped = slip::is_possible(framing, &self.tracker.words);
+        let suspicion = Suspicion::of(framing, &self.tracker);
         let mut is_repaired = false;
         for block in format.blocks(air_bytes) {
             let verdict = self.verifier.verify(
@@ -230,10 +231,10 @@ impl FrameReader {
                 block.clone(),
                 &self.sequencer,
                 &self.tracker.words,
-                may_repair && !may_have_slipped,
+                may_repair && suspicion.allows_repair(),
             )?;
             if !framing.is_balanced
-                && self.verifier.may_be_shifted(&self.air, block, may_have_slipped)
+                && self.verifier.may_be_shifted(&self.air, block, suspicion.slip)
             {
                 return None;
             }

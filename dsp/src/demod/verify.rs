@@ -131,8 +131,7 @@ impl Verifier {
         Some(if syndrome == 0 { Verdict::AsRead } else { Verdict::Repaired })
     }
 
-    /// Whether the block of `bytes`, just verified, may be another one that a [slip](super::slip) has
-    /// shifted.
+    /// Whether the block of `bytes`, just verified, may be another one that a slip has shifted.
     ///
     /// The CRC is cyclic. A block that slips in its opening run of equal bits still passes, once one of
     /// the two bits where data and CRC meet is changed too. So no repair may change them, and after a

@@ -1,6 +1,7 @@
 //! Transmitters and radios that are worse than the standard allows.
 
 use num_complex::Complex32;
+use wmbus_dsp::synth::Air;
 use wmbus_dsp::{Config, FrameFormat, Mode, SampleFormat};
 
 use crate::{FRAMINGS, both_channels, every_framing, one_channel, scene, share_received};
@@ -66,5 +67,29 @@ fn floats_on_any_scale_give_the_frames() {
     for scale in [1e-4, 32_768.0, 8_388_608.0] {
         let samples = changed(config, &samples, |sample| sample * scale);
         assert_eq!(share_received(config, &samples, &sent), 1.0, "times {scale}");
+    }
+}
+
+#[test]
+fn c1_frames_that_are_disturbed_by_more_than_noise_are_not_repaired() {
+    for format in [FrameFormat::A, FrameFormat::B] {
+        let config = one_channel(Mode::C1);
+        let mut air = Air::new(config.sample_rate_hz, config.center_hz, 1);
+        let mut rng = fastrand::Rng::with_seed(1);
+        let mut sent = Vec::new();
+        for start_s in (1..=200).map(|n| f64::from(n) * 0.015) {
+            sent.push(scene::telegram(&mut rng, 63));
+            let meter = scene::meter(&mut rng, Mode::C1, format, 20.0);
+            air.transmit(start_s, &sent[sent.len() - 1], &meter).unwrap();
+            let other = scene::meter(&mut rng, Mode::T1, FrameFormat::A, 16.0);
+            air.transmit(start_s + 0.003, &scene::telegram(&mut rng, 10), &other).unwrap();
+        }
+        let mut heard = scene::frames(config, &air.render(3.1, config.sample_format));
+        heard.retain(|frame| frame.mode == Mode::C1);
+        assert!(heard.len() >= 50, "{format}: {}", heard.len());
+        assert!(
+            heard.iter().all(|frame| !frame.repaired && sent.contains(&frame.bytes)),
+            "{format}"
+        );
     }
 }
