@@ -25,13 +25,17 @@ OPTIONS = "--rate 1600k --center 868.625M --format json"
 
 def timed(command: list[str], cores: list[int]) -> tuple[float, float]:
     """Seconds of CPU (user and system), and of the clock."""
+    # The child inherits its cores. Setting them in it would take a fork, and time a copy of this script.
+    own_cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, cores)
     start = time.perf_counter()
-    child = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL,
-                             preexec_fn=lambda: os.sched_setaffinity(0, cores))
+    child = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     _, status, usage = os.wait4(child.pid, 0)
+    clock = time.perf_counter() - start
+    os.sched_setaffinity(0, own_cores)
     if status:
         sys.exit(f"failed: {' '.join(command)}")
-    return usage.ru_utime + usage.ru_stime, time.perf_counter() - start
+    return usage.ru_utime + usage.ru_stime, clock
 
 
 def medians(turns: list[tuple[list[str], list[int]]], runs: int) -> list[tuple[float, float]]:
