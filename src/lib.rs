@@ -33,50 +33,41 @@
 //!
 //! Values are exact [`rust_decimal`] numbers, never floating point, and dates are [`jiff`]'s.
 
-mod cipher;
 #[doc(hidden)]
 pub mod cli;
 mod diagnosis;
 #[cfg(any(test, feature = "fuzzing"))]
 #[doc(hidden)]
 pub mod fuzzing;
-mod keys;
 mod lorawan;
-mod meters;
 mod mqtt;
-mod oms;
 mod output;
 mod pipeline;
-mod records;
+mod screen;
 mod source;
-mod table;
 mod tcp;
-mod telegram;
-mod walk;
 mod wired;
 
-pub use keys::{Key, KeyError, KeyFileError, KeyStore};
-pub use meters::{ProfileError, Profiles, Reading, Readings};
-pub use oms::{Decoder, PasteError, Pasted};
-pub use output::{to_json, write_json};
-pub use records::{
-    Address, Code, DeviceType, Function, InvalidManufacturer, InvalidMeterId, Label, Manufacturer,
-    MeterId, Moment, Qualifier, Qualifiers, Quantity, Record, Unit, Value,
+pub use wmbus_telegram::{
+    Address, Code, Decoder, DeviceType, Function, InvalidManufacturer, InvalidMeterId, Key,
+    KeyError, KeyFileError, KeyStore, Label, Link, Manufacturer, MeterId, Moment, PasteError,
+    Pasted, ProfileError, Profiles, Qualifier, Qualifiers, Quantity, Reading, Readings, Reception,
+    Record, Remark, Report, Status, Telegram, Unit, Value, to_json, write_json,
 };
-pub use table::Problem as Remark;
-pub use telegram::{Link, Reception, Report, Status, Telegram};
 
 /// Internals for this package's own tests and benchmarks. Any release may change or remove them.
 #[doc(hidden)]
 pub mod unstable {
     pub use crate::output::{Format, Printer};
-    pub use crate::records::{RecordErrorKind, parse};
+    pub use wmbus_telegram::records::{RecordErrorKind, parse};
 
     pub mod pipeline {
         pub use crate::pipeline::{Delivery, Output, Pace, Progress, Settings, Source, run};
     }
 
     pub mod walk {
-        pub use crate::walk::{Round, Route, Setup, View};
+        pub use wmbus_walk::{Round, Route, Setup};
+
+        pub use crate::screen::View;
     }
 }

@@ -1,6 +1,7 @@
 //! What a receiver reports.
 
-use crate::link::FrameFormat;
+pub use wmbus_link::Frame;
+
 use crate::mode::Mode;
 
 /// Something heard on a channel.
@@ -13,34 +14,6 @@ pub enum Event {
     Frame(Frame),
     /// A burst that gave no frame.
     Failed(FailedBurst),
-}
-
-/// A frame whose CRCs hold.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Frame {
-    /// From the L-field on, with CRCs removed and L corrected.
-    pub bytes: Vec<u8>,
-    /// The mode it was sent in.
-    pub mode: Mode,
-    /// The format it was sent in.
-    pub format: FrameFormat,
-    /// Where its preamble begins, counted from the first sample of the stream.
-    pub start_sample: u64,
-    /// Where its last chip ends.
-    pub end_sample: u64,
-    /// The nominal frequency of its channel.
-    pub channel_hz: f64,
-    /// How far above that its carrier was.
-    pub frequency_offset_hz: f32,
-    /// Its power, against that of a full-scale tone.
-    pub rssi_dbfs: f32,
-    /// Its energy per chip over the noise density (Ec/N0).
-    pub snr_db: f32,
-    /// Whether a CRC had to choose among several readings of a block.
-    pub repaired: bool,
-    /// Whether I and Q were swapped in the samples.
-    pub iq_swapped: bool,
 }
 
 /// A burst that gave no frame.

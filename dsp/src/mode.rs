@@ -1,39 +1,8 @@
 //! The modes of EN 13757-4, as rows of a table that one demodulator serves.
 
-use std::fmt;
+pub use wmbus_link::Mode;
 
 use crate::link::FrameFormat;
-
-/// A Wireless M-Bus mode.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Mode {
-    /// 100 kchip/s, 3-of-6 coded.
-    T1,
-    /// 100 kchip/s, uncoded.
-    C1,
-    /// 32.768 kchip/s, Manchester coded, with the long preamble or the short one of S1-m.
-    S1,
-}
-
-impl Mode {
-    /// The frequency of this mode in the 868 MHz band.
-    pub fn frequency_hz(self) -> f64 {
-        self.channel().frequency_hz
-    }
-
-    pub(crate) fn channel(self) -> &'static Channel {
-        let serves =
-            |channel: &&Channel| channel.waveform.framings.iter().any(|row| row.mode == self);
-        CHANNELS.iter().find(serves).expect("every mode has a row in the table")
-    }
-}
-
-impl fmt::Display for Mode {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        fmt::Debug::fmt(self, f)
-    }
-}
 
 /// A frequency, and what is sent on it.
 #[derive(Debug)]
@@ -44,9 +13,17 @@ pub(crate) struct Channel {
     pub waveform: &'static Waveform,
 }
 
+impl Channel {
+    /// The channel of a mode in the 868 MHz band.
+    pub fn of(mode: Mode) -> &'static Self {
+        let serves = |channel: &&Self| channel.waveform.framings.iter().any(|row| row.mode == mode);
+        CHANNELS.iter().find(serves).expect("every mode has a row in the table")
+    }
+}
+
 pub(crate) static CHANNELS: [Channel; 3] = [
-    Channel { frequency_hz: 868.95e6, name: "T1 and C1", waveform: &FAST },
-    Channel { frequency_hz: 868.3e6, name: "S1", waveform: &SLOW },
+    Channel { frequency_hz: Mode::T1.frequency_hz(), name: "T1 and C1", waveform: &FAST },
+    Channel { frequency_hz: Mode::S1.frequency_hz(), name: "S1", waveform: &SLOW },
     Channel { frequency_hz: 434.475e6, name: "T1 and C1", waveform: &FAST },
 ];
 

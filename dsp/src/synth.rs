@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use num_complex::Complex32;
 
 use crate::link::{self, FrameFormat};
-use crate::mode::{Mode, preamble_chips};
+use crate::mode::{Channel, Mode, preamble_chips};
 use crate::sample::SampleFormat;
 
 /// A meter's radio and how well it is heard.
@@ -38,9 +38,9 @@ impl Transmitter {
     /// A faultless transmitter in the 868 MHz band, using format A, heard at 25 dB.
     pub fn new(mode: Mode) -> Self {
         let (deviation_hz, preamble_pairs) = match mode {
-            Mode::T1 => (50e3, 19),
             Mode::C1 => (45e3, 16),
             Mode::S1 => (50e3, 279),
+            _ => (50e3, 19),
         };
         Self {
             mode,
@@ -58,7 +58,7 @@ impl Transmitter {
 
     fn chips(&self, frame: &[u8]) -> Result<Vec<i8>, SynthError> {
         let (mode, format) = (self.mode, self.format);
-        let mut framings = mode.channel().waveform.framings.iter();
+        let mut framings = Channel::of(mode).waveform.framings.iter();
         let framing = framings
             .find(|row| (row.mode, row.format) == (mode, format))
             .ok_or(SynthError::Format { mode, format })?;
@@ -178,7 +178,7 @@ impl Air {
 
     fn modulate(&mut self, chips: &[i8], carrier_hz: f64, tx: &Transmitter) -> Vec<Complex32> {
         let rate_hz = self.sample_rate_hz;
-        let nominal_hz = f64::from(tx.mode.channel().waveform.chip_rate_hz);
+        let nominal_hz = f64::from(Channel::of(tx.mode).waveform.chip_rate_hz);
         let chips_per_sample = nominal_hz * (1.0 + tx.clock_error) / rate_hz;
         let amplitude = (2.0 * 10_f64.powf(tx.level_db / 10.0) * chips_per_sample).sqrt() as f32;
         let follow = 1.0 - (-chips_per_sample / tx.smoothing_chips).exp();

@@ -4,9 +4,9 @@ use std::collections::HashSet;
 
 use super::UsageError;
 use super::common::warn;
-use crate::keys::KeyStore;
 use crate::mqtt::{Broker, Content, Listed, Name, Prefix, Publisher, Settings};
-use crate::telegram::IdFilter;
+use wmbus_telegram::keys::KeyStore;
+use wmbus_telegram::telegram::IdFilter;
 
 const PASSWORD_VARIABLE: &str = "WMBUS_RX_MQTT_PASSWORD";
 

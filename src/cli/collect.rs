@@ -10,10 +10,10 @@ use super::common::{DecodeArgs, OutputArgs};
 use super::radio::{interrupted, say, stand_in_for_time};
 use crate::diagnosis::count;
 use crate::mqtt::{Batch, Collector};
-use crate::oms::Decoder;
 use crate::output::{Format, Printer};
-use crate::telegram::IdFilter;
-use crate::walk::Round;
+use wmbus_telegram::oms::Decoder;
+use wmbus_telegram::telegram::IdFilter;
+use wmbus_walk::Round;
 
 /// Merge and decode the frames of several receivers, by way of an MQTT broker
 ///

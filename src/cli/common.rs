@@ -7,11 +7,11 @@ use std::path::PathBuf;
 use zeroize::Zeroizing;
 
 use super::UsageError;
-use crate::keys::KeyStore;
-use crate::meters::Profiles;
-use crate::oms::Decoder;
 use crate::output::{Format, Printer, terminal_text};
-use crate::telegram::{IdFilter, IdPattern};
+use wmbus_telegram::keys::KeyStore;
+use wmbus_telegram::meters::Profiles;
+use wmbus_telegram::oms::Decoder;
+use wmbus_telegram::telegram::{IdFilter, IdPattern};
 
 // Not a doc comment, which clap would take for the help of every command that includes this.
 #[derive(clap::Args)]

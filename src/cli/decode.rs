@@ -6,9 +6,9 @@ use std::process::ExitCode;
 
 use super::common::{DecodeArgs, OutputArgs, warn};
 use super::text_input::{self, Content};
-use crate::oms::{Decoder, PasteError, Pasted};
 use crate::output::{Format, Printer, write_explanation};
-use crate::telegram::{IdFilter, Report};
+use wmbus_telegram::oms::{Decoder, PasteError, Pasted};
+use wmbus_telegram::telegram::{IdFilter, Report};
 
 pub(super) const TELEGRAMS: Content = Content { noun: "telegram", is_meant };
 

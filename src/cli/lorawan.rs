@@ -11,7 +11,7 @@ use super::common::{DecodeArgs, OutputArgs, warn};
 use super::text_input::{self, Content, MAX_LINE_BYTES};
 use crate::lorawan::{DATA_PORT, Decoder, Layout, Messages, Uplink};
 use crate::output::{Format, Printer};
-use crate::telegram::IdFilter;
+use wmbus_telegram::telegram::IdFilter;
 
 const PAYLOADS: Content = Content { noun: "payload", is_meant: Uplink::is_meant };
 

@@ -13,13 +13,13 @@ use indicatif::{ProgressBar, ProgressFinish};
 use super::UsageError;
 use super::common::{DecodeArgs, OutputArgs, warn};
 use super::radio::say;
-use crate::oms::Decoder;
 use crate::output::{Format, Printer};
-use crate::telegram::{IdFilter, Report, Telegram};
 use crate::wired::{
     self, Conversation, DataSet, Finding, LAST_PRIMARY, Master, Parameter, Place, Readout, Reply,
     SecondaryAddress, Target, Timing,
 };
+use wmbus_telegram::oms::Decoder;
+use wmbus_telegram::telegram::{IdFilter, Report, Telegram};
 
 /// Read and configure meters on a wired M-Bus
 ///

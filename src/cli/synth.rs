@@ -13,11 +13,11 @@ use super::decode::TELEGRAMS;
 use super::radio::{format_parser, say};
 use super::text_input;
 use crate::diagnosis::count;
-use crate::keys::KeyStore;
-use crate::meters::Profiles;
-use crate::oms::{Decoder, Pasted};
 use crate::source::{self, STDIN_CENTER_HZ, STDIN_RATE_HZ, Sink, parse_hz};
-use crate::telegram::Link;
+use wmbus_telegram::keys::KeyStore;
+use wmbus_telegram::meters::Profiles;
+use wmbus_telegram::oms::{Decoder, Pasted};
+use wmbus_telegram::telegram::Link;
 
 const MOST_TELEGRAMS: usize = 1_000_000;
 

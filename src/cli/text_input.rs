@@ -5,7 +5,7 @@ use std::io::{self, BufRead, BufReader, Cursor, IsTerminal, Read};
 use std::path::{Path, PathBuf};
 
 use super::common::warn;
-use crate::table::text::{self, Lines};
+use wmbus_telegram::text::{self, Lines};
 
 /// Our own JSON for the longest reassembled message stays below this.
 pub(super) const MAX_LINE_BYTES: usize = 4 << 20;

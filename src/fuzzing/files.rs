@@ -9,13 +9,13 @@ use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipWriter};
 
 use super::telegrams::decode_all;
-use crate::keys::KeyStore;
-use crate::meters::Profiles;
-use crate::oms::Decoder;
 use crate::pipeline::{Delivery, Source};
 use crate::source::{Description, describe_name, open_recording, parse_hz};
-use crate::table::text;
-use crate::walk::Route;
+use wmbus_telegram::keys::KeyStore;
+use wmbus_telegram::meters::Profiles;
+use wmbus_telegram::oms::Decoder;
+use wmbus_telegram::text;
+use wmbus_walk::Route;
 
 /// The members of a workbook that the input of [`workbooks`] fills, in this order.
 const WORKBOOK_PARTS: [&str; 7] = [

@@ -2,13 +2,13 @@
 
 use super::{check, check_inert, decoder, pieces, store_of};
 use crate::lorawan::{self, DATA_PORT, Messages, Uplink};
-use crate::meters::Profiles;
-use crate::oms::wired::{LONG_START, STOP, checksum};
-use crate::oms::{Decoder, Pasted};
 use crate::output::write_explanation;
-use crate::records::Manufacturer;
-use crate::table::text::Lines;
-use crate::telegram::Report;
+use wmbus_telegram::meters::Profiles;
+use wmbus_telegram::oms::wired::{LONG_START, STOP, checksum};
+use wmbus_telegram::oms::{Decoder, Pasted};
+use wmbus_telegram::records::Manufacturer;
+use wmbus_telegram::telegram::Report;
+use wmbus_telegram::text::Lines;
 
 /// Short enough for a fuzzer's inputs to pass it.
 const MAX_LINE_BYTES: usize = 1500;
@@ -51,7 +51,7 @@ pub fn pasted(data: &[u8]) {
 
 /// Data records, alone and as the telegram of a water meter.
 pub fn records(data: &[u8]) {
-    let parsed = crate::records::parse(data);
+    let parsed = wmbus_telegram::records::parse(data);
     let end = parsed.error.map_or(data.len(), |error| error.offset);
     assert!(parsed.records.iter().all(|record| record.bytes.end <= end));
     decode(&mut decoder(), &[b"\x44\x2E\x4F\x78\x56\x34\x12\x01\x07\x78", data].concat());

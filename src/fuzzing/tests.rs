@@ -77,7 +77,8 @@ fn damaged_lists() {
 #[test]
 fn damaged_profiles_and_formats() {
     let with_frames = |file: &str| [file.as_bytes(), b"\0", &joined(&[BODY])].concat();
-    let profile = include_str!("../../tests/meters/format-1/acme.toml").replace("XYZ", "SYN");
+    let profile =
+        include_str!("../../telegram/tests/meters/format-1/acme.toml").replace("XYZ", "SYN");
     mutate(profiles, with_frames(&profile.replace("0x0D", "0x07")), 300);
     mutate(formats, with_frames(include_str!("../../tests/decode/formats-v1.txt")), 100);
 }

@@ -7,11 +7,11 @@ use clap::ValueEnum;
 use super::field::{self, CLOCK_HEADER, Field, parse_fields};
 use super::values::Values;
 use super::{Layout, Uplink};
-use crate::cipher::{AES_BLOCK_BYTES, aes_cbc_decrypt};
-use crate::keys::{Key, KeyStore};
-use crate::meters::Profiles;
-use crate::records::{Address, DeviceType, Manufacturer, MeterId};
-use crate::telegram::{Link, Report, Status, Telegram};
+use wmbus_telegram::cipher::{AES_BLOCK_BYTES, aes_cbc_decrypt};
+use wmbus_telegram::keys::{Key, KeyStore};
+use wmbus_telegram::meters::Profiles;
+use wmbus_telegram::records::{Address, DeviceType, Manufacturer, MeterId};
+use wmbus_telegram::telegram::{Link, Report, Status, Telegram};
 
 pub(crate) const DATA_PORT: u8 = 100;
 const LAYOUT_PORT: u8 = 101;

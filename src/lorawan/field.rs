@@ -1,6 +1,6 @@
 //! The fields of a payload, and the layout telegram (port 101) in which a meter lists them.
 
-use crate::records::{self, Record};
+use wmbus_telegram::records::{self, Record};
 
 /// Axioma's own VIF for seconds since 1970.
 const UNIX_TIME: &[u8] = b"\xFF\x89\x13";

@@ -3,8 +3,8 @@
 use jiff::{SignedDuration, Timestamp};
 
 use super::field::{Field, Role, payload_bytes};
-use crate::meters::{Interpretation, Payload, Profiles};
-use crate::records::{self, Address, Moment, Quantity, Record, Value};
+use wmbus_telegram::meters::{Interpretation, Payload, Profiles};
+use wmbus_telegram::records::{self, Address, Moment, Quantity, Record, Value};
 
 const DAY_S: i64 = 86_400;
 const LONGEST_SPACING_S: u32 = 366 * DAY_S as u32;

@@ -13,7 +13,7 @@ use super::readings::MeterTopics;
 use super::topics::ANY;
 use super::{Error, Listed, Name, Settings};
 use crate::output::terminal_text;
-use crate::telegram::Report;
+use wmbus_telegram::telegram::Report;
 
 /// Frames between the broker's thread and the merger, and the most that one batch takes in.
 const INTAKE_FRAMES: usize = 1024;

@@ -5,8 +5,8 @@ use serde_json::{Value as Json, json};
 use super::Prefix;
 use super::outbox::Message;
 use super::topics::slug;
-use crate::meters::Reading;
-use crate::records::{Address, DeviceType, Moment, Quantity, Value};
+use wmbus_telegram::meters::Reading;
+use wmbus_telegram::records::{Address, DeviceType, Moment, Quantity, Value};
 
 /// A meter as Home Assistant sees it.
 pub(super) struct Device<'a> {

@@ -8,7 +8,7 @@ use jiff::Timestamp;
 use serde_json::json;
 
 use super::payload::RawFrame;
-use crate::telegram::{Reception, Report, Telegram};
+use wmbus_telegram::telegram::{Reception, Report, Telegram};
 
 /// Past this many copies waiting for others, the oldest transmission is handed on early.
 const MAX_WAITING_COPIES: usize = 10_000;

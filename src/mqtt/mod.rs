@@ -22,7 +22,7 @@ pub(crate) use collector::{Batch, Collector};
 pub(crate) use publisher::{Content, Publisher};
 pub(crate) use topics::{Name, Prefix};
 
-use crate::records::MeterId;
+use wmbus_telegram::records::MeterId;
 
 /// What receivers and collectors alike need to know.
 #[derive(Clone, Debug)]

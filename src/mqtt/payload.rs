@@ -5,7 +5,7 @@ use serde::de::{DeserializeOwned, Error};
 use serde::{Deserialize, Deserializer, Serialize};
 
 use super::Name;
-use crate::telegram::Reception;
+use wmbus_telegram::telegram::Reception;
 
 const VERSION: u32 = 1;
 /// The L-field and the 255 bytes that it can count.

@@ -11,7 +11,7 @@ use super::readings::MeterTopics;
 use super::receipts::{MAX_FRAMES, Unconfirmed};
 use super::topics::{ANY, ONLINE};
 use super::{Error, Listed, Settings};
-use crate::telegram::Report;
+use wmbus_telegram::telegram::Report;
 
 /// One of the two things that a receiver publishes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]

@@ -8,9 +8,8 @@ use super::discovery::Device;
 use super::outbox::Message;
 use super::standing::{Standing, Standings};
 use super::{Listed, Prefix, Settings};
-use crate::output;
-use crate::records::{Address, Unit, Value};
-use crate::telegram::{Report, Telegram};
+use wmbus_telegram::records::{Address, Unit, Value};
+use wmbus_telegram::telegram::{Report, Telegram};
 
 /// Past this many, the memory of what was announced starts afresh.
 const MAX_ANNOUNCED: usize = 100_000;
@@ -69,7 +68,7 @@ impl MeterTopics {
         if retain {
             self.announce(client, telegram, address, &topic);
         }
-        client.send(Message { topic, payload: output::to_json(report), retain });
+        client.send(Message { topic, payload: wmbus_telegram::to_json(report), retain });
     }
 
     fn announce(&mut self, client: &Client, telegram: &Telegram, address: &Address, topic: &str) {

@@ -8,8 +8,8 @@ use std::hash::BuildHasher;
 
 use jiff::Timestamp;
 
-use crate::records::Address;
-use crate::telegram::{Reception, Status, Telegram};
+use wmbus_telegram::records::Address;
+use wmbus_telegram::telegram::{Reception, Status, Telegram};
 
 /// Past this many, what is known of meters starts afresh.
 const MAX_METERS: usize = 50_000;
@@ -84,10 +84,10 @@ mod tests {
 
     use super::Standing::*;
     use super::*;
-    use crate::keys::KeyStore;
-    use crate::meters::Profiles;
-    use crate::oms::Decoder;
-    use crate::records::MeterId;
+    use wmbus_telegram::keys::KeyStore;
+    use wmbus_telegram::meters::Profiles;
+    use wmbus_telegram::oms::Decoder;
+    use wmbus_telegram::records::MeterId;
 
     fn water(litres: u8) -> Telegram {
         let frame = [b"\x0D\x44\x09\x07\x78\x56\x34\x12\x01\x07\x78\x01\x13", &[litres][..]];
@@ -96,13 +96,16 @@ mod tests {
 
     fn heard(second: i64, repaired: bool) -> Reception {
         let (time, offset_s) = (Timestamp::from_second(second).ok(), second as f64);
-        Reception { time, offset_s, repaired, ..Reception::new(Mode::T1, FrameFormat::A) }
+        let mut heard = Reception::new(Mode::T1, FrameFormat::A);
+        (heard.time, heard.offset_s, heard.repaired) = (time, offset_s, repaired);
+        heard
     }
 
     #[test]
     fn a_repaired_frame_needs_a_check_or_a_witness() {
         let mut standings = Standings::default();
-        let checked = Telegram { confirmed: true, ..water(4) };
+        let mut checked = water(4);
+        checked.confirmed = true;
         for (telegram, second, copies, standing) in [
             (water(1), 1, 1, Unconfirmed),
             (water(1), 1, 1, Unconfirmed),
@@ -119,7 +122,8 @@ mod tests {
     fn a_repaired_fragment_puts_its_whole_message_in_doubt() {
         let mut standings = Standings::default();
         let (address, status) = (water(0).address, Status::AwaitingFragments);
-        let fragment = Telegram { address, status, ..Telegram::default() };
+        let mut fragment = Telegram::default();
+        (fragment.address, fragment.status) = (address, status);
         assert_eq!(standings.judge(&fragment, &heard(1, true), 1), None);
         assert_eq!(standings.judge(&fragment, &heard(2, false), 1), None);
         assert_eq!(standings.judge(&water(1), &heard(3, false), 1), Some(Unconfirmed));

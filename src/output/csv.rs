@@ -2,12 +2,12 @@
 
 use std::io::{self, Write};
 
-use super::inert::{csv_text, terminal_text};
-use super::json::rounded;
 use super::table::amount;
-use crate::meters::Reading;
-use crate::records::Value;
-use crate::telegram::Report;
+use wmbus_telegram::inert::{csv_text, terminal_text};
+use wmbus_telegram::json::rounded;
+use wmbus_telegram::meters::Reading;
+use wmbus_telegram::records::Value;
+use wmbus_telegram::telegram::Report;
 
 const HEADER: &str = "time,offset_s,mode,rssi_dbfs,snr_db,repaired,manufacturer,id,version,\
     device_type,model,status,detail,alarms,total,total_unit,billing_total,billing_total_unit,\

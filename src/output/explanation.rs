@@ -2,10 +2,10 @@
 
 use std::io::{self, Write};
 
-use super::inert::terminal_text;
 use super::table::{amount, describe_record};
-use crate::records::Record;
-use crate::telegram::Annotation;
+use wmbus_telegram::inert::terminal_text;
+use wmbus_telegram::records::Record;
+use wmbus_telegram::telegram::Annotation;
 
 const BYTES_PER_LINE: usize = 8;
 

@@ -2,18 +2,16 @@
 
 mod csv;
 mod explanation;
-mod inert;
-mod json;
 mod rtlwmbus;
 mod table;
 
 use std::io::{self, Write};
 
 pub(crate) use explanation::write_explanation;
-pub(crate) use inert::{csv_text, terminal_text};
-pub use json::{to_json, write_json};
+pub(crate) use wmbus_telegram::inert::terminal_text;
+use wmbus_telegram::write_json;
 
-use crate::telegram::{Report, Telegram};
+use wmbus_telegram::telegram::{Report, Telegram};
 
 /// Output is handed on in pieces of about this size, unless it is flushed sooner.
 const BUFFER_BYTES: usize = 64 * 1024;

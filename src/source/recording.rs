@@ -16,7 +16,7 @@ use super::{
     Clock, Description, Encoding, Input, Notifier, StartTime, Stream, describe_name, format_name,
 };
 use crate::pipeline::Pace;
-use crate::table::text;
+use wmbus_telegram::text;
 
 /// What rtl-wmbus expects of `rtl_sdr`, and so what most people's pipes carry.
 pub(crate) const STDIN_RATE_HZ: f64 = 1.6e6;

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::address::{BROADCAST_WITH_REPLY, SELECTED, SecondaryAddress, Target};
-use crate::oms::wired::{
+use wmbus_telegram::oms::wired::{
     ACKNOWLEDGE, LONG_OVERHEAD_BYTES, LONG_START, LongFrame, SHORT_START, STOP, checksum,
 };
 

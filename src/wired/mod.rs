@@ -1,6 +1,6 @@
 //! A master for wired M-Bus (EN 13757-2), over a serial port or a TCP gateway.
 //!
-//! It returns the meters' long frames as bytes, which [`crate::oms::Decoder`] turns into readings.
+//! It returns the meters' long frames as bytes, which [`wmbus_telegram::oms::Decoder`] turns into readings.
 
 mod address;
 mod frame;

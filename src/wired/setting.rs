@@ -5,7 +5,7 @@ use jiff::civil::{Date, DateTime};
 use super::address::LAST_PRIMARY;
 use super::frame::Command;
 use super::{Conversation, Target};
-use crate::records::{self, Address, MeterId};
+use wmbus_telegram::records::{self, Address, MeterId};
 
 /// A set day recurs, so its year means nothing. This one is coded as zero.
 const ANY_YEAR: i16 = 2000;

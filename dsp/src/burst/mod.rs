@@ -240,23 +240,17 @@ impl Job<'_> {
     }
 
     fn frame(&self, tenant: &Tenant, heard: &Heard, content: Content) -> Frame {
-        Frame {
-            bytes: content.bytes,
-            mode: heard.framing.mode,
-            format: heard.framing.format,
-            start_sample: self.baseband.to_stream(heard.span.start),
-            end_sample: self.baseband.to_stream(heard.span.end),
-            channel_hz: tenant.channel.frequency_hz,
-            frequency_offset_hz: self.offset_hz(
-                tenant,
-                heard.carrier_step * RATE_HZ,
-                heard.is_swapped,
-            ),
-            rssi_dbfs: decibels(heard.power),
-            snr_db: self.snr_db(heard),
-            repaired: content.is_repaired,
-            iq_swapped: heard.is_swapped,
-        }
+        let mut frame = Frame::new(content.bytes, heard.framing.mode, heard.framing.format);
+        frame.start_sample = self.baseband.to_stream(heard.span.start);
+        frame.end_sample = self.baseband.to_stream(heard.span.end);
+        frame.channel_hz = tenant.channel.frequency_hz;
+        frame.frequency_offset_hz =
+            self.offset_hz(tenant, heard.carrier_step * RATE_HZ, heard.is_swapped);
+        frame.rssi_dbfs = decibels(heard.power);
+        frame.snr_db = self.snr_db(heard);
+        frame.repaired = content.is_repaired;
+        frame.iq_swapped = heard.is_swapped;
+        frame
     }
 
     /// Reports the burst's energy, which is dropped later if a meter explains it.

@@ -7,8 +7,8 @@ use jiff::civil::DateTime;
 use super::{BusArgs, print_requests};
 use crate::cli::UsageError;
 use crate::cli::radio::say;
-use crate::records::{Address, DeviceType, Manufacturer, MeterId};
 use crate::wired::{self, BaudCodes, Setting, Target};
+use wmbus_telegram::records::{Address, DeviceType, Manufacturer, MeterId};
 
 /// Write a setting to a meter
 #[derive(clap::Args)]

@@ -18,7 +18,7 @@ use wmbus_dsp::{Event, FailedBurst, Frame};
 use crate::diagnosis::Status;
 use crate::pipeline::{self, Output, Settings};
 use crate::source::Input;
-use crate::telegram::Reception;
+use wmbus_telegram::telegram::Reception;
 
 pub(super) use args::{DeviceArgs, ReceiverArgs, RecordingArgs, format_parser};
 pub(super) use console::Console;

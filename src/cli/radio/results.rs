@@ -6,9 +6,9 @@ use super::Console;
 use crate::cli::broker::BrokerArgs;
 use crate::cli::common::{DecodeArgs, OutputArgs};
 use crate::mqtt::Publisher;
-use crate::oms::Decoder;
 use crate::output::{Format, Printer};
-use crate::telegram::{IdFilter, Reception, Report};
+use wmbus_telegram::oms::Decoder;
+use wmbus_telegram::telegram::{IdFilter, Reception, Report};
 
 // Not a doc comment, which clap would take for the help of every command that includes this.
 #[derive(clap::Args)]

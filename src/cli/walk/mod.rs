@@ -14,10 +14,10 @@ use jiff::{SignedDuration, Timestamp};
 use super::UsageError;
 use super::common::{DecodeArgs, warn};
 use super::radio::{DeviceArgs, ReceiverArgs, RecordingArgs, say};
-use crate::keys::{KeyStore, Redactor};
-use crate::walk::export::{Destination, Style};
-use crate::walk::{Round, Route, Setup};
 use session::Session;
+use wmbus_telegram::keys::{KeyStore, Redactor};
+use wmbus_walk::export::{Destination, Style};
+use wmbus_walk::{Round, Route, Setup};
 
 const EXIT_METERS_MISSING: u8 = 3;
 /// A round that has rested longer is resumed only if it is named: next month's walk of the same

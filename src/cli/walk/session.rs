@@ -9,9 +9,10 @@ use anyhow::Context;
 use super::Args;
 use crate::cli::radio::{self, Heard, say};
 use crate::diagnosis::{Reviews, Status};
-use crate::oms::Decoder;
+use crate::screen::Screen;
 use crate::source::Input;
-use crate::walk::{Round, RoundError, Screen};
+use wmbus_telegram::oms::Decoder;
+use wmbus_walk::{Round, RoundError};
 
 /// How often compact frames that await their format are tried again.
 const RETRY_INTERVAL: Duration = Duration::from_secs(1);

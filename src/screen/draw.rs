@@ -1,0 +1,158 @@
+//! The layout of the screen: progress, a page, the radio's status and the keys.
+
+use ratatui::Frame;
+use ratatui::layout::{Constraint, Layout, Rect};
+use ratatui::style::{Color, Stylize};
+use ratatui::text::{Line, Text};
+use unicode_width::UnicodeWidthStr;
+
+use super::panes::HELP;
+use super::widgets::{fit, progress_bar, wrap};
+use super::{Page, Prompt, View};
+use crate::output::terminal_text;
+use wmbus_walk::Round;
+
+/// The pane below the list, with its heading.
+const BRIEF_ROWS: u16 = 5;
+const MAX_STATUS_ROWS: usize = 3;
+
+impl View {
+    /// Draws the whole screen, at any size.
+    pub fn draw(&mut self, frame: &mut Frame, round: &Round) {
+        let width = usize::from(frame.area().width);
+        let status = self.status_lines(width);
+        let rows = [2, 0, status.len() as u16, 1];
+        let rows =
+            rows.map(|rows| if rows == 0 { Constraint::Fill(1) } else { Constraint::Length(rows) });
+        let [header, page, status_area, footer] = Layout::vertical(rows).areas(frame.area());
+        frame.render_widget(Text::from(self.header(round, width)), header);
+        self.draw_page(frame, round, page);
+        frame.render_widget(Text::from(status), status_area);
+        match self.prompt {
+            Some(prompt) => self.draw_prompt(frame, round, prompt, footer),
+            None => frame.render_widget(Line::from(self.key_hints()).reversed(), footer),
+        }
+    }
+
+    fn header(&self, round: &Round, width: usize) -> Vec<Line<'static>> {
+        let tally = self.index.tally;
+        let name = round.path().file_name().unwrap_or_default().to_string_lossy();
+        let name = fit(&name, 24).trim_end().to_owned();
+        let counts = match (round.is_survey(), tally.missing()) {
+            (true, _) => format!("survey: {} of {} heard are read", tally.done, tally.all),
+            (false, 0) => format!("all {} read", tally.all),
+            (false, missing) => format!("{} of {} read, {missing} missing", tally.done, tally.all),
+        };
+        let bar_width = width.saturating_sub(name.width() + counts.len() + 6);
+        let progress = vec![
+            format!(" {name}  ").bold(),
+            progress_bar(tally, bar_width),
+            format!("  {counts}").bold(),
+        ];
+
+        let finished = self
+            .index
+            .buildings
+            .iter()
+            .filter(|it| it.tally.all > 0 && it.tally.missing() == 0)
+            .count();
+        let addresses = self.index.building_order.len();
+        let listed = self.index.meters.len();
+        let mut notes = Vec::new();
+        if let Some(building) = self.building {
+            notes.push(format!("only {} (Esc: all)", self.index.buildings[building].address));
+        } else if !self.search.is_empty() {
+            notes.push(format!("{listed} found for \"{}\" (Esc: all)", self.search));
+        } else if addresses > 1 {
+            notes.push(format!("{finished} of {addresses} addresses done"));
+        }
+        notes.extend(round.outsiders());
+        notes.extend((!self.latest.is_empty()).then(|| format!("last: {}", self.latest)));
+        vec![progress.into(), fit(&format!(" {}", notes.join(" · ")), width).into()]
+    }
+
+    fn draw_page(&mut self, frame: &mut Frame, round: &Round, mut area: Rect) {
+        let (ledger, width) = (&round.ledger, usize::from(area.width));
+        if let (Page::Meters, Some(place), true) =
+            (self.page, self.selected(), area.height >= 2 * BRIEF_ROWS)
+        {
+            let [list, pane] =
+                Layout::vertical([Constraint::Fill(1), Constraint::Length(BRIEF_ROWS)]).areas(area);
+            frame.render_widget(Text::from(self.brief(ledger, place, width)), pane);
+            area = list;
+        }
+        let height = usize::from(area.height);
+        self.page_rows = height.saturating_sub(1).max(1);
+        let lines = match self.page {
+            Page::Meters => self.meter_list(ledger, width, height),
+            Page::Addresses => self.address_list(width, height),
+            Page::Signal(place) => self.signal(ledger, place, width),
+            Page::Detail(place) => self.scrolled(self.detail(ledger, place, width), height),
+            Page::Help => self.scrolled(HELP.lines().map(Line::from).collect(), height),
+        };
+        frame.render_widget(Text::from(lines), area);
+    }
+
+    fn scrolled(&mut self, mut lines: Vec<Line<'static>>, height: usize) -> Vec<Line<'static>> {
+        self.scroll = self.scroll.min(lines.len().saturating_sub(height));
+        lines.split_off(self.scroll)
+    }
+
+    /// The answer to the last key, else how to answer a prompt, else the radio's status.
+    fn status_lines(&self, width: usize) -> Vec<Line<'static>> {
+        let (text, colour) = match self.prompt {
+            _ if !self.message.is_empty() => (&*self.message, Color::Yellow),
+            Some(Prompt::Reading(_)) => (
+                "Add the unit if the meter shows another: 12.5 GJ. Enter saves, Esc cancels.",
+                Color::Yellow,
+            ),
+            Some(Prompt::Note(_)) => ("Enter saves, Esc cancels.", Color::Yellow),
+            Some(Prompt::Search) => ("Enter keeps the search, Esc cancels it.", Color::Yellow),
+            None => (&*self.status, Color::Cyan),
+        };
+        let lines = wrap(text, width.saturating_sub(1)).into_iter().take(MAX_STATUS_ROWS);
+        lines.map(|line| Line::from(format!(" {line}")).fg(colour)).collect()
+    }
+
+    fn draw_prompt(&self, frame: &mut Frame, round: &Round, prompt: Prompt, area: Rect) {
+        let question = match prompt {
+            Prompt::Search => " Search: ".into(),
+            Prompt::Reading(place) => {
+                let meter = &round.ledger.meters[place];
+                let unit = meter.unit().map(|unit| format!(" in {}", terminal_text(unit)));
+                format!(" Reading of {}{}: ", meter.stop.id, unit.unwrap_or_default())
+            }
+            Prompt::Note(place) => format!(" Note on {}: ", round.ledger.meters[place].stop.id),
+        };
+        let typed = terminal_text(&self.typed);
+        let room = usize::from(area.width).saturating_sub(question.len() + 1);
+        let tail = typed
+            .char_indices()
+            .map(|(start, _)| &typed[start..])
+            .find(|tail| tail.width() <= room);
+        let line = Line::from(vec![question.bold(), tail.unwrap_or("").into()]);
+        frame.set_cursor_position((
+            area.x + (line.width() as u16).min(area.width.saturating_sub(1)),
+            area.y,
+        ));
+        frame.render_widget(line, area);
+    }
+
+    fn key_hints(&self) -> String {
+        let bell = if self.bell { "b bell off" } else { "b bell on" };
+        match self.page {
+            Page::Meters => {
+                " / search  a addresses  Enter detail  s signal  m manual  n note  ? help  q quit"
+                    .into()
+            }
+            Page::Addresses => " Enter meters at this address  Esc back  ? help  q quit".into(),
+            Page::Detail(_) => {
+                " s signal  m manual reading  n note  Esc back  ? help  q quit".into()
+            }
+            Page::Signal(_) => {
+                format!(" {bell}  m manual reading  n note  Esc back  ? help  q quit")
+            }
+            Page::Help => " Esc back  q quit".into(),
+        }
+    }
+}

@@ -1,0 +1,124 @@
+//! The files that utilities and makers send keys in.
+
+mod kem;
+pub mod list;
+mod wmbusmeters;
+mod xml;
+
+use std::path::Path;
+
+use zeroize::Zeroizing;
+
+use super::{Key, KeyStore};
+use crate::table::archive::{self, Archive};
+use crate::table::{self, MAX_FILE_BYTES, Problem};
+use crate::text;
+
+/// Further ones are only counted.
+const MAX_PROBLEMS: usize = 1000;
+
+/// A key file that gave no keys at all.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct KeyFileError(Problem);
+
+/// What loading has found so far.
+struct Loader<'a> {
+    store: &'a mut KeyStore,
+    problems: Vec<Problem>,
+    further_problems: usize,
+    /// Entries that were understood, with a key or saying that there is none.
+    entries: usize,
+}
+
+impl KeyStore {
+    /// Adds the keys of a CSV, TSV, xlsx or Kamstrup KEM file, or of a wmbusmeters folder.
+    ///
+    /// Returns the rows that were skipped, each named by file and line, for the caller to show.
+    pub fn load(
+        &mut self,
+        path: &Path,
+        kem_password: Option<&str>,
+    ) -> Result<Vec<Problem>, KeyFileError> {
+        let name = path.display().to_string();
+        if path.is_dir() {
+            return self.load_with(&name, |loader| wmbusmeters::load_folder(loader, path));
+        }
+        match text::read_bytes(path, MAX_FILE_BYTES) {
+            Ok(bytes) => self.load_bytes(&name, &bytes, kem_password),
+            Err(error) => Err(KeyFileError(Problem::new(name, error))),
+        }
+    }
+
+    /// [`load`](Self::load) for a file in memory, which messages call `name`.
+    pub fn load_bytes(
+        &mut self,
+        name: &str,
+        bytes: &[u8],
+        kem_password: Option<&str>,
+    ) -> Result<Vec<Problem>, KeyFileError> {
+        self.load_with(name, |loader| loader.load_file(name, bytes, kem_password))
+    }
+
+    fn load_with(
+        &mut self,
+        name: &str,
+        load: impl FnOnce(&mut Loader) -> Result<(), Cause>,
+    ) -> Result<Vec<Problem>, KeyFileError> {
+        let mut loader =
+            Loader { store: self, problems: Vec::new(), further_problems: 0, entries: 0 };
+        load(&mut loader).map_err(|cause| KeyFileError(Problem::new(name, cause)))?;
+        if loader.further_problems > 0 {
+            let message = format!("{} further warnings are left out", loader.further_problems);
+            loader.problems.push(Problem::new(name, message));
+        }
+        if loader.entries > 0 {
+            return Ok(loader.problems);
+        }
+        let first = loader.problems.into_iter().next();
+        Err(KeyFileError(first.unwrap_or_else(|| Problem::new(name, "there are no keys in it"))))
+    }
+}
+
+/// Why a whole file could not be read.
+type Cause = Box<dyn std::error::Error>;
+
+impl Loader<'_> {
+    fn load_file(
+        &mut self,
+        name: &str,
+        bytes: &[u8],
+        kem_password: Option<&str>,
+    ) -> Result<(), Cause> {
+        if archive::is_zip(bytes) {
+            let mut archive = Archive::open(bytes)?;
+            if !archive.is_workbook() {
+                return kem::load_archive(self, name, &mut archive, kem_password);
+            }
+        } else if let Ok(text) = text::decode(bytes).map(Zeroizing::new) {
+            if kem::is_kem(&text) {
+                return kem::load(self, name, &text, kem_password);
+            }
+            if wmbusmeters::is_meter_file(&text) {
+                wmbusmeters::load_meter(self, name, &text);
+                return Ok(());
+            }
+        }
+        list::load(self, name, table::parse(bytes)?)
+    }
+
+    /// Counts an entry as understood, or notes why it was not.
+    fn note(&mut self, outcome: Result<(), Cause>, place: impl FnOnce() -> String) {
+        match outcome {
+            Ok(()) => self.entries += 1,
+            Err(cause) => self.warn(Problem::new(place(), cause)),
+        }
+    }
+
+    fn warn(&mut self, problem: Problem) {
+        match self.problems.len() {
+            ..MAX_PROBLEMS => self.problems.push(problem),
+            _ => self.further_problems += 1,
+        }
+    }
+}

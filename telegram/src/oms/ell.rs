@@ -1,0 +1,116 @@
+//! The extended link layer (EN 13757-4), with its AES-CTR encryption.
+
+use wmbus_link::crc16;
+
+use super::plausibility;
+use super::problem::Problem;
+use super::reader::{Reader, decimal, flags, is_set};
+use crate::cipher::{self, AesKey};
+use crate::records::Address;
+
+const CONTROL_FLAGS: [(u8, &str); 8] = [
+    (7, "two-way"),
+    (6, "fast reply"),
+    (5, "synchronous"),
+    (4, "relayed by a repeater"),
+    (3, "priority"),
+    (2, "accessible"),
+    (1, "repeated access"),
+    (0, "extended delay"),
+];
+/// The control bits that a repeater changes, and that the cipher therefore leaves out.
+const REPEATER_BITS: u8 = 1 << 4 | 1 << 1;
+
+// The optional fields, as the extended control field of CI 86 flags them.
+const RECEIVER: u8 = 1 << 0;
+const SESSION: u8 = 1 << 1;
+const DELAY: u8 = 3 << 2;
+const LEVEL: u8 = 1 << 4;
+const PAYLOAD_CRC: u8 = 1 << 7;
+
+pub(super) fn is_ci(ci: u8) -> bool {
+    matches!(ci, 0x86 | 0x8C..=0x8F)
+}
+
+#[derive(Debug)]
+pub(super) struct Ell {
+    control: u8,
+    pub access_number: u8,
+    /// Zero if there is none, which also stands for no cipher.
+    session: u32,
+    /// Whether the bytes after the header start with their CRC.
+    pub has_payload_crc: bool,
+}
+
+/// Reads the header, from its CI up to the payload CRC.
+pub(super) fn read(reader: &mut Reader) -> Result<Ell, Problem> {
+    reader.notes.heading("Extended link layer");
+    let ci = reader.u8("CI-field", |_| "ELL".to_owned())?;
+    let control = reader.u8("communication control", |bits| flags(bits, &CONTROL_FLAGS))?;
+    let access_number = reader.u8("access number", decimal)?;
+    let fields = match ci {
+        0x8C => 0,
+        0x8D => SESSION | PAYLOAD_CRC,
+        0x8E => RECEIVER,
+        0x8F => RECEIVER | SESSION | PAYLOAD_CRC,
+        _ => reader.u8("extended control", |_| "which fields follow".to_owned())?,
+    };
+    if fields & RECEIVER != 0 {
+        reader.array("receiver's address", |bytes| {
+            let receiver = Address::from_link_order(bytes);
+            format!("{} {}", receiver.manufacturer, receiver.id)
+        })?;
+    }
+    let session =
+        if fields & SESSION != 0 { reader.u32("session number", describe_session)? } else { 0 };
+    if fields & DELAY != 0 {
+        reader.bytes(2, "run-time delay")?;
+    }
+    if fields & LEVEL != 0 {
+        reader.bytes(1, "reception level")?;
+    }
+    let ell = Ell { control, access_number, session, has_payload_crc: is_set(fields, 7) };
+    match session >> 29 {
+        0 => Ok(ell),
+        1 if ell.has_payload_crc => Ok(ell),
+        1 => Err(Problem::unsupported("The ELL is encrypted, with no CRC to check a key against.")),
+        other => Err(Problem::unsupported(format!("ELL cipher {other} is not supported."))),
+    }
+}
+
+fn describe_session(session: u32) -> String {
+    let cipher = ["not encrypted", "AES-128-CTR"].get(session as usize >> 29);
+    let (minute, number) = (session >> 4 & 0x1FF_FFFF, session & 15);
+    format!("{}, minute {minute}, session {number}", cipher.unwrap_or(&"reserved cipher"))
+}
+
+impl Ell {
+    pub fn is_encrypted(&self) -> bool {
+        self.session >> 29 != 0
+    }
+
+    /// Decrypts `payload`, which starts with its CRC, if `key` fits it.
+    pub fn decrypt(&self, key: &AesKey, link_address: &[u8; 8], payload: &[u8]) -> Option<Vec<u8>> {
+        let mut counter = [0; 16];
+        counter[..8].copy_from_slice(link_address);
+        counter[8] = self.control & !REPEATER_BITS;
+        counter[9..13].copy_from_slice(&self.session.to_le_bytes());
+        let mut plain = payload.to_vec();
+        cipher::aes_ctr_decrypt(key, &counter, &mut plain);
+        is_plaintext(&plain).then_some(plain)
+    }
+}
+
+/// Whether `payload` starts with the CRC of its remainder.
+pub(super) fn crc_holds(payload: &[u8]) -> bool {
+    payload.split_first_chunk().is_some_and(|(crc, rest)| u16::from_le_bytes(*crc) == crc16(rest))
+}
+
+/// Noise passes the CRC once in 65,536 times. Bare records have no further header to stop it.
+pub(super) fn is_plaintext(payload: &[u8]) -> bool {
+    crc_holds(payload)
+        && match payload {
+            [_, _, 0x78, data @ ..] => plausibility::holds(data, plausibility::AFTER_CRC_AND_CI),
+            _ => true,
+        }
+}

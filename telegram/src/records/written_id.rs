@@ -1,0 +1,102 @@
+//! Meter ids as people and spreadsheets write them.
+
+use super::MeterId;
+use crate::text::is_invisible;
+
+/// Why a cell is no meter id. The cell is not quoted, as it may be a key in the wrong column.
+#[derive(Debug, PartialEq, thiserror::Error)]
+pub enum IdError {
+    #[error("the meter id is missing")]
+    Missing,
+    #[error("a spreadsheet has rounded the meter id; format the column as text")]
+    Rounded,
+    #[error("the meter id is not a number of up to 8 digits")]
+    Malformed,
+}
+
+/// Reads an id as lists hold them: without its leading zeros, in groups, as a spreadsheet's number,
+/// or at the end of the 14 characters printed on a meter (`8 KAM 1B 12345678`).
+pub fn parse_id(cell: &str) -> Result<MeterId, IdError> {
+    let is_padding = |letter: char| is_invisible(letter) || "'\"=’".contains(letter);
+    let text: String = cell.chars().filter(|&letter| !is_padding(letter)).collect();
+    if text.is_empty() {
+        return Err(IdError::Missing);
+    }
+    let digits = id_digits(&text).ok_or(IdError::Malformed)??;
+    let digits = digits.trim_start_matches('0');
+    match digits.len() {
+        0 => Ok(MeterId(0)),
+        1..=8 => u32::from_str_radix(digits, 16).map(MeterId).map_err(|_| IdError::Malformed),
+        _ => Err(IdError::Malformed),
+    }
+}
+
+fn id_digits(text: &str) -> Option<Result<String, IdError>> {
+    let decimal = |text: &str| !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit());
+    let hex = |text: &str| text.bytes().all(|byte| byte.is_ascii_hexdigit());
+    if !text.is_ascii() || text.len() > 20 {
+        return None;
+    }
+    let bare = text.strip_prefix("0x").or(text.strip_prefix("0X")).unwrap_or(text);
+    // Only ids of decimal digits are numbers to a spreadsheet, and can lose their zeros.
+    if decimal(bare) || bare.len() == 8 && hex(bare) {
+        return Some(Ok(bare.into()));
+    }
+    let groups: Vec<&str> = text.split(['.', ',']).collect();
+    match groups[..] {
+        [whole, "0" | "00"] if decimal(whole) => return Some(Ok(whole.into())),
+        [millions, thousands, ones] if [thousands.len(), ones.len()] == [3, 3] => {
+            return Some([millions, thousands, ones].concat()).filter(|all| decimal(all)).map(Ok);
+        }
+        [first, rest] if first.len() == 1 && rest.contains(['e', 'E']) => {
+            let (fraction, exponent) = rest.split_once(['e', 'E'])?;
+            let digits = Some([first, fraction].concat()).filter(|all| decimal(all))?;
+            // Java writes `1.234567E7`, leaving out only zeros. A spreadsheet writes `E+07`, and rounds.
+            let missing = exponent.parse::<usize>().ok()?.checked_sub(fraction.len());
+            let zeros = missing.filter(|&missing| missing == 0 || exponent == "7");
+            return Some(zeros.map(|zeros| digits + &"0".repeat(zeros)).ok_or(IdError::Rounded));
+        }
+        _ => {}
+    }
+    let joined = text.replace('-', "");
+    let (prefix, digits) = joined.split_at_checked(joined.len().checked_sub(8)?)?;
+    let maker = match prefix.len() {
+        3 => prefix,
+        6 => &prefix[1..4],
+        _ => return None,
+    };
+    (maker.bytes().all(|byte| byte.is_ascii_alphabetic()) && decimal(digits))
+        .then(|| Ok(digits.into()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ids_are_read_as_lists_hold_them() {
+        for cell in [
+            "03002648",
+            "3002648",
+            "'03002648",
+            "=\"03002648\"",
+            "0300 2648",
+            "3002648.0",
+            "3.002.648",
+            "3.002648E+06",
+            "0x03002648",
+            "0003002648",
+            "AXI-03002648",
+            "6 AXI 0B 0300 2648",
+        ] {
+            assert_eq!(parse_id(cell), Ok(MeterId(0x0300_2648)), "{cell}");
+        }
+        assert_eq!(parse_id("1.234567E7"), Ok(MeterId(0x1234_5670)));
+        assert_eq!(parse_id("3.00265E+06"), Err(IdError::Rounded));
+        for cell in
+            ["123456789", "12.5", "Face", "-5", "2026-01-05", "05.01.2026", "1é", "+1234567"]
+        {
+            assert_eq!(parse_id(cell), Err(IdError::Malformed), "{cell}");
+        }
+    }
+}
