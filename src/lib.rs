@@ -35,6 +35,7 @@
 
 #[doc(hidden)]
 pub mod cli;
+mod config;
 mod diagnosis;
 #[cfg(any(test, feature = "fuzzing"))]
 #[doc(hidden)]
@@ -43,9 +44,11 @@ mod lorawan;
 mod mqtt;
 mod output;
 mod pipeline;
+mod scan;
 mod screen;
 mod source;
 mod tcp;
+mod web;
 mod wired;
 
 pub use wmbus_telegram::{
