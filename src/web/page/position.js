@@ -1,0 +1,58 @@
+// This device's position. It is read and sent only while its button is pressed.
+
+import { post } from "./api.js";
+import { isPressed, part, setPressed, toast } from "./dom.js";
+import { live } from "./live.js";
+import { keepAwake } from "./wake.js";
+
+const SEND_MS = 1000;
+/** A browser reports only changes, so a phone at rest is asked whether it is still there. */
+const ASK_MS = 5000;
+
+const button = part("record");
+let watch = 0;
+/** @type {GeolocationPosition | undefined} */
+let unsent;
+let lastFixMs = 0;
+
+/** @param {GeolocationPosition} position */
+function take(position) {
+  [unsent, lastFixMs] = [position, Date.now()];
+}
+
+/** @param {GeolocationPositionError} error Anything but a refusal passes, as in a cellar. */
+function fail(error) {
+  if (error.code !== error.PERMISSION_DENIED) return;
+  setRecording(false);
+  toast("The browser may not use the position. Allow it in the site's settings.");
+}
+
+/** @param {boolean} isOn */
+function setRecording(isOn) {
+  setPressed(button, isOn);
+  part("recording").hidden = !isOn;
+  keepAwake("position", isOn);
+  [unsent, lastFixMs] = [undefined, Date.now()];
+  if (isOn) watch = navigator.geolocation.watchPosition(take, fail, { enableHighAccuracy: true });
+  else navigator.geolocation.clearWatch(watch);
+}
+
+setInterval(() => {
+  if (!isPressed(button)) return;
+  if (Date.now() - lastFixMs > ASK_MS) {
+    lastFixMs = Date.now();
+    const options = { enableHighAccuracy: true, maximumAge: ASK_MS, timeout: ASK_MS };
+    navigator.geolocation.getCurrentPosition(take, fail, options);
+  }
+  // Positions are not kept for later: out of its reach, the phone is not where the receiver is.
+  if (unsent && live.link === "live" && Date.now() - lastFixMs < 2 * SEND_MS) {
+    const { latitude, longitude, accuracy } = unsent.coords;
+    post("position", { latitude, longitude, accuracy_m: accuracy }).catch(() => undefined);
+  }
+  unsent = undefined;
+}, SEND_MS);
+
+button.onclick = () => {
+  if (isSecureContext) setRecording(!isPressed(button));
+  else toast("Browsers give their position only to HTTPS. Start the receiver with --web-tls.");
+};

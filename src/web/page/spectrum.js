@@ -1,0 +1,109 @@
+// The band as it is now, above a waterfall of the last half minute.
+
+/** @import { Spectrum } from "./types.js" */
+
+import { address } from "./api.js";
+import { find, isVisible, keepDrawn, startDrawing } from "./dom.js";
+import { level } from "./format.js";
+import { feed } from "./live.js";
+
+const INTERVAL_MS = 250;
+const WATERFALL_ROWS = 120;
+/** The levels shown, around the noise. */
+const RANGE_DB = { below: 10, above: 50 };
+/** The peaks of noise alone reach about this far above its mean. */
+const NOISE_PEAKS_DB = 9;
+const AXIS_PX = { left: 34, bottom: 22 };
+
+const canvas = find("spectrum-canvas", HTMLCanvasElement);
+/** @type {Spectrum[]} The latest first. */
+let history = [];
+
+/** @param {Spectrum} spectrum */
+function noiseOf({ mean_dbfs }) {
+  return [...mean_dbfs].sort((a, b) => a - b)[mean_dbfs.length >> 1];
+}
+
+function draw() {
+  const [latest] = history;
+  if (!latest || !isVisible(canvas)) return;
+  const { pen, width, height, colour } = startDrawing(canvas);
+  const [left, plotWidth, plotHeight] = [AXIS_PX.left, width - AXIS_PX.left, 0.55 * height];
+  const noiseDbfs = noiseOf(history[history.length - 1]);
+  const floorDbfs = 5 * Math.round(noiseDbfs / 5) - RANGE_DB.below;
+  const spanDb = RANGE_DB.below + RANGE_DB.above;
+  const yOf = (/** @type {number} */ dbfs) =>
+    plotHeight * (1 - Math.min(1, Math.max(0, (dbfs - floorDbfs) / spanDb)));
+
+  [pen.textAlign, pen.textBaseline] = ["right", "middle"];
+  for (let dbfs = 20 * Math.ceil((floorDbfs + 3) / 20); dbfs < floorDbfs + spanDb - 3; dbfs += 20) {
+    pen.fillStyle = colour("line");
+    pen.fillRect(left, yOf(dbfs), plotWidth, 1);
+    pen.fillStyle = colour("muted");
+    pen.fillText(level(dbfs), left - 4, yOf(dbfs));
+  }
+
+  /** @param {number[]} levels */
+  const trace = (levels) => {
+    pen.beginPath();
+    levels.forEach((dbfs, bin) => {
+      pen.lineTo(left + ((bin + 0.5) / levels.length) * plotWidth, yOf(dbfs));
+    });
+  };
+  trace(latest.mean_dbfs);
+  pen.lineTo(width, plotHeight);
+  pen.lineTo(left, plotHeight);
+  pen.fillStyle = colour("track");
+  pen.fill();
+  trace(latest.peak_dbfs);
+  [pen.strokeStyle, pen.lineWidth] = [colour("accent"), 1.5];
+  pen.stroke();
+
+  [pen.textAlign, pen.fillStyle] = ["center", colour("ink")];
+  for (const hz of latest.channels_hz) {
+    const x = left + (0.5 + (hz - latest.center_hz) / latest.sample_rate_hz) * plotWidth;
+    pen.fillRect(x - 0.5, 0, 1, plotHeight + 3);
+    pen.fillText(`${hz / 1e6} MHz`, Math.min(width - 40, x), plotHeight + AXIS_PX.bottom / 2 + 2);
+  }
+
+  const top = plotHeight + AXIS_PX.bottom;
+  pen.fillStyle = colour("surface");
+  pen.fillRect(left, top, plotWidth, height - top);
+  pen.imageSmoothingEnabled = false;
+  pen.drawImage(waterfall(noiseDbfs, colour("accent")), left, top, plotWidth, height - top);
+}
+
+/**
+ * One pixel for each bin and moment, the more opaque the stronger.
+ * @param {number} noiseDbfs
+ * @param {string} colour
+ */
+function waterfall(noiseDbfs, colour) {
+  const picture = document.createElement("canvas");
+  const bins = history[0].peak_dbfs.length;
+  [picture.width, picture.height] = [bins, WATERFALL_ROWS];
+  const pen = /** @type {CanvasRenderingContext2D} */ (picture.getContext("2d"));
+  const image = pen.createImageData(bins, WATERFALL_ROWS);
+  history.forEach(({ peak_dbfs }, row) => {
+    peak_dbfs.forEach((dbfs, bin) => {
+      image.data[4 * (row * bins + bin) + 3] = 12 * (dbfs - noiseDbfs - NOISE_PEAKS_DB);
+    });
+  });
+  pen.putImageData(image, 0, 0);
+  [pen.globalCompositeOperation, pen.fillStyle] = ["source-in", colour];
+  pen.fillRect(0, 0, bins, WATERFALL_ROWS);
+  return picture;
+}
+
+keepDrawn(canvas, draw);
+feed({
+  url: () => isVisible(canvas) && address("spectrum"),
+  version: () => Math.floor(performance.now() / INTERVAL_MS),
+  show(/** @type {Spectrum} */ spectrum) {
+    if (spectrum.sequence === history[0]?.sequence) return;
+    const isSameBand = (/** @type {Spectrum} */ old) =>
+      old.center_hz === spectrum.center_hz && old.sample_rate_hz === spectrum.sample_rate_hz;
+    history = [spectrum, ...history.filter(isSameBand)].slice(0, WATERFALL_ROWS);
+    draw();
+  },
+});

@@ -1,0 +1,147 @@
+//! From an admitted request to its response: a file of the page, or the model's answer.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::Json;
+use axum::body::{Body, Bytes, HttpBody};
+use axum::http::request::Parts;
+use axum::http::{HeaderValue, Method, StatusCode, header};
+use axum::response::{IntoResponse, Redirect, Response};
+use serde_json::json;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot, watch};
+use tokio::time::timeout;
+
+use super::access::{Access, Target};
+use super::assets;
+use super::question::{Answer, Asked, Question, Refusal};
+use super::server::READ_TIMEOUT;
+
+const MAX_BODY_BYTES: usize = 16 << 10;
+/// Answers that browsers have not yet taken.
+const MAX_UNSENT_BYTES: usize = 64 << 20;
+/// Smaller answers are bounded well enough by the number of connections.
+const UNCOUNTED_BYTES: usize = 256 << 10;
+/// `api/state` answers after this long without a change, which tells the page that the link holds.
+const HEARTBEAT: Duration = Duration::from_secs(1);
+/// How long the command may be busy with something else.
+const MODEL_TIMEOUT: Duration = Duration::from_secs(10);
+
+/// Only the page's own files run, and Trusted Types leave no way to turn a string into markup.
+const CONTENT_SECURITY_POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; \
+    img-src 'self'; connect-src 'self'; base-uri 'none'; form-action 'none'; \
+    frame-ancestors 'none'; require-trusted-types-for 'script'";
+
+pub(super) struct Responder {
+    pub access: Access,
+    questions: crossbeam_channel::Sender<Asked>,
+    version: watch::Receiver<String>,
+    unsent_bytes: Arc<Semaphore>,
+    /// One export is written at a time.
+    export_turn: Arc<Semaphore>,
+}
+
+impl Responder {
+    pub fn new(
+        access: Access,
+        questions: crossbeam_channel::Sender<Asked>,
+        version: watch::Receiver<String>,
+    ) -> Self {
+        let [unsent_bytes, export_turn] = [MAX_UNSENT_BYTES, 1].map(Semaphore::new).map(Arc::new);
+        Self { access, questions, version, unsent_bytes, export_turn }
+    }
+
+    pub async fn respond(
+        &self,
+        target: Target<'_>,
+        head: &Parts,
+        body: Body,
+    ) -> Result<Response, Refusal> {
+        let Target::Path(path) = target else {
+            return Ok(Redirect::to(&format!("/{}/", self.access.token.as_str())).into_response());
+        };
+        let Some(path) = path.strip_prefix("api/") else {
+            let (media_type, text) = assets::find(path).ok_or_else(Refusal::no_such_path)?;
+            Refusal::unless_method(&head.method, &Method::GET)?;
+            return Ok(([(header::CONTENT_TYPE, media_type)], text).into_response());
+        };
+        let question = Question::parse(&head.method, path, &head.uri, &read(body).await?)?;
+        let mut export_turn = None;
+        match &question {
+            Question::State { after: Some(known) } => {
+                let _ = timeout(HEARTBEAT, self.version.clone().wait_for(|now| now != known)).await;
+            }
+            Question::Export(_) => {
+                export_turn = Arc::clone(&self.export_turn).acquire_owned().await.ok();
+            }
+            _ => {}
+        }
+        match self.ask(question).await? {
+            Answer::Json(json) => self.send("application/json", json),
+            Answer::File { media_type, write } => {
+                let written = tokio::task::spawn_blocking(move || (write(), export_turn)).await;
+                let mut response = self.send(media_type, written.map_err(Refusal::failure)?.0?)?;
+                let attachment = HeaderValue::from_static("attachment");
+                response.headers_mut().insert(header::CONTENT_DISPOSITION, attachment);
+                Ok(response)
+            }
+        }
+    }
+
+    async fn ask(&self, question: Question) -> Result<Answer, Refusal> {
+        let (reply, answer) = oneshot::channel();
+        self.questions.try_send(Asked { question, reply }).map_err(|_| Refusal::busy())?;
+        timeout(MODEL_TIMEOUT, answer).await.ok().and_then(Result::ok).ok_or_else(Refusal::busy)?
+    }
+
+    fn send(&self, media_type: &'static str, bytes: Vec<u8>) -> Result<Response, Refusal> {
+        let counted = bytes.len().saturating_sub(UNCOUNTED_BYTES).min(MAX_UNSENT_BYTES) as u32;
+        let room = Arc::clone(&self.unsent_bytes).try_acquire_many_owned(counted);
+        let body = Bytes::from_owner(Unsent { bytes, _room: room.map_err(|_| Refusal::busy())? });
+        Ok(([(header::CONTENT_TYPE, media_type)], body).into_response())
+    }
+}
+
+/// An answer's bytes, which count against [`MAX_UNSENT_BYTES`] until they are sent or given up.
+struct Unsent {
+    bytes: Vec<u8>,
+    _room: OwnedSemaphorePermit,
+}
+
+impl AsRef<[u8]> for Unsent {
+    fn as_ref(&self) -> &[u8] {
+        &self.bytes
+    }
+}
+
+async fn read(body: Body) -> Result<Bytes, Refusal> {
+    let too_large = || Refusal::new(StatusCode::PAYLOAD_TOO_LARGE, "a request may have 16 KiB");
+    if body.size_hint().lower() > MAX_BODY_BYTES as u64 {
+        return Err(too_large());
+    }
+    match timeout(READ_TIMEOUT, axum::body::to_bytes(body, MAX_BODY_BYTES)).await {
+        // The other cause, a broken connection, leaves nobody to read the reason.
+        Ok(bytes) => bytes.map_err(|_| too_large()),
+        Err(_) => Err(Refusal::new(StatusCode::REQUEST_TIMEOUT, "the request's body did not come")),
+    }
+}
+
+/// Words a refusal, and adds the headers that keep every response private.
+pub(super) fn finish(response: Result<Response, Refusal>) -> Response {
+    let mut response = response.unwrap_or_else(|Refusal { status, reason }| {
+        (status, Json(json!({ "error": reason }))).into_response()
+    });
+    let challenge = (response.status() == StatusCode::UNAUTHORIZED).then_some("Bearer");
+    let headers = [
+        ("cache-control", "no-store"),
+        ("content-security-policy", CONTENT_SECURITY_POLICY),
+        ("cross-origin-resource-policy", "same-origin"),
+        // Under `no-referrer`, Safari and Firefox would send the page's own origin as `null`.
+        ("referrer-policy", "same-origin"),
+        ("x-content-type-options", "nosniff"),
+    ];
+    for (name, value) in headers.into_iter().chain(challenge.map(|it| ("www-authenticate", it))) {
+        response.headers_mut().insert(name, HeaderValue::from_static(value));
+    }
+    response
+}
