@@ -1,12 +1,14 @@
 //! `NAME.sigmf` archives: both files of a recording in an uncompressed tar file.
 
-use std::io::{self, Read, Seek, SeekFrom};
+use std::io::{self, Read, Seek};
 use std::ops::Range;
 
 use super::MetaError;
 
-const BLOCK_BYTES: u64 = 512;
 const MOST_MEMBERS: usize = 1000;
+/// Headers and long names are read into memory, while the files themselves are skipped.
+const MOST_HEADER_BYTES: u64 = 4 << 20;
+const MAGIC: Range<usize> = 257..262;
 
 /// Where the two files lie in the archive.
 #[derive(Debug, PartialEq)]
@@ -17,29 +19,23 @@ pub(in crate::source) struct Members {
 
 /// Finds the one recording in an archive.
 pub(in crate::source) fn find_members(
-    mut archive: impl Read + Seek,
+    file: impl Read + Seek,
 ) -> io::Result<Result<Members, MetaError>> {
     let (mut metas, mut datas) = (Vec::new(), Vec::new());
-    let mut offset = 0;
-    let mut long_name = None;
-    for _ in 0..MOST_MEMBERS {
-        let mut header = Vec::new();
-        archive.seek(SeekFrom::Start(offset))?;
-        archive.by_ref().take(BLOCK_BYTES).read_to_end(&mut header)?;
-        let Some(bytes) = member_bytes(&header) else { break };
-        let body = offset + BLOCK_BYTES..offset + BLOCK_BYTES + bytes;
-        offset = body.end.next_multiple_of(BLOCK_BYTES);
-        // A GNU or pax member ahead of a file holds its name, if that is too long for the header.
-        if matches!(header[156], b'L' | b'x') {
-            let text = long_name.insert(Vec::new());
-            archive.by_ref().take(bytes.min(4096)).read_to_end(text)?;
+    let mut archive = tar::Archive::new(HeaderReader { file, bytes_left: MOST_HEADER_BYTES });
+    // The members before a cut or a damaged header are still worth reading.
+    for member in archive.entries_with_seek()?.take(MOST_MEMBERS).map_while(Result::ok) {
+        let start = member.raw_file_position();
+        let body = start..start.saturating_add(member.size());
+        let path = member.path_bytes();
+        let name = path.rsplit(|&byte| byte == b'/').next().unwrap_or_default();
+        // The tar of macOS adds a `._NAME` with each file's attributes.
+        if name.starts_with(b"._") {
             continue;
         }
-        let name = [&header[..100], &long_name.take().unwrap_or_default()].concat();
-        let name = String::from_utf8_lossy(&name);
-        if name.contains(".sigmf-meta") {
+        if name.ends_with(b".sigmf-meta") {
             metas.push(body);
-        } else if name.contains(".sigmf-data") {
+        } else if name.ends_with(b".sigmf-data") {
             datas.push(body);
         }
     }
@@ -49,13 +45,65 @@ pub(in crate::source) fn find_members(
     })
 }
 
-/// The size in a member's header; `None` at the end of the archive.
-fn member_bytes(header: &[u8]) -> Option<u64> {
-    let header = header.get(..BLOCK_BYTES as usize)?;
-    let field = header.get(124..136).filter(|_| header.get(257..262) == Some(b"ustar"))?;
-    // From 8 GiB on, a size no longer fits as octal text.
-    if field[0] == 0x80 {
-        return Some(field[6..].iter().fold(0, |bytes, byte| bytes << 8 | u64::from(*byte)));
+/// Like [`Read::take`], except that seeking is free.
+struct HeaderReader<F> {
+    file: F,
+    bytes_left: u64,
+}
+
+impl<F: Read> Read for HeaderReader<F> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let bytes = self.file.by_ref().take(self.bytes_left).read(buffer)?;
+        self.bytes_left -= bytes as u64;
+        fill_blank_checksum(&mut buffer[..bytes]);
+        Ok(bytes)
     }
-    u64::from_str_radix(str::from_utf8(field).ok()?.trim_matches([' ', '\0']), 8).ok()
+}
+
+impl<F: Seek> Seek for HeaderReader<F> {
+    fn seek(&mut self, to: io::SeekFrom) -> io::Result<u64> {
+        self.file.seek(to)
+    }
+}
+
+/// `tar` refuses a header whose writer left the checksum out, although the files are whole.
+fn fill_blank_checksum(block: &mut [u8]) {
+    let mut header = tar::Header::new_old();
+    if block.len() == header.as_bytes().len() && block[MAGIC] == *b"ustar" {
+        header.as_mut_bytes().copy_from_slice(block);
+        if header.as_old().cksum == [0; 8] {
+            header.set_cksum();
+            block.copy_from_slice(header.as_bytes());
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn members_of(files: &[(&str, usize)]) -> Option<Members> {
+        let mut archive = tar::Builder::new(Vec::new());
+        for &(name, bytes) in files {
+            let mut header = tar::Header::new_gnu();
+            header.set_size(bytes as u64);
+            archive.append_data(&mut header, name, &vec![1; bytes][..]).unwrap();
+        }
+        find_members(io::Cursor::new(archive.into_inner().unwrap())).unwrap().ok()
+    }
+
+    #[test]
+    fn long_names_and_attribute_files_do_not_hide_the_recording() {
+        let long = format!("{}/air.sigmf-meta", "folder".repeat(20));
+        let files = [("._air.sigmf-data", 10), ("air.sigmf-data", 5 << 20), (&long, 2)];
+        let Members { meta, data } = members_of(&files).unwrap();
+        assert_eq!(data, 1536..1536 + (5 << 20));
+        assert_eq!(meta, data.end + 1536..data.end + 1538);
+    }
+
+    #[test]
+    fn a_name_of_megabytes_is_not_read() {
+        let endless = format!("{}.sigmf-meta", "x".repeat(5 << 20));
+        assert_eq!(members_of(&[("air.sigmf-data", 2), (&endless, 2)]), None);
+    }
 }
