@@ -1,4 +1,4 @@
-//! Alarms in words, from the status byte and from error flags.
+//! Alarms in words, from the status byte, from error flags and from digital inputs.
 
 use super::profile::{Flags, Profile};
 use super::{Interpretation, Reading};
@@ -9,6 +9,7 @@ const UNNAMED_FLAGS: &str = "error_flags";
 
 /// Adds the alarms of `status` and of the records in `meaning`.
 pub(super) fn add(meaning: &mut Interpretation, status: u8, profile: &Profile) {
+    /// Mask, value and name of each state of the status byte (EN 13757-7).
     const STANDARD: [(u8, u8, &str); 6] = [
         (0x03, 0x01, "busy"),
         (0x03, 0x02, "application_error"),
@@ -23,11 +24,11 @@ pub(super) fn add(meaning: &mut Interpretation, status: u8, profile: &Profile) {
             alarms.push(name);
         }
     };
-    let mut spell_out = |flags: &Flags, bits: u64, raise: &mut dyn FnMut(Label)| {
+    let mut spell_out = |flags: &Flags, quantity, bits: u64, raise: &mut dyn FnMut(Label)| {
         let set = flags.words.iter().filter(|word| bits & word.mask == word.value);
         set.fold(0, |explained, word| {
             match &flags.reading {
-                Some(name) => readings.insert(name.clone(), Reading::words(&word.text)),
+                Some(name) => readings.insert(name.clone(), Reading::words(&word.text, quantity)),
                 None => raise(word.text.clone()),
             }
             explained | word.mask
@@ -38,29 +39,36 @@ pub(super) fn add(meaning: &mut Interpretation, status: u8, profile: &Profile) {
         raise(Label::fixed(name));
     }
     for flags in profile.flags.iter().filter(|flags| flags.vif.is_none()) {
-        spell_out(flags, status.into(), &mut raise);
+        spell_out(flags, Quantity::ErrorFlags, status.into(), &mut raise);
     }
     for (record, bits) in records.iter().filter_map(|record| Some((record, present_flags(record)?)))
     {
         let tables = profile.flags.iter().filter(|flags| flags.vif == Some(record.vif));
-        let explained =
-            tables.fold(0, |explained, flags| explained | spell_out(flags, bits, &mut raise));
-        if bits & !explained != 0 {
+        let explained = tables.fold(0, |explained, flags| {
+            explained | spell_out(flags, record.quantity, bits, &mut raise)
+        });
+        if record.quantity == Quantity::ErrorFlags && bits & !explained != 0 {
             raise(Label::fixed(UNNAMED_FLAGS));
         }
     }
 }
 
-/// The bits of a record that holds the meter's present error flags.
+/// The bits of a record that holds the meter's present error flags, or the state of an input.
 fn present_flags(record: &Record) -> Option<u64> {
-    let is_present =
-        record.quantity == Quantity::ErrorFlags && record.storage == 0 && record.date.is_none();
+    let holds_flags = match record.quantity {
+        Quantity::ErrorFlags => true,
+        Quantity::DigitalInput | Quantity::DigitalOutput | Quantity::SensorStatus => {
+            record.subunit == 0
+        }
+        _ => false,
+    };
+    let is_present = holds_flags && record.storage == 0 && record.date.is_none();
     record.value.number().filter(|_| is_present).and_then(|bits| bits.try_into().ok())
 }
 
 impl Reading {
-    fn words(text: &str) -> Self {
+    fn words(text: &str, quantity: Quantity) -> Self {
         let value = Value::Text(text.to_owned());
-        Self { value, unit: None, date: None, quantity: Quantity::ErrorFlags, is_history: false }
+        Self { value, unit: None, date: None, quantity, is_history: false }
     }
 }

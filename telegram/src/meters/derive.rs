@@ -4,35 +4,34 @@ use std::cmp::Reverse;
 
 use rust_decimal::Decimal;
 
-use super::names::{Memory, Name, Part, Stem, history_labels};
-use super::naming::{self, Medium};
+use super::names::{Memory, Part, ReadingName, Stem, history_labels};
+use super::naming::{self, MeterKind};
 use super::profile::{Naming, Profile};
+use super::storage_dates::{certain_date, is_placeholder, time_stamp};
 use super::{Reading, Readings};
 use crate::records::{DeviceType, Function, Label, Moment, Qualifier, Record, Value};
 
-const TOTAL: Name = Name {
+const TOTAL: ReadingName = ReadingName {
     memory: Memory::Present,
     function: Function::Instantaneous,
     stem: Stem::Total,
     part: Part::Whole,
 };
 
-pub(super) fn readings(records: &[Record], device_type: DeviceType, profile: &Profile) -> Readings {
-    let medium = Medium::of(device_type, records);
+pub(super) fn readings(records: &[Record], medium: DeviceType, profile: &Profile) -> Readings {
+    let kind = MeterKind::of(medium, records);
     let mut readings = Readings(Vec::with_capacity(records.len() + 2));
     let mut named = Vec::with_capacity(records.len());
-    for record in records {
+    for record in records.iter().filter(|record| !record.has_no_data()) {
         match profile.naming(record) {
-            Naming::General => {
-                named.extend(naming::name(record, medium, profile).zip(Some(record)))
-            }
+            Naming::General => named.extend(naming::name(record, kind, profile).zip(Some(record))),
             Naming::As(label) => readings.insert(label.clone(), Reading::of(record, None, false)),
             Naming::Never => {}
         }
     }
     named.retain(|(name, record)| is_usable(name, record));
 
-    let headline = headline(&named, medium);
+    let headline = headline(&named, kind);
     let mut history = Vec::new();
     // Records of one storage number nearly always stand together.
     let mut last_stamp = (0, None);
@@ -48,8 +47,8 @@ pub(super) fn readings(records: &[Record], device_type: DeviceType, profile: &Pr
             _ => date_of_extreme(records, record),
         };
         let date = date.or(record.date).or(stamp.and_then(certain_date));
-        // Until its first billing date, a meter sends an invalid date and a value of no meaning.
-        if stamp == Some(&Value::Invalid) {
+        // Until its first billing date, a meter sends a placeholder and a value of no meaning.
+        if stamp.is_some_and(is_placeholder) {
             continue;
         }
 
@@ -63,7 +62,7 @@ pub(super) fn readings(records: &[Record], device_type: DeviceType, profile: &Pr
             continue;
         }
         if is_headline {
-            let total = Name { stem: Stem::Total, ..name };
+            let total = ReadingName { stem: Stem::Total, ..name };
             readings.insert(total.label(), Reading::of(record, date, is_history));
         }
         if !(is_headline && matches!(name.stem, Stem::Energy | Stem::Volume | Stem::AllocatorUnits))
@@ -85,17 +84,18 @@ pub(super) fn readings(records: &[Record], device_type: DeviceType, profile: &Pr
     readings
 }
 
-fn is_usable(name: &Name, record: &Record) -> bool {
+fn is_usable(name: &ReadingName, record: &Record) -> bool {
     match (name.memory, name.stem) {
         (Memory::Present, Stem::ErrorSince) => certain_date(&record.value).is_some(),
         (Memory::Present, stem) if stem.is_register() => {
             matches!(record.value, Value::Number(_) | Value::Invalid)
         }
         (Memory::Present, _) => true,
-        // Meters fill an empty memory with FF bytes, which read as minus one.
         (_, stem) if stem.is_register() => match record.value {
             Value::Number(number) => !number.is_sign_negative(),
-            ref other => *other == Value::Invalid,
+            // An empty memory has no reading, where a faulty one has an invalid reading.
+            Value::Invalid => !record.qualifiers.contains(Qualifier::NoData),
+            _ => false,
         },
         (Memory::Billing | Memory::Other, _) | (_, Stem::MeterTime | Stem::ErrorSince) => false,
         _ => true,
@@ -103,26 +103,15 @@ fn is_usable(name: &Name, record: &Record) -> bool {
 }
 
 /// The register that is `total`. Its tariffs and stored values take the name too.
-fn headline(named: &[(Name, &Record)], medium: Medium) -> Option<Stem> {
-    let best = |is_wanted: fn(&Name) -> bool| {
+fn headline(named: &[(ReadingName, &Record)], kind: MeterKind) -> Option<Stem> {
+    let best = |is_wanted: fn(&ReadingName) -> bool| {
         let is_sent =
             |stem: &Stem| named.iter().any(|(name, _)| name.stem == *stem && is_wanted(name));
-        medium.headlines().iter().copied().find(is_sent)
+        kind.headlines().iter().copied().find(is_sent)
     };
     best(|name| name.memory == Memory::Present && name.part == Part::Whole)
         .or_else(|| best(|name| name.part == Part::Whole))
         .or_else(|| best(|_| true))
-}
-
-fn time_stamp(records: &[Record], storage: u64) -> Option<&Value> {
-    let is_stamp = |it: &&Record| it.storage == storage && it.is_time_stamp();
-    records.iter().find(is_stamp).map(|record| &record.value)
-}
-
-/// Meters send the first day of their calendar for "never".
-fn certain_date(value: &Value) -> Option<Moment> {
-    let never = jiff::civil::date(2000, 1, 1).into();
-    value.moment().filter(|moment| moment.date_time() != Some(never))
 }
 
 fn date_of_extreme(records: &[Record], extreme: &Record) -> Option<Moment> {
@@ -135,7 +124,7 @@ fn date_of_extreme(records: &[Record], extreme: &Record) -> Option<Moment> {
 /// The total of a meter whose profile says that it sends only tariffs, if all of them are here.
 fn sum_of_tariffs(readings: &Readings, profile: &Profile) -> Option<Reading> {
     let parts = Part::ALL.get(1..=usize::from(profile.total_tariffs?))?;
-    let tariff = |&part: &Part| readings.get(&Name { part, ..TOTAL }.label());
+    let tariff = |&part: &Part| readings.get(&ReadingName { part, ..TOTAL }.label());
     let first = tariff(parts.first()?)?;
     let sum = parts.iter().try_fold(Decimal::ZERO, |sum, part| {
         sum.checked_add(tariff(part).filter(|it| it.unit == first.unit)?.value.number()?)

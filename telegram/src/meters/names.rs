@@ -63,6 +63,12 @@ named_enum! {
         BatteryVoltage = "battery_voltage",
         BatteryRemaining = "battery_remaining",
         BatteryLevel = "battery_level",
+        DigitalInput = "digital_input",
+        DigitalInput1 = "digital_input_1",
+        DigitalInput2 = "digital_input_2",
+        DigitalInput3 = "digital_input_3",
+        DigitalOutput = "digital_output",
+        SensorStatus = "sensor_status",
         OnTime = "on_time",
         OperatingTime = "operating_time",
         MeterTime = "meter_time",
@@ -96,14 +102,14 @@ named_enum! {
 
 /// A name such as `hour_log_max_flow` or `billing_total_tariff_1`.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct Name {
+pub(super) struct ReadingName {
     pub memory: Memory,
     pub function: Function,
     pub stem: Stem,
     pub part: Part,
 }
 
-impl Name {
+impl ReadingName {
     /// Each stem's names are spelt out once, so that no telegram pays for formatting them.
     #[inline]
     pub fn label(self) -> Label {

@@ -1,13 +1,13 @@
 //! The general rules that say which reading a record is.
 
-use super::names::{Memory, Name, Part, Stem};
+use super::names::{Memory, Part, ReadingName, Stem};
 use super::profile::Profile;
 use crate::records::Qualifier::{self, *};
 use crate::records::{DeviceType, Function, Qualifiers, Quantity, Record};
 
 /// What a device measures, as far as the names of its readings depend on it.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Medium {
+pub(super) enum MeterKind {
     /// Water, gas, oil or air.
     Fluid,
     Heat,
@@ -21,10 +21,12 @@ pub(super) enum Medium {
     Unknown,
 }
 
-impl Medium {
-    pub fn of(device_type: DeviceType, records: &[Record]) -> Self {
-        match device_type.0 {
-            0x01 | 0x03 | 0x06 | 0x07 | 0x09 | 0x15..=0x17 | 0x28 => Self::Fluid,
+impl MeterKind {
+    /// The codes are the device types of EN 13757-7.
+    pub fn of(medium: DeviceType, records: &[Record]) -> Self {
+        match medium.0 {
+            _ if medium.is_water() => Self::Fluid,
+            0x01 | 0x03 | 0x09 => Self::Fluid,
             0x04 | 0x05 | 0x0C => Self::Heat,
             0x0A | 0x0B => Self::Cooling,
             0x0D => Self::HeatAndCooling,
@@ -35,9 +37,11 @@ impl Medium {
         }
     }
 
-    /// The medium, where the registers leave no doubt about it.
+    /// The kind of meter, where the registers leave no doubt about it.
     fn shown_by(records: &[Record]) -> Self {
-        let has = |quantity| records.iter().any(|it| it.quantity == quantity && it.subunit == 0);
+        let has = |quantity| {
+            records.iter().any(|it| it.quantity == quantity && it.subunit == 0 && !it.has_no_data())
+        };
         match (has(Quantity::Energy), has(Quantity::Volume), has(Quantity::Hca)) {
             (false, true, false) => Self::Fluid,
             (false, false, true) => Self::Allocator,
@@ -63,7 +67,7 @@ impl Medium {
 }
 
 /// The name of `record`, if it is something that people ask for.
-pub(super) fn name(record: &Record, medium: Medium, profile: &Profile) -> Option<Name> {
+pub(super) fn name(record: &Record, kind: MeterKind, profile: &Profile) -> Option<ReadingName> {
     const PHASES: [(Qualifier, Part); 3] =
         [(PhaseL1, Part::Phase1), (PhaseL2, Part::Phase2), (PhaseL3, Part::Phase3)];
     const NEUTRAL: Qualifiers = Qualifiers::of(&[
@@ -77,9 +81,9 @@ pub(super) fn name(record: &Record, medium: Medium, profile: &Profile) -> Option
 
     let phase = PHASES.iter().find(|(phase, _)| record.qualifiers.contains(*phase));
     let is_cooling_tariff =
-        profile.cooling_tariff == Some(record.tariff) && medium == Medium::HeatAndCooling;
+        profile.cooling_tariff == Some(record.tariff) && kind == MeterKind::HeatAndCooling;
     let mut stem =
-        stem(record, record.qualifiers.without(NEUTRAL).without(Qualifiers::ERRORS), medium)?;
+        stem(record, record.qualifiers.without(NEUTRAL).without(Qualifiers::ERRORS), kind)?;
     let part = match (record.tariff, phase) {
         (0, None) => Part::Whole,
         (0, Some((_, part))) => *part,
@@ -90,7 +94,10 @@ pub(super) fn name(record: &Record, medium: Medium, profile: &Profile) -> Option
         (tariff @ 1..=4, None) if stem.is_register() => Part::ALL[tariff as usize],
         _ => return None,
     };
-    if record.subunit != 0 {
+    if record.subunit != 0 && stem == Stem::DigitalInput {
+        let inputs = [Stem::DigitalInput1, Stem::DigitalInput2, Stem::DigitalInput3];
+        stem = *inputs.get(usize::from(record.subunit) - 1)?;
+    } else if record.subunit != 0 {
         let input = profile.pulse_inputs.iter().position(|&subunit| subunit == record.subunit);
         let inputs = [Stem::PulseInput1, Stem::PulseInput2, Stem::PulseInput3];
         stem = *inputs.get(input.filter(|_| stem.is_register())?)?;
@@ -107,11 +114,11 @@ pub(super) fn name(record: &Record, medium: Medium, profile: &Profile) -> Option
         _ if record.is_of_series() => Memory::Other,
         _ => profile.memory(record.storage),
     };
-    Some(Name { memory, function, stem, part })
+    Some(ReadingName { memory, function, stem, part })
 }
 
-fn stem(record: &Record, qualifiers: Qualifiers, medium: Medium) -> Option<Stem> {
-    use Medium::{Cooling, Electricity, Heat, HeatAndCooling};
+fn stem(record: &Record, qualifiers: Qualifiers, kind: MeterKind) -> Option<Stem> {
+    use MeterKind::{Cooling, Electricity, Heat, HeatAndCooling};
     const NONE: Qualifiers = Qualifiers::of(&[]);
     const FORWARD: Qualifiers = Qualifiers::of(&[Forward]);
     const BACKWARD: Qualifiers = Qualifiers::of(&[Backward]);
@@ -124,13 +131,13 @@ fn stem(record: &Record, qualifiers: Qualifiers, medium: Medium) -> Option<Stem>
     const TIME_ABOVE: Qualifiers = Qualifiers::of(&[UpperLimit, Violation, First, DurationOf]);
 
     Some(match (record.quantity, qualifiers) {
-        (Quantity::Energy, NONE) if medium == HeatAndCooling => Stem::HeatingEnergy,
+        (Quantity::Energy, NONE) if kind == HeatAndCooling => Stem::HeatingEnergy,
         (Quantity::Energy, NONE) => Stem::Energy,
-        (Quantity::Energy, FORWARD) => match medium {
+        (Quantity::Energy, FORWARD) => match kind {
             Heat | HeatAndCooling | Cooling => Stem::HeatingEnergy,
             _ => Stem::ImportedEnergy,
         },
-        (Quantity::Energy, BACKWARD) => match medium {
+        (Quantity::Energy, BACKWARD) => match kind {
             Heat | HeatAndCooling | Cooling => Stem::CoolingEnergy,
             _ => Stem::ExportedEnergy,
         },
@@ -143,7 +150,7 @@ fn stem(record: &Record, qualifiers: Qualifiers, medium: Medium) -> Option<Stem>
         (Quantity::Volume, CORRECTED) => Stem::CorrectedVolume,
         (Quantity::Volume, UNCORRECTED) => Stem::UncorrectedVolume,
         (Quantity::Power, NONE | FORWARD) => Stem::Power,
-        (Quantity::Power, BACKWARD) if medium == Electricity => Stem::ExportedPower,
+        (Quantity::Power, BACKWARD) if kind == Electricity => Stem::ExportedPower,
         (Quantity::VolumeFlow, LOWER_LIMIT) => Stem::FlowLowerLimit,
         (Quantity::VolumeFlow, UPPER_LIMIT) => Stem::FlowUpperLimit,
         (Quantity::VolumeFlow, TIME_BELOW) => Stem::TimeBelowFlowLimit,
@@ -154,7 +161,7 @@ fn stem(record: &Record, qualifiers: Qualifiers, medium: Medium) -> Option<Stem>
         (Quantity::Date | Quantity::DateTime, NONE) if record.function == Function::Error => {
             Stem::ErrorSince
         }
-        (Quantity::Voltage, NONE) if !matches!(medium, Electricity | Medium::Unknown) => {
+        (Quantity::Voltage, NONE) if !matches!(kind, Electricity | MeterKind::Unknown) => {
             Stem::BatteryVoltage
         }
         (quantity, NONE) => plain_stem(quantity)?,
@@ -182,6 +189,9 @@ fn plain_stem(quantity: Quantity) -> Option<Stem> {
         Quantity::Frequency => Stem::Frequency,
         Quantity::BatteryRemaining => Stem::BatteryRemaining,
         Quantity::BatteryLevel => Stem::BatteryLevel,
+        Quantity::DigitalInput => Stem::DigitalInput,
+        Quantity::DigitalOutput => Stem::DigitalOutput,
+        Quantity::SensorStatus => Stem::SensorStatus,
         Quantity::OnTime => Stem::OnTime,
         Quantity::OperatingTime => Stem::OperatingTime,
         Quantity::Date | Quantity::DateTime => Stem::MeterTime,

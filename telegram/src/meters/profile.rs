@@ -7,7 +7,7 @@ use crate::records::{Code, Function, Label, Meaning, Record, Value};
 #[derive(Clone, Debug, Default)]
 pub(super) struct Profile {
     /// The first that matches a record applies.
-    pub rules: Vec<Rule>,
+    pub rules: Vec<RecordRule>,
     pub flags: Vec<Flags>,
     pub memories: Vec<(u64, Memory)>,
     /// The subunits that are pulse inputs 1 to 3.
@@ -23,7 +23,7 @@ pub(super) struct Profile {
 /// What the records with one VIF, and perhaps one DIF, mean.
 #[derive(Clone, Debug, serde::Deserialize)]
 #[serde(try_from = "super::profile_file::RuleEntry")]
-pub(super) struct Rule {
+pub(super) struct RecordRule {
     pub dif: Option<Code>,
     pub vif: Code,
     pub meaning: Option<Meaning>,
@@ -37,26 +37,26 @@ pub(super) enum Naming {
     Never,
 }
 
-/// Words for the bits of the status byte or of error flags.
+/// Words for the bits of the status byte, of error flags or of a digital input.
 #[derive(Clone, Debug, serde::Deserialize)]
 #[serde(try_from = "super::profile_file::FlagsEntry")]
 pub(super) struct Flags {
     /// The VIF of the flags, or `None` for the status byte.
     pub vif: Option<Code>,
-    pub words: Vec<Word>,
+    pub words: Vec<FlagWord>,
     /// The words are the value of this reading, and not alarms.
     pub reading: Option<Label>,
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Word {
+pub(super) struct FlagWord {
     pub mask: u64,
     pub value: u64,
     pub text: Label,
 }
 
 impl Profile {
-    fn rule(&self, dif: &Code, vif: &Code) -> Option<&Rule> {
+    fn rule(&self, dif: &Code, vif: &Code) -> Option<&RecordRule> {
         self.rules.iter().find(|rule| rule.vif == *vif && rule.dif.is_none_or(|own| own == *dif))
     }
 
@@ -90,8 +90,7 @@ impl Profile {
             return;
         }
         for record in records.iter_mut().filter(|record| record.storage != 0) {
-            let start = record.bytes.start + record.dif.len() + record.vif.len();
-            let bytes = data.get(start..record.bytes.end);
+            let bytes = record.value_bytes(data);
             if self.unset_values.iter().any(|unset| Some(&unset[..]) == bytes) {
                 record.value = Value::Invalid;
             }

@@ -5,9 +5,10 @@ use std::collections::BTreeMap;
 use serde::Deserialize;
 
 use super::names::Memory;
-use super::profile::{Flags, Naming, Profile, Rule, Word};
+use super::profile::{FlagWord, Flags, Naming, Profile, RecordRule};
 use crate::records::{
-    Address, Code, Kind, Label, Manufacturer, Meaning, Qualifier, Qualifiers, Quantity, Unit,
+    Address, Code, DeviceType, Label, Manufacturer, Meaning, Qualifier, Qualifiers, Quantity, Unit,
+    ValueType,
 };
 
 const FORMAT: i64 = 1;
@@ -21,10 +22,12 @@ pub(super) struct ProfileFile {
     #[serde(rename = "format")]
     _format: i64,
     pub extends: Option<String>,
+    /// For every `[[meter]]` that states none of its own.
+    pub medium: Option<Medium>,
     #[serde(default, rename = "meter")]
-    pub meters: Vec<Meters>,
+    pub meters: Vec<MeterSelector>,
     #[serde(default, rename = "record")]
-    rules: Vec<Rule>,
+    rules: Vec<RecordRule>,
     #[serde(default)]
     flags: Vec<Flags>,
     #[serde(default)]
@@ -105,7 +108,7 @@ impl ProfileFile {
 /// The meters that a profile is for. An empty list stands for any.
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(super) struct Meters {
+pub(super) struct MeterSelector {
     #[serde(deserialize_with = "manufacturer")]
     pub manufacturer: Manufacturer,
     #[serde(default)]
@@ -113,9 +116,28 @@ pub(super) struct Meters {
     #[serde(default)]
     device_types: Vec<u8>,
     pub model: Option<Label>,
+    pub medium: Option<Medium>,
 }
 
-impl Meters {
+/// What a meter measures, by the name of a device type.
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(try_from = "String")]
+pub(super) struct Medium(pub DeviceType);
+
+impl TryFrom<String> for Medium {
+    type Error = String;
+
+    fn try_from(name: String) -> Result<Self, String> {
+        DeviceType::from_name(&name.trim().replace([' ', '-'], "_")).map(Self).ok_or_else(|| {
+            format!(
+                "{name:?} is not a medium: use the name of a device type, such as water, \
+                 warm_water, gas, heat, electricity or heat_cost_allocator"
+            )
+        })
+    }
+}
+
+impl MeterSelector {
     /// Whether version and device type fit; the manufacturer is matched by an index.
     pub fn include(&self, address: &Address) -> bool {
         let fits = |list: &[u8], byte| list.is_empty() || list.contains(&byte);
@@ -141,12 +163,12 @@ pub(super) struct RuleEntry {
     unit: Option<Unit>,
     exponent: Option<i8>,
     #[serde(rename = "type")]
-    kind: Option<Kind>,
+    kind: Option<ValueType>,
     qualifiers: Option<Vec<Qualifier>>,
     reading: Option<Identifier>,
 }
 
-impl TryFrom<RuleEntry> for Rule {
+impl TryFrom<RuleEntry> for RecordRule {
     type Error = &'static str;
 
     fn try_from(entry: RuleEntry) -> Result<Self, Self::Error> {
@@ -161,16 +183,16 @@ impl TryFrom<RuleEntry> for Rule {
             || qualifiers.is_some();
         let meaning = redefines.then(|| {
             let base = match quantity {
-                Some(Quantity::ErrorFlags) => Meaning::bare(Quantity::ErrorFlags, Kind::Bits),
+                Some(Quantity::ErrorFlags) => Meaning::bare(Quantity::ErrorFlags, ValueType::Bits),
                 Some(date @ (Quantity::Date | Quantity::DateTime)) => {
-                    Meaning::bare(date, Kind::Date)
+                    Meaning::bare(date, ValueType::Date)
                 }
-                Some(quantity) => Meaning::bare(quantity, Kind::Signed),
+                Some(quantity) => Meaning::bare(quantity, ValueType::Signed),
                 None => Meaning::standard(&vif.0),
             };
             let kind = kind.unwrap_or(base.kind);
             Meaning {
-                unit: unit.or(base.unit).filter(|_| kind != Kind::Date),
+                unit: unit.or(base.unit).filter(|_| kind != ValueType::Date),
                 exponent: exponent.unwrap_or(base.exponent),
                 qualifiers: qualifiers.map_or(base.qualifiers, |list| Qualifiers::of(&list)),
                 kind,
@@ -212,7 +234,7 @@ impl TryFrom<FlagsEntry> for Flags {
                 return Err(format!("{value} does not fit bits {low} to {high}"));
             }
             let text = if entry.reading.is_some() { text } else { Identifier::try_from(text)?.0 };
-            Ok(Word { mask: largest << low, value: value << low, text })
+            Ok(FlagWord { mask: largest << low, value: value << low, text })
         };
         let bits = entry.bits.into_iter().map(|(bit, text)| word(bit.0, bit.0, 1, text));
         let values = entry.values.into_iter().map(|(value, text)| {

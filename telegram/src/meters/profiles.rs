@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, LazyLock};
 
 use super::profile::Profile;
-use super::profile_file::{Meters, ProfileFile};
-use crate::records::{Address, Label};
+use super::profile_file::{MeterSelector, ProfileFile};
+use crate::records::{Address, DeviceType, Label};
 use crate::text;
 
 const MAX_FILE_BYTES: u64 = 256 << 10;
@@ -24,11 +24,15 @@ const BUILT_IN: &[(&str, &str)] = built_in![
     "apator",
     "bmeters",
     "diehl",
+    "elster",
+    "engelmann",
+    "gwf",
     "ime",
     "ime-nemo",
     "kamstrup-heat",
     "kamstrup-multical-402",
     "kamstrup-water",
+    "lansen",
     "phases",
     "eltako",
     "qalcosonic-e3-e4",
@@ -36,6 +40,7 @@ const BUILT_IN: &[(&str, &str)] = built_in![
     "qalcosonic-w1",
     "qundis",
     "schneider-iem3000",
+    "siemens",
     "techem",
     "zenner",
 ];
@@ -50,19 +55,19 @@ pub struct ProfileError {
 
 /// What general rules cannot know about meter models. Cloning it is cheap.
 #[derive(Clone, Debug)]
-pub struct Profiles(Arc<Index>);
+pub struct Profiles(Arc<ProfileIndex>);
 
 #[derive(Clone, Debug, Default)]
-struct Index {
+struct ProfileIndex {
     /// Each maker's entries, in the order in which they are tried.
-    by_manufacturer: BTreeMap<[u8; 3], Vec<Entry>>,
+    by_manufacturer: BTreeMap<[u8; 3], Vec<ProfileEntry>>,
     built_in: BTreeMap<&'static str, Arc<Profile>>,
     general: Profile,
 }
 
 #[derive(Clone, Debug)]
-struct Entry {
-    meters: Meters,
+struct ProfileEntry {
+    meters: MeterSelector,
     is_users: bool,
     profile: Arc<Profile>,
 }
@@ -77,7 +82,7 @@ impl Profiles {
     /// The profiles that are part of the program.
     pub fn built_in() -> Self {
         static PROFILES: LazyLock<Profiles> = LazyLock::new(|| {
-            let mut index = Index::default();
+            let mut index = ProfileIndex::default();
             for (name, text) in BUILT_IN {
                 let added = index.add(text, false);
                 let profile =
@@ -111,17 +116,29 @@ impl Profiles {
         added.map(drop).map_err(|reason| ProfileError { path: name.as_ref().into(), reason })
     }
 
+    /// What the meter measures: the medium that a profile states, or else its own device type.
+    pub fn medium(&self, address: &Address) -> DeviceType {
+        let stated = self.entries(address).find_map(|entry| entry.meters.medium);
+        stated.map_or(address.device_type, |medium| medium.0)
+    }
+
+    /// The entries that are for this meter, best first.
+    fn entries(&self, address: &Address) -> impl Iterator<Item = &ProfileEntry> + use<'_> {
+        let (entries, address) =
+            (self.0.by_manufacturer.get(&address.manufacturer.letters()), *address);
+        entries.into_iter().flatten().filter(move |entry| entry.meters.include(&address))
+    }
+
     /// The meter's model, if known, and its profile.
     pub(super) fn find(&self, address: &Address) -> (Option<&Label>, &Profile) {
-        let entries = self.0.by_manufacturer.get(&address.manufacturer.letters());
-        match entries.into_iter().flatten().find(|entry| entry.meters.include(address)) {
+        match self.entries(address).next() {
             Some(entry) => (entry.meters.model.as_ref(), &entry.profile),
             None => (None, &self.0.general),
         }
     }
 }
 
-impl Index {
+impl ProfileIndex {
     fn add(&mut self, text: &str, is_users: bool) -> Result<Arc<Profile>, String> {
         let file = ProfileFile::parse(text)?;
         if file.meters.is_empty() {
@@ -135,10 +152,11 @@ impl Index {
             })?,
         };
         let profile = Arc::new(file.on_top_of(base));
-        for meters in file.meters {
+        for mut meters in file.meters {
+            meters.medium = meters.medium.or(file.medium);
             let entries = self.by_manufacturer.entry(meters.manufacturer.letters()).or_default();
-            let rank = |entry: &Entry| Reverse((entry.is_users, entry.meters.precision()));
-            let entry = Entry { meters, is_users, profile: profile.clone() };
+            let rank = |entry: &ProfileEntry| Reverse((entry.is_users, entry.meters.precision()));
+            let entry = ProfileEntry { meters, is_users, profile: profile.clone() };
             entries.insert(entries.partition_point(|other| rank(other) <= rank(&entry)), entry);
         }
         Ok(profile)

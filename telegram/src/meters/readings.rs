@@ -38,6 +38,12 @@ impl Readings {
         self.get("billing_total")
     }
 
+    /// The number on the meter's label, where it sends one beside its id.
+    pub fn serial_number(&self) -> Option<String> {
+        let value = &self.get("serial_number")?.value;
+        (*value != Value::Invalid).then(|| value.to_string())
+    }
+
     /// Every name and reading. Names hold only `a-z`, `0-9` and `_`.
     pub fn iter(&self) -> impl ExactSizeIterator<Item = (&str, &Reading)> {
         self.0.iter().map(|(name, reading)| (name.as_str(), reading))

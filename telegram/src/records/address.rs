@@ -138,6 +138,17 @@ fn pad_ascii(f: &mut fmt::Formatter<'_>, ascii: &[u8]) -> fmt::Result {
 pub struct DeviceType(pub u8);
 
 impl DeviceType {
+    /// The lowest code that has this [name](Self::name), in either case.
+    pub fn from_name(name: &str) -> Option<Self> {
+        let is_named = |it: &Self| it.name().is_some_and(|own| own.eq_ignore_ascii_case(name));
+        (0..=u8::MAX).map(Self).find(is_named)
+    }
+
+    /// Whether it is a meter for water of any temperature, or for waste water.
+    pub fn is_water(self) -> bool {
+        matches!(self.0, 0x06 | 0x07 | 0x15..=0x17 | 0x28)
+    }
+
     /// The name that EN 13757-7 gives the code.
     pub fn name(self) -> Option<&'static str> {
         Some(match self.0 {

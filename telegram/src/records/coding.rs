@@ -1,8 +1,9 @@
-//! The codings of a value: integers, BCD, floats and variable-length fields.
+//! The codings of a value (EN 13757-3, the DIF's data field and LVAR): integers, BCD, floats and
+//! fields of variable length.
 
-use std::io::Write;
-
-use super::vif::{Kind, Meaning};
+use super::latin1::{is_printable, reversed_latin1};
+use super::numbers::{bcd, float, little_endian, signed, unsigned};
+use super::vif::{Meaning, ValueType};
 use super::{RecordErrorKind, Value, dates};
 
 /// The coding of a value whose first byte (LVAR) gives its type and length.
@@ -10,7 +11,7 @@ pub(super) const VARIABLE: u8 = 0x0D;
 
 /// A value's bytes, least significant first, and how they are coded.
 #[derive(Clone, Copy)]
-pub(super) enum Field<'a> {
+pub(super) enum CodedValue<'a> {
     Integer(&'a [u8]),
     Bcd(&'a [u8]),
     NegativeBcd(&'a [u8]),
@@ -19,7 +20,7 @@ pub(super) enum Field<'a> {
     Characters(&'a [u8]),
 }
 
-impl<'a> Field<'a> {
+impl<'a> CodedValue<'a> {
     /// Reads a value of the DIF's `coding` from the start of `data`, and tells its full length.
     #[inline]
     pub fn read(coding: u8, data: &'a [u8]) -> Result<(Self, usize), RecordErrorKind> {
@@ -75,22 +76,24 @@ impl<'a> Field<'a> {
             None => Value::Invalid,
         };
         match (self, meaning.kind) {
-            (_, Kind::Bytes) => Value::Bytes(self.bytes().to_vec()),
-            (Self::Characters(bytes), Kind::Opaque | Kind::Bits) if !is_printable(bytes) => {
+            (_, ValueType::Bytes) => Value::Bytes(self.bytes().to_vec()),
+            (Self::Characters(bytes), ValueType::Opaque | ValueType::Bits)
+                if !is_printable(bytes) =>
+            {
                 Value::Bytes(bytes.to_vec())
             }
             (Self::Characters(bytes), _) => Value::Text(reversed_latin1(bytes)),
             _ if self.bytes().is_empty() => Value::Invalid,
-            (Self::Integer(bytes), Kind::Date) if variable => dates::type_m(bytes),
-            (_, Kind::Date) => dates::by_length(self.bytes()),
+            (Self::Integer(bytes), ValueType::Date) if variable => dates::type_m(bytes),
+            (_, ValueType::Date) => dates::by_length(self.bytes()),
             (Self::Integer(bytes), _) if bytes.len() > MAX_INTEGER_BYTES => {
                 Value::Bytes(bytes.to_vec())
             }
-            (Self::Bcd(bytes), Kind::Identifier) => {
+            (Self::Bcd(bytes), ValueType::Identifier) => {
                 Value::Text(bytes.iter().rev().map(|byte| format!("{byte:02x}")).collect())
             }
-            (Self::Integer(bytes), Kind::Signed) => scaled(signed(bytes), 0),
-            (Self::Integer(bytes), Kind::Unsigned) => scaled(unsigned(bytes), 0),
+            (Self::Integer(bytes), ValueType::Signed) => scaled(signed(bytes), 0),
+            (Self::Integer(bytes), ValueType::Unsigned) => scaled(unsigned(bytes), 0),
             (Self::Integer(bytes), _) => scaled(Some(little_endian(bytes)), 0),
             (Self::Bcd(bytes), _) => scaled(bcd(bytes), 0),
             (Self::NegativeBcd(bytes), _) => scaled(bcd(bytes).map(|number| -number), 0),
@@ -104,64 +107,3 @@ impl<'a> Field<'a> {
 
 /// The widest integer that a decimal can hold.
 const MAX_INTEGER_BYTES: usize = 12;
-
-/// Up to 15 bytes as an unsigned number.
-pub(crate) fn little_endian(bytes: &[u8]) -> i128 {
-    bytes.iter().rev().fold(0, |number, &byte| number << 8 | i128::from(byte))
-}
-
-/// Type B, whose most negative value marks it as invalid.
-pub(crate) fn signed(bytes: &[u8]) -> Option<i128> {
-    let (number, sign) = (little_endian(bytes), 1 << (8 * bytes.len() - 1));
-    (number != sign).then_some((number ^ sign) - sign)
-}
-
-/// Type C, which all ones mark as invalid.
-pub(crate) fn unsigned(bytes: &[u8]) -> Option<i128> {
-    bytes.iter().any(|&byte| byte != 0xFF).then(|| little_endian(bytes))
-}
-
-/// Type A of up to nine bytes. A top digit F is a minus sign; any other above 9 is invalid.
-pub(crate) fn bcd(bytes: &[u8]) -> Option<i128> {
-    let (&top, rest) = bytes.split_last()?;
-    let negative = top >> 4 == 0x0F;
-    let digits = |byte: u8| {
-        (byte >> 4 < 10 && byte & 0x0F < 10).then(|| i64::from((byte >> 4) * 10 + (byte & 0x0F)))
-    };
-    let mut number = digits(if negative { top & 0x0F } else { top })?;
-    for &byte in rest.iter().rev() {
-        number = number * 100 + digits(byte)?;
-    }
-    Some(i128::from(if negative { -number } else { number }))
-}
-
-/// Type H as the fewest digits that identify it, and their power of ten: 0.1 and not 0.100000001.
-fn float(bytes: &[u8]) -> Option<(i128, i32)> {
-    /// Smaller magnitudes are noise, and would not fit a decimal once scaled.
-    const SMALLEST: f32 = 1e-11;
-    let number = f32::from_le_bytes(bytes.try_into().ok()?);
-    if number.abs() < SMALLEST {
-        return Some((0, 0));
-    }
-    let mut buffer = std::io::Cursor::new([0; 16]);
-    write!(buffer, "{:e}", number.abs()).ok()?;
-    let text = str::from_utf8(&buffer.get_ref()[..buffer.position() as usize]).ok()?;
-    // NaN and infinity are written without an exponent.
-    let (mantissa, exponent) = text.split_once('e')?;
-    let (mut digits, mut exponent) = (0, exponent.parse::<i32>().ok()? + 1);
-    for digit in mantissa.bytes().filter(u8::is_ascii_digit) {
-        digits = digits * 10 + i128::from(digit - b'0');
-        exponent -= 1;
-    }
-    Some((if number < 0.0 { -digits } else { digits }, exponent))
-}
-
-pub(super) fn is_printable(latin1: &[u8]) -> bool {
-    latin1.iter().all(|&byte| !char::from(byte).is_control())
-}
-
-/// Text is sent last character first, and often padded with zero bytes.
-pub(super) fn reversed_latin1(bytes: &[u8]) -> String {
-    let text: String = bytes.iter().rev().map(|&byte| char::from(byte)).collect();
-    text.trim_matches('\0').to_owned()
-}

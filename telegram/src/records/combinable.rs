@@ -1,13 +1,13 @@
-//! The combinable VIFEs, which qualify or replace what the VIF says.
+//! The combinable VIFEs of EN 13757-3, which qualify or replace what the VIF says.
 
 use super::Qualifier::{self, *};
-use super::header::EXTENSION;
-use super::vif::{Kind, Meaning, time_unit, unknown};
+use super::code::EXTENSION;
+use super::vif::{Meaning, ValueType, time_unit, unknown};
 use super::{Quantity, Unit};
 
 /// The three kinds of compact profile.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Series {
+pub(super) enum ProfileOrder {
     Forward,
     /// Runs forward, and each element has a storage number of its own.
     Registers,
@@ -24,15 +24,15 @@ impl Meaning {
 }
 
 /// Applies `vifes` to `meaning`, and tells whether they make the value a compact profile.
-pub(super) fn apply(meaning: &mut Meaning, vifes: &[u8]) -> Option<Series> {
+pub(super) fn apply(meaning: &mut Meaning, vifes: &[u8]) -> Option<ProfileOrder> {
     const NEXT_IS_FROM_FC_LIST: u8 = 0x7C;
     let mut series = None;
     let mut codes = vifes.iter().map(|vife| vife & !EXTENSION);
     while let Some(code) = codes.next() {
         match code {
-            0x13 => series = Some(Series::Backward),
-            0x1E => series = Some(Series::Registers),
-            0x1F => series = Some(Series::Forward),
+            0x13 => series = Some(ProfileOrder::Backward),
+            0x1E => series = Some(ProfileOrder::Registers),
+            0x1F => series = Some(ProfileOrder::Forward),
             NEXT_IS_FROM_FC_LIST => apply_fc(meaning, codes.next().unwrap_or_default()),
             0x7F => {
                 meaning.qualifiers.insert(ManufacturerSpecific);
@@ -84,7 +84,7 @@ fn apply_one(meaning: &mut Meaning, code: u8) {
             &[TimesUnit]
         }
         0x39 => {
-            replace(meaning, Kind::Date, None);
+            replace(meaning, ValueType::Date, None);
             &[Begin, DateOf]
         }
         0x3A => &[Uncorrected],
@@ -96,16 +96,16 @@ fn apply_one(meaning: &mut Meaning, code: u8) {
         }
         0x3E => &[BaseConditions],
         0x3F => {
-            replace(meaning, Kind::Bytes, None);
+            replace(meaning, ValueType::Bytes, None);
             &[ObisDeclaration]
         }
         0x40 | 0x48 => &[limit],
         0x41 | 0x49 => {
-            replace(meaning, Kind::Unsigned, None);
+            replace(meaning, ValueType::Unsigned, None);
             &[limit, ViolationCount]
         }
         0x42 | 0x43 | 0x46 | 0x47 | 0x4A | 0x4B | 0x4E | 0x4F => {
-            replace(meaning, Kind::Date, None);
+            replace(meaning, ValueType::Date, None);
             &[limit, Violation, occasion, edge, DateOf]
         }
         0x44 | 0x45 => {
@@ -113,11 +113,11 @@ fn apply_one(meaning: &mut Meaning, code: u8) {
             &[TimesUnit]
         }
         0x50..=0x5F => {
-            replace(meaning, Kind::Unsigned, Some(time_unit(code & 3)));
+            replace(meaning, ValueType::Unsigned, Some(time_unit(code & 3)));
             &[limit, Violation, occasion, DurationOf]
         }
         0x60..=0x67 => {
-            replace(meaning, Kind::Unsigned, Some(time_unit(code & 3)));
+            replace(meaning, ValueType::Unsigned, Some(time_unit(code & 3)));
             &[occasion, DurationOf]
         }
         0x68 => &[LowerLimit, Violation],
@@ -125,7 +125,7 @@ fn apply_one(meaning: &mut Meaning, code: u8) {
         0x69 => &[Leakage],
         0x6D => &[Overflow],
         0x6A | 0x6B | 0x6E | 0x6F => {
-            replace(meaning, Kind::Date, None);
+            replace(meaning, ValueType::Date, None);
             &[occasion, edge, DateOf]
         }
         0x70..=0x77 => {
@@ -160,10 +160,10 @@ fn apply_fc(meaning: &mut Meaning, code: u8) {
         0x0E => SecondarySensor,
         0x0F => FineResolution,
         0x10 => Absolute,
-        0x11 => return meaning.kind = Kind::Unsigned,
-        0x12 => return meaning.kind = Kind::Bits,
+        0x11 => return meaning.kind = ValueType::Unsigned,
+        0x12 => return meaning.kind = ValueType::Bits,
         0x13 => {
-            replace(meaning, Kind::Date, None);
+            replace(meaning, ValueType::Date, None);
             meaning.qualifiers.insert(End);
             DateOf
         }
@@ -178,7 +178,7 @@ fn apply_fc(meaning: &mut Meaning, code: u8) {
 }
 
 /// The value is a date, a duration or a count, so the VIF's unit and scale do not apply.
-fn replace(meaning: &mut Meaning, kind: Kind, unit: Option<Unit>) {
+fn replace(meaning: &mut Meaning, kind: ValueType, unit: Option<Unit>) {
     *meaning =
         Meaning { unit, qualifiers: meaning.qualifiers, ..Meaning::bare(meaning.quantity, kind) };
 }

@@ -1,7 +1,7 @@
-//! Compact frames, which leave out the record headers.
+//! Compact frames (EN 13757-3, CI 79, 7B and 73), which leave out the record headers.
 
-use super::coding::Field;
-use super::header::{FILLER, Header, MANUFACTURER_DATA, MORE_RECORDS_FOLLOW, TextOrder};
+use super::coding::CodedValue;
+use super::header::{FILLER, MANUFACTURER_DATA, MORE_RECORDS_FOLLOW, RecordHeader, TextOrder};
 use super::{RecordError, RecordErrorKind};
 
 /// The format of a full frame: its record headers in order, without values and fillers.
@@ -18,9 +18,9 @@ pub(crate) fn format_of(records: &[u8]) -> Result<Vec<u8>, RecordError> {
                 }
                 _ => {
                     let at = |kind| RecordError { offset, kind };
-                    let header = Header::read(records, offset, order).map_err(at)?;
+                    let header = RecordHeader::read(records, offset, order).map_err(at)?;
                     let (_, length) =
-                        Field::read(header.coding(), &records[header.end..]).map_err(at)?;
+                        CodedValue::read(header.coding(), &records[header.end..]).map_err(at)?;
                     format.extend_from_slice(&records[offset..header.end]);
                     offset = header.end + length;
                 }
@@ -46,8 +46,8 @@ pub(crate) fn expand_compact(format: &[u8], values: &[u8]) -> Result<Vec<u8>, Re
                 }
                 _ => {
                     let at = |kind: RecordErrorKind| RecordError { offset: records.len(), kind };
-                    let header = Header::read(format, offset, order).map_err(at)?;
-                    let (_, length) = Field::read(header.coding(), values).map_err(at)?;
+                    let header = RecordHeader::read(format, offset, order).map_err(at)?;
+                    let (_, length) = CodedValue::read(header.coding(), values).map_err(at)?;
                     records.extend_from_slice(&format[offset..header.end]);
                     records.extend_from_slice(&values[..length]);
                     (offset, values) = (header.end, &values[length..]);

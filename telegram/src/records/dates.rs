@@ -3,6 +3,7 @@
 use jiff::Timestamp;
 use jiff::civil::{Date, DateTime, Time};
 
+use super::numbers::signed;
 use super::{Moment, Value};
 
 const EVERY_YEAR: u8 = 127;
@@ -78,7 +79,7 @@ pub(super) fn type_m(bytes: &[u8]) -> Value {
     else {
         return Value::Bytes(bytes.to_vec());
     };
-    let Some(ticks) = super::coding::signed(count) else { return Value::Invalid };
+    let Some(ticks) = signed(count) else { return Value::Invalid };
     let ticks_per_2_s = [1, 2, 512, 65_536][usize::from(flags >> 5 & 3)];
     let nanoseconds = ticks * 2 * NANOSECONDS / ticks_per_2_s;
     if flags & 0x1F == DURATION {

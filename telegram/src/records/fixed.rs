@@ -1,11 +1,11 @@
-//! The fixed data structure of old wired meters (CI 73 and 77).
+//! The fixed data structure of old wired meters (EN 1434-3, CI 73 and 77).
 
-use super::coding::Field;
-use super::vif::{Kind, Meaning, unknown};
-use super::{Address, DeviceType, Manufacturer, MeterId, Quantity, Record, Unit};
+use super::coding::CodedValue;
+use super::vif::{Meaning, ValueType, unknown};
+use super::{Address, DeviceType, Manufacturer, MeterId, Quantity, Record, Unit, Value};
 
 /// A fixed data structure.
-pub(crate) struct Fixed {
+pub(crate) struct FixedStructure {
     /// The structure names no manufacturer or version, so both are zero.
     pub address: Address,
     pub access_number: u8,
@@ -20,7 +20,7 @@ const STORED_COUNTERS: u8 = 0x02;
 const SAME_BUT_HISTORIC: u8 = 0x3E;
 
 /// Reads the 16 bytes after CI 73, or after CI 77 if `big_endian`. `None` for another length.
-pub(crate) fn parse_fixed(data: &[u8], big_endian: bool) -> Option<Fixed> {
+pub(crate) fn parse_fixed(data: &[u8], big_endian: bool) -> Option<FixedStructure> {
     let data: &[u8; 16] = data.try_into().ok()?;
     let [access_number, status, first, second] = [data[4], data[5], data[6], data[7]];
     let medium = first >> 6 | second >> 6 << 2;
@@ -34,16 +34,20 @@ pub(crate) fn parse_fixed(data: &[u8], big_endian: bool) -> Option<Fixed> {
     };
     let counter = |offset: usize, unit_code: u8, historic: bool| {
         let (meaning, bytes) = (counter_meaning(unit_code), word(offset));
-        let field =
-            if status & BINARY_COUNTERS != 0 { Field::Integer(&bytes) } else { Field::Bcd(&bytes) };
-        let mut record = Record::new(meaning.quantity, field.value(&meaning, false), meaning.unit);
+        let field = if status & BINARY_COUNTERS != 0 {
+            CodedValue::Integer(&bytes)
+        } else {
+            CodedValue::Bcd(&bytes)
+        };
+        let value = if bytes == [0xFF; 4] { Value::Invalid } else { field.value(&meaning, false) };
+        let mut record = Record::new(meaning.quantity, value, meaning.unit);
         record.storage = u64::from(historic || status & STORED_COUNTERS != 0);
         record.bytes = offset..offset + 4;
         record
     };
     let historic = second & 0x3F == SAME_BUT_HISTORIC;
     let second_unit = if historic { first } else { second };
-    Some(Fixed {
+    Some(FixedStructure {
         address: Address {
             manufacturer: Manufacturer(0),
             id: MeterId(u32::from_le_bytes(word(0))),
@@ -67,11 +71,11 @@ fn counter_meaning(code: u8) -> Meaning {
         0x2F..=0x37 => (Quantity::VolumeFlow, Unit::M3_PER_H, 0x2F, -6),
         0x38 => (Quantity::ExternalTemperature, Unit::CELSIUS, 0x38, -3),
         0x39 => (Quantity::Hca, Unit::HCA, 0x39, 0),
-        0x3F => return Meaning::bare(Quantity::Dimensionless, Kind::Signed),
+        0x3F => return Meaning::bare(Quantity::Dimensionless, ValueType::Signed),
         _ => return unknown(),
     };
     let exponent = first_exponent + (code - first_code) as i8;
-    Meaning { unit: Some(unit), exponent, ..Meaning::bare(quantity, Kind::Signed) }
+    Meaning { unit: Some(unit), exponent, ..Meaning::bare(quantity, ValueType::Signed) }
 }
 
 #[cfg(test)]

@@ -1,14 +1,14 @@
-//! A record's header: DIF, DIFEs, VIF, VIFEs and a plain-text unit.
+//! A record's header (EN 13757-3): DIF, DIFEs, VIF, VIFEs and a plain-text unit.
 
 use std::ops::Range;
 
+use super::code::EXTENSION;
+use super::latin1::is_printable;
 use super::{Code, Function, RecordErrorKind};
 
 pub(crate) const FILLER: u8 = 0x2F;
 pub(super) const MANUFACTURER_DATA: u8 = 0x0F;
 pub(super) const MORE_RECORDS_FOLLOW: u8 = 0x1F;
-/// Set in a header byte that another one follows.
-pub(super) const EXTENSION: u8 = 0x80;
 const PLAIN_TEXT: u8 = 0x7C;
 
 /// Where a plain-text unit stands in a record that also has VIFEs.
@@ -20,7 +20,7 @@ pub(super) enum TextOrder {
     BeforeExtensions,
 }
 
-pub(super) struct Header {
+pub(super) struct RecordHeader {
     pub dif: Code,
     pub vif: Code,
     /// Where the plain-text unit lies, last character first.
@@ -29,7 +29,7 @@ pub(super) struct Header {
     pub end: usize,
 }
 
-impl Header {
+impl RecordHeader {
     /// Reads the header at `start`, whose first byte is no filler or manufacturer-data DIF.
     #[inline(always)]
     pub fn read(data: &[u8], start: usize, order: TextOrder) -> Result<Self, RecordErrorKind> {
@@ -54,7 +54,7 @@ impl Header {
                 (read_code(first, data, &mut end)?, text)
             }
         };
-        if first != PLAIN_TEXT && !super::coding::is_printable(&data[text.clone()]) {
+        if first != PLAIN_TEXT && !is_printable(&data[text.clone()]) {
             return Err(RecordErrorKind::UnreadableUnit);
         }
         Ok(Self { dif, vif, text: Some(text), end })

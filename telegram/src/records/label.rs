@@ -6,10 +6,10 @@ use std::sync::Arc;
 
 /// The name of a reading, alarm, model or unit. It dereferences to `str` and is cheap to clone.
 #[derive(Clone)]
-pub struct Label(Text);
+pub struct Label(LabelText);
 
 #[derive(Clone)]
-enum Text {
+enum LabelText {
     Fixed(&'static str),
     Shared(Arc<str>),
 }
@@ -17,14 +17,14 @@ enum Text {
 impl Label {
     /// A label for text that is part of the program.
     pub(crate) const fn fixed(text: &'static str) -> Self {
-        Self(Text::Fixed(text))
+        Self(LabelText::Fixed(text))
     }
 
     /// The text.
     pub fn as_str(&self) -> &str {
         match &self.0 {
-            Text::Fixed(text) => text,
-            Text::Shared(text) => text,
+            LabelText::Fixed(text) => text,
+            LabelText::Shared(text) => text,
         }
     }
 }
@@ -37,7 +37,7 @@ impl From<&'static str> for Label {
 
 impl From<String> for Label {
     fn from(text: String) -> Self {
-        Self(Text::Shared(text.into()))
+        Self(LabelText::Shared(text.into()))
     }
 }
 

@@ -3,17 +3,24 @@
 //! Nothing here panics on received bytes, and numbers stay exact decimals.
 
 mod address;
+mod byte_order;
+mod code;
 mod coding;
 mod combinable;
 mod compact;
 mod dates;
+mod empty;
+mod error;
 mod fixed;
 mod header;
 mod label;
+mod latin1;
+mod numbers;
 mod parser;
 mod qualifier;
 mod quantity;
 mod record;
+mod sappel_label;
 mod series;
 mod unit;
 mod value;
@@ -23,21 +30,26 @@ mod written_id;
 pub use address::{
     Address, DeviceType, InvalidManufacturer, InvalidMeterId, Manufacturer, MeterId,
 };
-pub(crate) use coding::{bcd, little_endian, signed, unsigned};
+pub use byte_order::swap_byte_order;
+pub use code::Code;
 pub(crate) use compact::{expand_compact, format_of};
 pub use dates::{decode_date, encode_date, encode_date_time};
+pub(crate) use empty::mark_empty_registers;
+pub use error::{RecordError, RecordErrorKind};
 pub(crate) use fixed::parse_fixed;
 pub(crate) use header::FILLER;
 pub use label::Label;
+pub(crate) use numbers::{bcd, little_endian, signed, unsigned};
+pub use parser::parse;
 pub(crate) use parser::parse_with;
-pub use parser::{RecordError, RecordErrorKind, parse};
 pub use qualifier::{Qualifier, Qualifiers};
 pub use quantity::Quantity;
-pub use record::{Code, Function, Record};
-pub(crate) use series::add_months;
+pub use record::{Function, Record};
+pub(crate) use sappel_label::SappelLabel;
+pub(crate) use series::{add_months, add_seconds};
 pub use unit::Unit;
 pub use value::{Moment, Value};
-pub(crate) use vif::{Kind, Meaning};
+pub(crate) use vif::{Meaning, ValueType};
 pub use written_id::{IdError, parse_id};
 
 /// Defines a fieldless enum whose variants have the names used in output and in profiles.

@@ -2,11 +2,14 @@
 
 use std::ops::Range;
 
-use super::coding::{self, Field};
-use super::header::{FILLER, Header, MANUFACTURER_DATA, MORE_RECORDS_FOLLOW, TextOrder};
-use super::series::{self, Packed};
-use super::vif::{self, Kind, Meaning};
-use super::{Code, Qualifier, Qualifiers, Record, Unit, Value, combinable};
+use super::coding::{self, CodedValue};
+use super::header::{FILLER, MANUFACTURER_DATA, MORE_RECORDS_FOLLOW, RecordHeader, TextOrder};
+use super::latin1::reversed_latin1;
+use super::series::{self, CompactProfile};
+use super::vif::{self, Meaning, ValueType};
+use super::{
+    Code, Qualifier, Qualifiers, Record, RecordError, RecordErrorKind, Unit, Value, combinable,
+};
 
 /// The records of one telegram.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -21,37 +24,6 @@ pub struct Parsed {
     pub more_records_follow: bool,
     /// Why parsing stopped early.
     pub error: Option<RecordError>,
-}
-
-/// A record that cannot be read, and so hides the ones after it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("the record at byte {offset} of the application data {kind}")]
-pub struct RecordError {
-    /// Where the record starts in the bytes that were parsed.
-    pub offset: usize,
-    /// What is wrong with it.
-    pub kind: RecordErrorKind,
-}
-
-/// What is wrong with a record.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum RecordErrorKind {
-    /// The data ends inside the record.
-    #[error("is cut short")]
-    Truncated,
-    /// The DIF is one that meters must not send.
-    #[error("has the reserved DIF {0:02x}")]
-    ReservedDif(u8),
-    /// The LVAR byte gives no length.
-    #[error("has the reserved length code {0:02x}")]
-    ReservedLength(u8),
-    /// There are more than ten DIFEs or VIFEs.
-    #[error("has more than ten extension bytes")]
-    TooManyExtensions,
-    /// A plain-text unit is not text, wherever its VIFEs are taken to be.
-    #[error("has a plain-text unit that is not text")]
-    UnreadableUnit,
 }
 
 /// Reads the records in `data`, which is plaintext and starts after the transport header.
@@ -116,10 +88,10 @@ fn read_record<'a, 'data>(
     order: TextOrder,
     private: &impl Fn(&Code, &Code) -> Option<&'a Meaning>,
     records: &mut Vec<Record>,
-    profiles: &mut Vec<Packed<'data>>,
+    profiles: &mut Vec<CompactProfile<'data>>,
 ) -> Result<usize, RecordErrorKind> {
-    let header = Header::read(data, start, order)?;
-    let (field, length) = Field::read(header.coding(), &data[header.end..])?;
+    let header = RecordHeader::read(data, start, order)?;
+    let (field, length) = CodedValue::read(header.coding(), &data[header.end..])?;
     let variable = header.coding() == coding::VARIABLE;
 
     let (mut meaning, vifes) = match private(&header.dif, &header.vif) {
@@ -127,7 +99,7 @@ fn read_record<'a, 'data>(
         None => vif::look_up(&header.vif),
     };
     if let Some(text) = header.text.clone() {
-        meaning.unit = Some(coding::reversed_latin1(&data[text]).into());
+        meaning.unit = Some(reversed_latin1(&data[text]).into());
     }
     let series = if vifes.is_empty() { None } else { combinable::apply(&mut meaning, vifes) };
 
@@ -137,13 +109,13 @@ fn read_record<'a, 'data>(
         meaning.qualifiers.insert(Qualifier::Profile);
         if variable {
             let (index, bytes) = (records.len(), field.bytes());
-            profiles.push(Packed { index, series, meaning: meaning.clone(), bytes });
+            profiles.push(CompactProfile { index, series, meaning: meaning.clone(), bytes });
         }
         Value::Bytes(field.bytes().to_vec())
     } else {
         field.value(&meaning, variable)
     };
-    if meaning.kind == Kind::Date && value.number().is_some() {
+    if meaning.kind == ValueType::Date && value.number().is_some() {
         meaning.unit = Some(Unit::SECOND);
         meaning.qualifiers.insert(Qualifier::DurationOf);
     }

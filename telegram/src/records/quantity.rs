@@ -140,3 +140,11 @@ super::named_enum! {
         Unknown = "unknown",
     }
 }
+
+impl Quantity {
+    /// Whether it is a count that a meter adds to, and that can be billed.
+    pub(crate) fn is_register(self) -> bool {
+        use Quantity::*;
+        matches!(self, Energy | ReactiveEnergy | ApparentEnergy | Volume | Mass | Hca)
+    }
+}

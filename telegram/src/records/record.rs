@@ -1,10 +1,8 @@
 //! One data record.
 
-use std::fmt;
 use std::ops::Range;
 
-use super::header::EXTENSION;
-use super::{Moment, Qualifier, Qualifiers, Quantity, Unit, Value};
+use super::{Code, Moment, Qualifier, Qualifiers, Quantity, Unit, Value};
 
 /// One value that a meter sent, with everything its header says about it.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -66,11 +64,23 @@ impl Record {
         self.date.is_some() || self.qualifiers.contains(Qualifier::Profile)
     }
 
+    /// Whether the DIF announces no value: its data field is 0, or 8 as in a request.
+    pub(crate) fn has_no_data(&self) -> bool {
+        self.dif.first().is_some_and(|dif| dif & 0x07 == 0)
+    }
+
+    /// The value's bytes in `data`, from which the record was parsed. A plain-text unit and an LVAR
+    /// come first, if there are any.
+    pub(crate) fn value_bytes<'a>(&self, data: &'a [u8]) -> Option<&'a [u8]> {
+        data.get(self.bytes.start + self.dif.len() + self.vif.len()..self.bytes.end)
+    }
+
     /// Whether this is the time at which the values of its storage number were taken.
     pub(crate) fn is_time_stamp(&self) -> bool {
         matches!(self.quantity, Quantity::Date | Quantity::DateTime)
             && self.function == Function::Instantaneous
             && self.qualifiers.is_empty()
+            && !self.has_no_data()
             && (self.tariff, self.subunit) == (0, 0)
     }
 }
@@ -82,52 +92,5 @@ super::named_enum! {
         Maximum = "maximum",
         Minimum = "minimum",
         Error = "error",
-    }
-}
-
-/// A DIF or VIF with its extension bytes. It dereferences to them and prints as hex.
-#[derive(Clone, Copy, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
-#[repr(align(8))]
-pub struct Code([u8; 16]);
-
-impl Code {
-    /// The first byte and up to ten extensions.
-    const MAX_BYTES: u8 = 11;
-    /// Where the number of bytes is kept.
-    const LENGTH: usize = 15;
-
-    /// `None` unless `bytes` are one whole code, by their extension bits and their number.
-    pub(crate) fn new(bytes: &[u8]) -> Option<Self> {
-        let is_whole = bytes.iter().position(|byte| byte & EXTENSION == 0)? + 1 == bytes.len();
-        bytes.iter().try_fold(Self::default(), |code, &byte| code.and(byte)).filter(|_| is_whole)
-    }
-
-    /// The code with one more byte, if there is room. It is built as a number because a processor
-    /// stalls on copying bytes that were just stored one by one.
-    #[inline]
-    pub(super) fn and(self, byte: u8) -> Option<Self> {
-        let (number, length) = (u128::from_le_bytes(self.0), self.0[Self::LENGTH]);
-        let added = || u128::from(byte) << (8 * length) | 1 << (8 * Self::LENGTH);
-        (length < Self::MAX_BYTES).then(|| Self((number + added()).to_le_bytes()))
-    }
-}
-
-impl std::ops::Deref for Code {
-    type Target = [u8];
-
-    fn deref(&self) -> &[u8] {
-        &self.0[..usize::from(self.0[Self::LENGTH])]
-    }
-}
-
-impl fmt::Display for Code {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(&hex::encode(&**self))
-    }
-}
-
-impl fmt::Debug for Code {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        fmt::Display::fmt(self, f)
     }
 }

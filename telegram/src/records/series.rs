@@ -3,22 +3,22 @@
 use jiff::civil::DateTime;
 use jiff::{SignedDuration, Span};
 
-use super::coding::{self, Field};
-use super::combinable::Series;
-use super::vif::{Kind, Meaning};
-use super::{Moment, Qualifier, Qualifiers, Quantity, Record, Value};
+use super::coding::{self, CodedValue};
+use super::combinable::ProfileOrder;
+use super::vif::{Meaning, ValueType};
+use super::{Moment, Qualifier, Qualifiers, Record, Value};
 
 /// A compact profile as sent: control byte, spacing byte, elements.
-pub(super) struct Packed<'a> {
+pub(super) struct CompactProfile<'a> {
     /// The place of its record.
     pub index: usize,
-    pub series: Series,
+    pub series: ProfileOrder,
     pub meaning: Meaning,
     pub bytes: &'a [u8],
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Mode {
+enum IncrementMode {
     Absolute,
     Increments,
     Decrements,
@@ -26,7 +26,7 @@ enum Mode {
 }
 
 /// Replaces each profile's record by its elements. One that makes no sense stays as bytes.
-pub(super) fn expand(records: &mut Vec<Record>, profiles: &[Packed<'_>]) {
+pub(super) fn expand(records: &mut Vec<Record>, profiles: &[CompactProfile<'_>]) {
     let expanded: Vec<_> = profiles.iter().map(|profile| elements(records, profile)).collect();
     for (profile, elements) in profiles.iter().zip(expanded).rev() {
         if let Some(elements) = elements.filter(|elements| !elements.is_empty()) {
@@ -35,40 +35,44 @@ pub(super) fn expand(records: &mut Vec<Record>, profiles: &[Packed<'_>]) {
     }
 }
 
-fn elements(records: &[Record], profile: &Packed<'_>) -> Option<Vec<Record>> {
+fn elements(records: &[Record], profile: &CompactProfile<'_>) -> Option<Vec<Record>> {
     let template = Record { value: Value::Invalid, ..records[profile.index].clone() };
     let ([control, spacing], packed) = profile.bytes.split_first_chunk()?;
-    let mode = [Mode::Absolute, Mode::Increments, Mode::Decrements, Mode::Differences]
-        [usize::from(control >> 6)];
+    let mode = [
+        IncrementMode::Absolute,
+        IncrementMode::Increments,
+        IncrementMode::Decrements,
+        IncrementMode::Differences,
+    ][usize::from(control >> 6)];
     let element_coding = control & 0x0F;
-    let (_, width) = Field::read(element_coding, packed).ok()?;
+    let (_, width) = CodedValue::read(element_coding, packed).ok()?;
     if element_coding == coding::VARIABLE || width == 0 || packed.len() % width != 0 {
         return None;
     }
     let mut meaning = profile.meaning.clone();
     match mode {
-        Mode::Increments | Mode::Decrements => meaning.kind = Kind::Unsigned,
-        Mode::Differences => meaning.kind = Kind::Signed,
-        Mode::Absolute => {}
+        IncrementMode::Increments | IncrementMode::Decrements => meaning.kind = ValueType::Unsigned,
+        IncrementMode::Differences => meaning.kind = ValueType::Signed,
+        IncrementMode::Absolute => {}
     }
 
-    let direction = if profile.series == Series::Backward { -1 } else { 1 };
-    let adds = (mode == Mode::Decrements) == (profile.series == Series::Backward);
+    let direction = if profile.series == ProfileOrder::Backward { -1 } else { 1 };
+    let adds = (mode == IncrementMode::Decrements) == (profile.series == ProfileOrder::Backward);
     let base_time = base_time(records, &template);
     let base_value = base_value(records, &template);
     let mut running = base_value.and_then(Value::number);
     let mut elements = Vec::with_capacity(packed.len() / width);
     for (step, bytes) in (1..).zip(packed.chunks_exact(width)) {
         let mut element = template.clone();
-        element.value = Field::read(element_coding, bytes).ok()?.0.value(&meaning, false);
+        element.value = CodedValue::read(element_coding, bytes).ok()?.0.value(&meaning, false);
         element.date =
             base_time.and_then(|base| shift(base, control >> 4 & 3, *spacing, direction * step));
-        if profile.series == Series::Registers {
+        if profile.series == ProfileOrder::Registers {
             element.storage += step.unsigned_abs();
         }
-        if mode == Mode::Absolute {
+        if mode == IncrementMode::Absolute {
             // Meters fill the months before their installation with FF, which is no register's value.
-            if is_register(template.quantity) && bytes.iter().all(|&byte| byte == 0xFF) {
+            if template.quantity.is_register() && bytes.iter().all(|&byte| byte == 0xFF) {
                 element.value = Value::Invalid;
             }
         } else if base_value.is_none() {
@@ -82,10 +86,6 @@ fn elements(records: &[Record], profile: &Packed<'_>) -> Option<Vec<Record>> {
         elements.push(element);
     }
     Some(elements)
-}
-
-fn is_register(quantity: Quantity) -> bool {
-    matches!(quantity, Quantity::Energy | Quantity::Volume | Quantity::Mass | Quantity::Hca)
 }
 
 fn base_value<'a>(records: &'a [Record], profile: &Record) -> Option<&'a Value> {
@@ -113,19 +113,17 @@ fn shift(base: Moment, unit: u8, spacing: u8, steps: i64) -> Option<Moment> {
     let shifted = match (spacing, unit) {
         (1..=250, _) => {
             let unit_s = [1, 60, 3600, 86_400][usize::from(unit)];
-            start
-                .checked_add(SignedDuration::from_secs(steps * i64::from(spacing) * unit_s))
-                .ok()?
+            add_seconds(start, steps * i64::from(spacing) * unit_s)?
         }
         (253, DAYS) => add_half_months(start, steps)?,
         (254, 1..=DAYS) => add_months(start, steps * [6, 3, 1][usize::from(unit - 1)])?,
         _ => return None,
     };
-    Some(match base {
-        Moment::Utc(_) => Moment::Utc(jiff::tz::Offset::UTC.to_timestamp(shifted).ok()?),
-        Moment::Date(_) if unit == DAYS || spacing > 250 => Moment::Date(shifted.date()),
-        _ => Moment::DateTime(shifted),
-    })
+    base.moved_to(shifted, unit == DAYS || spacing > 250)
+}
+
+pub(crate) fn add_seconds(start: DateTime, seconds: i64) -> Option<DateTime> {
+    start.checked_add(SignedDuration::from_secs(seconds)).ok()
 }
 
 /// Steps from a month's last day stay on last days.

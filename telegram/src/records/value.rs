@@ -116,6 +116,15 @@ impl Moment {
             Self::Time(_) | Self::Yearly { .. } | Self::Monthly { .. } => None,
         }
     }
+
+    /// `time` in the form of this moment. A bare date stays one if it moves `by_whole_days`.
+    pub(crate) fn moved_to(self, time: DateTime, by_whole_days: bool) -> Option<Self> {
+        Some(match self {
+            Self::Utc(_) => Self::Utc(jiff::tz::Offset::UTC.to_timestamp(time).ok()?),
+            Self::Date(_) if by_whole_days => Self::Date(time.date()),
+            _ => Self::DateTime(time),
+        })
+    }
 }
 
 impl From<Date> for Moment {

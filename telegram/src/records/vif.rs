@@ -1,13 +1,13 @@
 //! The primary, FB, FD and FD FD tables of EN 13757-3: what a VIF says about a value.
 
 use super::Quantity::{self, *};
-use super::header::EXTENSION;
+use super::code::EXTENSION;
 use super::{Qualifiers, Unit};
 
 /// How the bytes of a binary value are read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Kind {
+pub(crate) enum ValueType {
     /// Type B.
     Signed,
     /// Type C.
@@ -31,12 +31,12 @@ pub(crate) struct Meaning {
     pub unit: Option<Unit>,
     pub exponent: i8,
     pub factor: u16,
-    pub kind: Kind,
+    pub kind: ValueType,
     pub qualifiers: Qualifiers,
 }
 
 impl Meaning {
-    pub fn bare(quantity: Quantity, kind: Kind) -> Self {
+    pub fn bare(quantity: Quantity, kind: ValueType) -> Self {
         Self {
             quantity,
             unit: None,
@@ -48,7 +48,7 @@ impl Meaning {
     }
 
     fn unsigned(self) -> Self {
-        Self { kind: Kind::Unsigned, ..self }
+        Self { kind: ValueType::Unsigned, ..self }
     }
 
     fn times(self, factor: u16) -> Self {
@@ -68,7 +68,7 @@ pub(super) fn look_up(vif: &[u8]) -> (Meaning, &[u8]) {
             (table_fd_fd(code & !EXTENSION), rest)
         }
         [SECOND_EXTENSION_TABLE, code, rest @ ..] => (table_fd(code & !EXTENSION), rest),
-        [0x7F | 0xFF, ..] => (Meaning::bare(ManufacturerSpecific, Kind::Opaque), &[]),
+        [0x7F | 0xFF, ..] => (Meaning::bare(ManufacturerSpecific, ValueType::Opaque), &[]),
         [0xEF, ..] | [] => (unknown(), &[]),
         [code, rest @ ..] => (primary(code & !EXTENSION), rest),
     }
@@ -87,7 +87,7 @@ pub(super) fn time_unit(index: u8) -> Unit {
 }
 
 fn measured(quantity: Quantity, unit: Unit, exponent: i8) -> Meaning {
-    Meaning { unit: Some(unit), exponent, ..Meaning::bare(quantity, Kind::Signed) }
+    Meaning { unit: Some(unit), exponent, ..Meaning::bare(quantity, ValueType::Signed) }
 }
 
 fn duration(quantity: Quantity, unit_index: u8) -> Meaning {
@@ -95,15 +95,15 @@ fn duration(quantity: Quantity, unit_index: u8) -> Meaning {
 }
 
 fn count(quantity: Quantity) -> Meaning {
-    Meaning::bare(quantity, Kind::Unsigned)
+    Meaning::bare(quantity, ValueType::Unsigned)
 }
 
 fn identifier(quantity: Quantity) -> Meaning {
-    Meaning::bare(quantity, Kind::Identifier)
+    Meaning::bare(quantity, ValueType::Identifier)
 }
 
 pub(super) fn unknown() -> Meaning {
-    Meaning::bare(Unknown, Kind::Opaque)
+    Meaning::bare(Unknown, ValueType::Opaque)
 }
 
 #[inline(always)]
@@ -127,16 +127,16 @@ fn primary(code: u8) -> Meaning {
         0x60..=0x63 => measured(TemperatureDifference, Unit::KELVIN, nn - 3),
         0x64..=0x67 => measured(ExternalTemperature, Unit::CELSIUS, nn - 3),
         0x68..=0x6B => measured(Pressure, Unit::BAR, nn - 3),
-        0x6C => Meaning::bare(Date, Kind::Date),
-        0x6D => Meaning::bare(DateTime, Kind::Date),
+        0x6C => Meaning::bare(Date, ValueType::Date),
+        0x6D => Meaning::bare(DateTime, ValueType::Date),
         0x6E => measured(Hca, Unit::HCA, 0),
         0x70..=0x73 => duration(AveragingDuration, code & 3),
         0x74..=0x77 => duration(ActualityDuration, code & 3),
         0x78 => identifier(FabricationNumber),
         0x79 => identifier(EnhancedId),
-        0x7A => Meaning::bare(BusAddress, Kind::Bits),
-        0x7C => Meaning::bare(Custom, Kind::Signed),
-        0x7E => Meaning::bare(Any, Kind::Opaque),
+        0x7A => Meaning::bare(BusAddress, ValueType::Bits),
+        0x7C => Meaning::bare(Custom, ValueType::Signed),
+        0x7E => Meaning::bare(Any, ValueType::Opaque),
         _ => unknown(),
     }
 }
@@ -147,7 +147,9 @@ fn table_fb(code: u8) -> Meaning {
         0x00..=0x01 => measured(Energy, Unit::KWH, n + 2),
         0x02..=0x03 => measured(ReactiveEnergy, Unit::KVARH, n),
         0x04..=0x05 => measured(ApparentEnergy, Unit::KVAH, n),
-        0x06 => Meaning { exponent: -1, ..Meaning::bare(CoefficientOfPerformance, Kind::Signed) },
+        0x06 => {
+            Meaning { exponent: -1, ..Meaning::bare(CoefficientOfPerformance, ValueType::Signed) }
+        }
         0x08..=0x09 => measured(Energy, Unit::MJ, n + 2),
         0x0C..=0x0F => measured(Energy, Unit::MCAL, nn - 1),
         0x10..=0x11 => measured(Volume, Unit::M3, n + 2),
@@ -188,9 +190,9 @@ fn table_fb(code: u8) -> Meaning {
 fn table_fd(code: u8) -> Meaning {
     let money = |quantity| Meaning {
         exponent: (code & 3) as i8 - 3,
-        ..Meaning::bare(quantity, Kind::Signed)
+        ..Meaning::bare(quantity, ValueType::Signed)
     };
-    let bits = |quantity| Meaning::bare(quantity, Kind::Bits);
+    let bits = |quantity| Meaning::bare(quantity, ValueType::Bits);
     match code {
         0x00..=0x03 => money(Credit),
         0x04..=0x07 => money(Debit),
@@ -208,7 +210,7 @@ fn table_fd(code: u8) -> Meaning {
         0x16 => identifier(Password),
         0x17 => bits(ErrorFlags),
         0x18 => bits(ErrorMask),
-        0x19 => Meaning::bare(SecurityKey, Kind::Bytes),
+        0x19 => Meaning::bare(SecurityKey, ValueType::Bytes),
         0x1A => bits(DigitalOutput),
         0x1B => bits(DigitalInput),
         0x1C => count(BaudRate),
@@ -220,14 +222,14 @@ fn table_fd(code: u8) -> Meaning {
         0x22 => count(StorageBlockSize),
         0x23 => bits(Descriptor),
         0x24..=0x29 => duration(StorageInterval, code - 0x24),
-        0x2A => Meaning::bare(OperatorData, Kind::Opaque),
+        0x2A => Meaning::bare(OperatorData, ValueType::Opaque),
         0x2B => duration(Second, 0),
         0x2C..=0x2F => duration(SinceLastReadout, code & 3),
-        0x30 => Meaning::bare(TariffStart, Kind::Date),
+        0x30 => Meaning::bare(TariffStart, ValueType::Date),
         0x31..=0x33 => duration(TariffDuration, code & 3),
         0x34..=0x39 => duration(TariffPeriod, code - 0x34),
-        0x3A => Meaning::bare(Dimensionless, Kind::Signed),
-        0x3B | 0x76 | 0x77 => Meaning::bare(Container, Kind::Bytes),
+        0x3A => Meaning::bare(Dimensionless, ValueType::Signed),
+        0x3B | 0x76 | 0x77 => Meaning::bare(Container, ValueType::Bytes),
         0x3C..=0x3F => duration(TransmitPeriod, code & 3),
         0x40..=0x4F => measured(Voltage, Unit::VOLT, (code & 0x0F) as i8 - 9),
         0x50..=0x5F => measured(Current, Unit::AMPERE, (code & 0x0F) as i8 - 12),
@@ -236,15 +238,15 @@ fn table_fd(code: u8) -> Meaning {
         0x62 => bits(ControlSignal),
         0x63 => count(Weekday),
         0x64 => count(Week),
-        0x65 => Meaning::bare(DayChange, Kind::Date),
+        0x65 => Meaning::bare(DayChange, ValueType::Date),
         0x66 => bits(ParameterActivation),
-        0x67 => Meaning::bare(SupplierInformation, Kind::Opaque),
+        0x67 => Meaning::bare(SupplierInformation, ValueType::Opaque),
         0x68..=0x6B => duration(SinceLastCumulation, 2 + (code & 3)),
         0x6C..=0x6F => duration(BatteryOperatingTime, 2 + (code & 3)),
-        0x70 => Meaning::bare(BatteryChangeDate, Kind::Date),
+        0x70 => Meaning::bare(BatteryChangeDate, ValueType::Date),
         0x71 => measured(RfLevel, Unit::new("dBm"), 0),
-        0x72 => Meaning::bare(DaylightSaving, Kind::Bytes),
-        0x73 => Meaning::bare(ListeningWindow, Kind::Bytes),
+        0x72 => Meaning::bare(DaylightSaving, ValueType::Bytes),
+        0x73 => Meaning::bare(ListeningWindow, ValueType::Bytes),
         0x74 => duration(BatteryRemaining, 3),
         0x75 => count(StopCounter),
         _ => unknown(),
@@ -272,10 +274,10 @@ fn table_fd_fd(code: u8) -> Meaning {
         |quantity, symbol, exponent| measured(quantity, Unit::new(symbol), exponent).unsigned();
     match code {
         0x00 => count(Application),
-        0x01 => Meaning::bare(SensorType, Kind::Opaque),
+        0x01 => Meaning::bare(SensorType, ValueType::Opaque),
         0x02..=0x03 => duration(BatteryRemaining, code + 2),
         0x04..=0x05 => count(CommunicationCredit),
-        0x08 => Meaning::bare(InstallationConditions, Kind::Opaque),
+        0x08 => Meaning::bare(InstallationConditions, ValueType::Opaque),
         0x10..=0x11 => sensed(CarbonDioxide, "ppm", n),
         0x12..=0x13 => sensed(CarbonMonoxide, "ppm", n),
         0x14..=0x15 => sensed(Voc, "ppb", n),
@@ -295,8 +297,8 @@ fn table_fd_fd(code: u8) -> Meaning {
         0x39 => sensed(ChamberPollution, "%", 0),
         0x3A..=0x3B => sensed(Distance, "mm", n),
         0x3E => sensed(Moisture, "%", 0),
-        0x3F => Meaning::bare(ApprovalClass, Kind::Opaque),
-        0x40..=0x44 => Meaning::bare(SensorStatus, Kind::Bits),
+        0x3F => Meaning::bare(ApprovalClass, ValueType::Opaque),
+        0x40..=0x44 => Meaning::bare(SensorStatus, ValueType::Bits),
         _ => unknown(),
     }
 }

@@ -1,26 +1,33 @@
 //! Meter ids as people and spreadsheets write them.
 
-use super::MeterId;
+use super::{MeterId, SappelLabel};
 use crate::text::is_invisible;
 
-/// Why a cell is no meter id. The cell is not quoted, as it may be a key in the wrong column.
-#[derive(Debug, PartialEq, thiserror::Error)]
+/// Why a text is no meter id. The text is not quoted, as it may be a key in the wrong column.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum IdError {
+    /// The text is blank.
     #[error("the meter id is missing")]
     Missing,
+    /// Digits are lost, as in `3.00265E+06`.
     #[error("a spreadsheet has rounded the meter id; format the column as text")]
     Rounded,
+    /// The text has none of the known forms.
     #[error("the meter id is not a number of up to 8 digits")]
     Malformed,
 }
 
-/// Reads an id as lists hold them: without its leading zeros, in groups, as a spreadsheet's number,
-/// or at the end of the 14 characters printed on a meter (`8 KAM 1B 12345678`).
+/// Reads an id as people write it: without its leading zeros, in groups, as a spreadsheet's number,
+/// as the 14 characters of DIN 43863-5 (`8 KAM 1B 12345678`), or as the label of a Sappel IZAR
+/// (`C19UA145842`).
 pub fn parse_id(cell: &str) -> Result<MeterId, IdError> {
     let is_padding = |letter: char| is_invisible(letter) || "'\"=’".contains(letter);
     let text: String = cell.chars().filter(|&letter| !is_padding(letter)).collect();
     if text.is_empty() {
         return Err(IdError::Missing);
+    }
+    if let Some(label) = SappelLabel::parse(&text.replace('-', "")) {
+        return Ok(label.id());
     }
     let digits = id_digits(&text).ok_or(IdError::Malformed)??;
     let digits = digits.trim_start_matches('0');
@@ -58,7 +65,8 @@ fn id_digits(text: &str) -> Option<Result<String, IdError>> {
         }
         _ => {}
     }
-    let joined = text.replace('-', "");
+    // DIN 43863-5: a digit for the medium, the maker, two digits for the production block, the id.
+    let joined = text.replace(['-', '.'], "");
     let (prefix, digits) = joined.split_at_checked(joined.len().checked_sub(8)?)?;
     let maker = match prefix.len() {
         3 => prefix,
@@ -88,6 +96,8 @@ mod tests {
             "0003002648",
             "AXI-03002648",
             "6 AXI 0B 0300 2648",
+            "6axi0b03002648",
+            "E-AXI-00-03002648",
         ] {
             assert_eq!(parse_id(cell), Ok(MeterId(0x0300_2648)), "{cell}");
         }
@@ -97,6 +107,18 @@ mod tests {
             ["123456789", "12.5", "Face", "-5", "2026-01-05", "05.01.2026", "1é", "+1234567"]
         {
             assert_eq!(parse_id(cell), Err(IdError::Malformed), "{cell}");
+        }
+    }
+
+    #[test]
+    fn a_sappel_label_gives_the_radio_id() {
+        for label in ["C19UA145842", "c19ua145842", "C 19 UA 145842", "C19-UA-145842"] {
+            assert_eq!(parse_id(label), Ok(MeterId(0x2124_2472)), "{label}");
+        }
+        // Three bits of the last letter are part of the id.
+        assert_eq!(parse_id("D09UJ000001"), Ok(MeterId(0x4000_0000 + 9_000_001)));
+        for text in ["C19UA14584", "C19UA1458421", "C19U4145842", "C68UA145842", "C19UÄ14584"] {
+            assert_eq!(parse_id(text), Err(IdError::Malformed), "{text}");
         }
     }
 }

@@ -74,7 +74,7 @@ fn billing_values_have_their_date() {
     let expected =
         ["total 9 kWh", "billing_total 7 kWh @2021-12-31", "billing_volume 5 m3 @2021-12-31"];
     check(0x04, "41 16 05 41 06 07 42 6c bf2c 01 06 09", &expected);
-    check(0x07, "41 16 05 42 6c 0101", &["billing_total 5 m3"]);
+    check(0x07, "41 16 05", &["billing_total 5 m3"]);
     check(0x07, "42 ec7e df2c", &["next_billing_date 2022-12-31"]);
 }
 

@@ -1,21 +1,27 @@
-//! Apator AT-WMBUS-08 and -17-2 (CI A0), which count thirds.
+//! Apator AT-WMBUS-08 and -17-2 (CI A0), which count thirds. Offsets count from the byte after the CI.
+//!
+//! Both have one layout, and nothing in it tells the unit. So only known versions are read.
 
-use super::Outcome;
-use crate::meters::Problem;
 use crate::records::{Address, Quantity, Record, Unit, Value, little_endian};
 
-pub(super) fn read(address: &Address, message: &[u8], records: &mut Vec<Record>) -> Outcome {
+/// Three counts to each unit of an eight-digit dial.
+const DIAL_COUNTS: i128 = 300_000_000;
+
+pub(super) fn read(address: &Address, message: &[u8]) -> Option<Vec<Record>> {
     let millilitres_per_3_counts = match (address.version, address.device_type.0) {
         (0x03, 0x03) | (0x0F, 0x0F) => 1_000,
         (0x04, 0x11) => 1_000_000,
-        _ => return Err(Problem::UnknownLayout),
+        _ => return None,
     };
-    let count = message
-        .strip_prefix(&[0xA0])
-        .and_then(|data| data.get(..4))
-        .ok_or(Problem::UnknownLayout)?;
+    let data = message.strip_prefix(&[0xA0])?;
+    let count = Some(little_endian(data.get(..4)?)).filter(|&count| count < DIAL_COUNTS)?;
+    // Bytes 14 to 17 are an earlier count of unknown date, and byte 12 is FF in every telegram at
+    // hand. Either will do, since a backflow can put the earlier count ahead.
+    let is_confirmed = match data.get(14..18) {
+        Some(earlier) => little_endian(earlier) <= count || data[12] == 0xFF,
+        None => data.len() == 4,
+    };
     // No decimal is exactly a third, so this is the nearest millilitre.
-    let millilitres = (little_endian(count) * millilitres_per_3_counts + 1) / 3;
-    records.push(Record::new(Quantity::Volume, Value::scaled(millilitres, -6), Some(Unit::M3)));
-    Ok(())
+    let volume = Value::scaled((count * millilitres_per_3_counts + 1) / 3, -6);
+    is_confirmed.then(|| vec![Record::new(Quantity::Volume, volume, Some(Unit::M3))])
 }

@@ -1,23 +1,31 @@
 //! Apator AT-WMBUS-16-2: a lead byte, seven status bytes and tagged fields in place of records.
 
-use super::{FILLER, Outcome, litres};
-use crate::meters::Problem;
+use super::{FILLER, litres};
 use crate::records::{Record, little_endian};
 
 const TOTAL: u8 = 0x10;
+const FILLING: u8 = 0xFF;
+/// The largest meters that take the module count to 999,999 m³.
+const DIAL_LITRES: i128 = 1_000_000_000;
 
-/// `None` if `data` does not start as this format does.
-pub(super) fn read(data: &[u8], records: &mut Vec<Record>) -> Option<Outcome> {
-    let [0x0F | 0x80, rest @ ..] = data.strip_prefix(&[FILLER; 2]).unwrap_or(data) else {
-        return None;
-    };
-    let mut fields = rest.get(7..).unwrap_or_default();
+/// What follows the lead byte, if `data` starts as this format does.
+pub(super) fn body(data: &[u8]) -> Option<&[u8]> {
+    match data.strip_prefix(&[FILLER; 2]).unwrap_or(data) {
+        [0x0F | 0x80, body @ ..] => Some(body),
+        _ => None,
+    }
+}
+
+/// A known version may have unknown tags after its total. From any other, the fields must lead
+/// exactly to the filling or to the closing checksum.
+pub(super) fn read(body: &[u8], is_known_version: bool) -> Option<Vec<Record>> {
+    let mut fields = body.get(7..)?;
     let (mut total, mut past) = (None, Vec::new());
     while let [tag, rest @ ..] = fields
         && let Some((value, rest)) = length(*tag).and_then(|length| rest.split_at_checked(length))
     {
         match *tag {
-            TOTAL if total.is_none() => total = Some(litres(little_endian(value))),
+            TOTAL if total.is_none() => total = Some(little_endian(value)),
             // The values' dates depend on settings that the telegram does not show.
             0x71..=0x7C if past.is_empty() => {
                 let values = (0..).zip(value[1..].chunks(4));
@@ -29,12 +37,12 @@ pub(super) fn read(data: &[u8], records: &mut Vec<Record>) -> Option<Outcome> {
         }
         fields = rest;
     }
-    let outcome = if total.is_some() { Ok(()) } else { Err(Problem::UnknownLayout) };
-    records.extend(total.into_iter().chain(past));
-    Some(outcome)
+    let is_whole = fields.len() <= 2 || fields.starts_with(&[FILLING; 2]);
+    let total = total.filter(|&total| total < DIAL_LITRES && (is_known_version || is_whole))?;
+    Some([litres(total)].into_iter().chain(past).collect())
 }
 
-/// `None` for the filling FF and for unknown tags, past which nothing can be read.
+/// `None` for the filling and for unknown tags, past which nothing can be read.
 fn length(tag: u8) -> Option<usize> {
     Some(match tag {
         0xA2 | 0xA5 | 0xA9 | 0xAF => 1,

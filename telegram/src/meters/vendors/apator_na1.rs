@@ -1,8 +1,8 @@
 //! Apator AT-WMBUS-NA-1 (CI A0 or A1): an access number, a flag byte and one block as in mode 5.
 
-use super::{BILLING, FILLER, Outcome, litres};
+use super::{BILLING, FILLER, Outcome, litres, mode_5_iv, try_keys};
 use crate::cipher::aes_cbc_decrypt;
-use crate::meters::Problem;
+use crate::meters::{Interpretation, PayloadError};
 use crate::records::{Address, Quantity, Record, Unit, Value, little_endian};
 
 /// Apator's radio modules are often left with this key.
@@ -12,29 +12,24 @@ pub(super) fn read(
     address: &Address,
     message: &[u8],
     keys: &[&[u8]],
-    records: &mut Vec<Record>,
+    meaning: &mut Interpretation,
 ) -> Outcome {
     let [0xA0 | 0xA1, access_number, _, block @ ..] = message else {
-        return Err(Problem::UnknownLayout);
+        return Err(PayloadError::UnknownLayout);
     };
-    let block: [u8; 16] = block.try_into().map_err(|_| Problem::UnknownLayout)?;
-    let mut iv = [*access_number; 16];
-    iv[..8].copy_from_slice(&address.to_link_order());
-
-    let own_keys = keys.iter().filter_map(|key| <&[u8; 16]>::try_from(*key).ok());
-    let no_fit = if own_keys.clone().next().is_some() { Problem::WrongKey } else { Problem::NoKey };
-    let decrypt = |key: &[u8; 16]| {
+    let block: [u8; 16] = block.try_into().map_err(|_| PayloadError::UnknownLayout)?;
+    let (records, source) = try_keys(keys, &[FACTORY_KEY], |key| {
         let mut plain = block;
-        aes_cbc_decrypt(key, &iv, &mut plain);
-        plain
-    };
-    let mut plaintexts = own_keys.chain([&FACTORY_KEY]).map(decrypt);
-    records.extend(plaintexts.find_map(|plain| registers(&plain)).ok_or(no_fit)??);
+        aes_cbc_decrypt(key, &mode_5_iv(address, *access_number), &mut plain);
+        registers(&plain)
+    })?;
+    meaning.records.extend(records?);
+    meaning.decrypted_with = Some(source);
     Ok(())
 }
 
 /// `None` if the key was wrong. One filler byte is too weak a check, so the values must agree too.
-fn registers(plain: &[u8; 16]) -> Option<Result<[Record; 3], Problem>> {
+fn registers(plain: &[u8; 16]) -> Option<Result<[Record; 3], PayloadError>> {
     let total = little_endian(&plain[2..5]) << 4 | i128::from(plain[1] & 0x0F);
     let used_since = little_endian(&plain[11..15]) << 2 | i128::from(plain[10] & 3);
     let hours_since = i32::from(plain[10] >> 2) << 8 | i32::from(plain[9]);
@@ -43,7 +38,7 @@ fn registers(plain: &[u8; 16]) -> Option<Result<[Record; 3], Problem>> {
     }
     // These bits are thought to scale the volume, but have only been seen as zero.
     if plain[1] & 0x30 != 0 {
-        return Some(Err(Problem::UnknownLayout));
+        return Some(Err(PayloadError::UnknownLayout));
     }
     let age =
         Record::new(Quantity::ActualityDuration, Value::scaled(hours_since, 0), Some(Unit::HOUR));

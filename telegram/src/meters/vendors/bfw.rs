@@ -1,19 +1,19 @@
 //! BFW 240 Radio allocators: big-endian fields in place of records.
 
-use super::{BILLING, FILLER, Outcome, allocator_units, bcd_date, date, month_end};
-use crate::meters::Problem;
+use super::{BILLING, FILLER, allocator_units, bcd_date, date, month_end};
 use crate::records::Record;
 
-pub(super) fn read(data: &[u8], records: &mut Vec<Record>) -> Outcome {
-    let data = data.strip_prefix(&[FILLER; 2]).and_then(|data| <&[u8; 38]>::try_from(data).ok());
-    let data = data.ok_or(Problem::UnknownLayout)?;
+/// Byte 1 of every telegram at hand. With the length and the date, it keeps the ordinary records of
+/// another version from passing for this layout.
+const MARK: u8 = 0x1F;
+
+pub(super) fn read(data: &[u8], is_known_version: bool) -> Option<Vec<Record>> {
+    let data: &[u8; 38] = data.strip_prefix(&[FILLER; 2]).unwrap_or(data).try_into().ok()?;
     let word = |offset: usize| u16::from_be_bytes([data[offset], data[offset + 1]]);
-    let today = bcd_date([data[37], data[36], data[35]]).ok_or(Problem::UnknownLayout)?;
-    records.extend([
-        allocator_units(word(4)),
-        date(Some(today)),
-        allocator_units(word(2)).stored(BILLING),
-    ]);
+    let today =
+        bcd_date([data[37], data[36], data[35]]).filter(|_| is_known_version || data[1] == MARK)?;
+    let mut records =
+        vec![allocator_units(word(4)), date(Some(today)), allocator_units(word(2)).stored(BILLING)];
 
     // Eighteen month ends, oldest first. Two share a byte for their top four bits.
     let month_ends = data[8..35].as_chunks().0.iter().rev().flat_map(|&[older, tops, newer]| {
@@ -25,5 +25,5 @@ pub(super) fn read(data: &[u8], records: &mut Vec<Record>) -> Outcome {
             |(index, units)| allocator_units(units).past(index, month_end(today, index + 1));
         records.extend((0..).zip(month_ends).map(dated));
     }
-    Ok(())
+    Some(records)
 }

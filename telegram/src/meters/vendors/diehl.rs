@@ -1,10 +1,10 @@
 //! Diehl, Hydrometer and Sappel: IZAR (PRIOS) frames, and ordinary records under the same cipher.
 //! Offsets count from the L field of the frame as sent.
 
-use super::{BILLING, CI, Outcome, date, litres, set_flags};
-use crate::meters::{Interpretation, Problem};
+use super::{BILLING, CI, Outcome, date, litres, set_flags, try_keys};
+use crate::meters::{Interpretation, PayloadError};
 use crate::records::{
-    self, Address, DeviceType, Qualifier, Quantity, Record, Unit, Value, decode_date,
+    self, Address, DeviceType, Qualifier, Quantity, Record, SappelLabel, Unit, Value, decode_date,
 };
 
 const DEFAULT_KEYS: [[u8; 8]; 2] =
@@ -50,30 +50,44 @@ pub(super) fn read(
 ) -> Outcome {
     // The cipher is seeded from fixed offsets, so there is no room for another layer.
     let is_whole = frame.len() == CI + message.len();
-    let (header, scrambled) =
-        frame.split_first_chunk::<DATA>().filter(|_| is_whole).ok_or(Problem::UnknownLayout)?;
-    let own_keys = keys.iter().filter_map(|key| <&[u8; 8]>::try_from(*key).ok());
-    let no_fit = if own_keys.clone().next().is_some() { Problem::WrongKey } else { Problem::NoKey };
-    let plaintexts = own_keys.chain(&DEFAULT_KEYS).map(|key| descramble(header, scrambled, key));
+    let (header, scrambled) = frame
+        .split_first_chunk::<DATA>()
+        .filter(|_| is_whole)
+        .ok_or(PayloadError::UnknownLayout)?;
+    let plaintext = |key: &[u8; 8]| descramble(header, scrambled, key);
 
     if has_scrambled_records(message) {
-        let mut candidates = plaintexts.chain([scrambled.to_vec()]);
-        meaning.records =
-            candidates.find_map(|plain| checked_records(header, &plain)).ok_or(no_fit)?;
+        match try_keys(keys, &DEFAULT_KEYS, |key| checked_records(header, &plaintext(key))) {
+            Ok((records, source)) => {
+                (meaning.records, meaning.decrypted_with) = (records, Some(source));
+            }
+            // Logs hold these frames descrambled as well.
+            Err(failure) => meaning.records = checked_records(header, scrambled).ok_or(failure)?,
+        }
         return Ok(());
     }
     if !is_prios(message) || scrambled.len() < 5 {
-        return Err(Problem::UnknownLayout);
+        return Err(PayloadError::UnknownLayout);
     }
     read_status(header, meaning);
+    meaning.records.extend(printed_label(header));
     // Byte 14 may be a VIF, but decoders disagree on what any other than that for litres means.
     if header[14] != 0x13 {
-        return Err(Problem::UnknownLayout);
+        return Err(PayloadError::UnknownLayout);
     }
-    let registers =
-        plaintexts.into_iter().find_map(|plain| prios_registers(&plain)).ok_or(no_fit)?;
+    let (registers, source) =
+        try_keys(keys, &DEFAULT_KEYS, |key| prios_registers(&plaintext(key)))?;
+    meaning.decrypted_with = Some(source);
     meaning.records.splice(..0, registers);
     Ok(())
+}
+
+/// Sappel prints another number on the meter than its radio id.
+fn printed_label(header: &[u8; DATA]) -> Option<Record> {
+    let sent: [u8; 8] = *header[2..].first_chunk()?;
+    let is_sappel = Address::from_link_order(sent).manufacturer.letters() == *b"SAP";
+    let label = SappelLabel::from_address_field(*sent.last_chunk()?).filter(|_| is_sappel)?;
+    Some(Record::new(Quantity::FabricationNumber, Value::Text(label.to_string()), None))
 }
 
 fn descramble(header: &[u8; DATA], data: &[u8], key: &[u8; 8]) -> Vec<u8> {
@@ -103,6 +117,7 @@ fn checked_records(header: &[u8; DATA], plain: &[u8]) -> Option<Vec<Record>> {
         && matches!(first.quantity, Quantity::Volume | Quantity::Energy)
         && first.value.number().is_some()
         && parsed.records.iter().all(is_known);
+    records::mark_empty_registers(&mut parsed.records, plain);
     for Record { bytes, .. } in &mut parsed.records {
         *bytes = bytes.start + DATA - CI..bytes.end + DATA - CI;
     }

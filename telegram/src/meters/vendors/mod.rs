@@ -14,7 +14,8 @@ mod zenner;
 
 use jiff::civil::Date;
 
-use super::{Interpretation, Problem};
+use super::{Interpretation, KeySource, PayloadError};
+use crate::keys::KeyStore;
 use crate::records::{
     Address, FILLER, Label, Moment, Qualifier, Quantity, Record, Unit, Value, add_months,
 };
@@ -26,7 +27,17 @@ const BILLING: u64 = 1;
 /// The first storage number that OMS gives to a series of past values.
 const HISTORY: u64 = 8;
 
-type Outcome = Result<(), Problem>;
+/// The key that Sensus iPERL and 640 meters leave the factory with.
+const SENSUS_FACTORY_KEY: [u8; 16] = 0xE6C8_8800_DEB8_68C0_D6A8_4880_CE98_2840_u128.to_be_bytes();
+
+type Outcome = Result<(), PayloadError>;
+
+/// What it takes to open an encrypted block among ordinary records.
+#[derive(Clone, Copy)]
+pub(super) struct BlockKeys<'a> {
+    pub link: Address,
+    pub store: &'a KeyStore,
+}
 
 /// The sender's address in a wireless `frame` (from the L field on), put right for vendors that
 /// send it in a way of their own. `None` if the frame is shorter than a link header.
@@ -40,7 +51,8 @@ pub(crate) fn link_address(frame: &[u8]) -> Option<Address> {
 /// not fit, the user's key is missing, not wrong.
 pub(crate) fn factory_key(address: &Address) -> Option<[u8; 16]> {
     match &address.manufacturer.letters() {
-        b"APA" => Some(apator_na1::FACTORY_KEY),
+        b"APA" | b"APT" => Some(apator_na1::FACTORY_KEY),
+        b"SEN" => Some(SENSUS_FACTORY_KEY),
         _ => diehl::factory_key(address),
     }
 }
@@ -53,48 +65,87 @@ pub(super) fn read_frame(
     keys: &[&[u8]],
     meaning: &mut Interpretation,
 ) -> Outcome {
-    let records = &mut meaning.records;
-    match (&address.manufacturer.letters(), address.version, address.device_type.0) {
-        (b"TCH", ..) => techem::read(address, message, meaning),
-        (b"APA" | b"APT", 0x04, 0x08) => apator_eitn::read(message, records),
-        (b"APA", 0x14, 0x06 | 0x07) => apator_na1::read(address, message, keys, records),
-        (b"APT", ..) => apator_08::read(address, message, records),
-        _ if diehl::is_maker(address) => diehl::read(frame, message, keys, meaning),
-        _ => Err(Problem::UnknownLayout),
-    }
+    let records = match (&address.manufacturer.letters(), address.device_type.0) {
+        (b"TCH", _) => return techem::read(address, frame, message, meaning),
+        (b"APA" | b"APT", 0x08) => apator_eitn::read(message),
+        (b"APA", 0x06 | 0x07) => {
+            // Only of the known version does a failed key check say anything about the key.
+            let outcome = apator_na1::read(address, message, keys, meaning);
+            let is_known_version = address.version == 0x14;
+            return outcome.map_err(|error| {
+                if is_known_version { error } else { PayloadError::UnknownLayout }
+            });
+        }
+        (b"APT", _) => apator_08::read(address, message),
+        _ if diehl::is_maker(address) => return diehl::read(frame, message, keys, meaning),
+        _ => None,
+    };
+    meaning.records = records.ok_or(PayloadError::UnknownLayout)?;
+    Ok(())
 }
 
 /// Reads application `data` that only pretends to be records. `None` if it really is.
 pub(super) fn read_instead_of_records(
     address: &Address,
     data: &[u8],
-    meaning: &mut Interpretation,
-) -> Option<Outcome> {
-    match (&address.manufacturer.letters(), address.version, address.device_type.0) {
-        (b"APA", 0x05, 0x06 | 0x07) => apator_162::read(data, &mut meaning.records),
-        (b"BFW", 0x02, 0x08) => Some(bfw::read(data, &mut meaning.records)),
-        _ => None,
-    }
+) -> Option<Result<Vec<Record>, PayloadError>> {
+    let (is_known_version, records) = match (&address.manufacturer.letters(), address.device_type.0)
+    {
+        (b"APA" | b"APT", 0x06 | 0x07) => {
+            let is_known_version = address.version == 0x05;
+            (is_known_version, apator_162::read(apator_162::body(data)?, is_known_version))
+        }
+        (b"BFW", 0x08) => {
+            let is_known_version = address.version == 0x02;
+            (is_known_version, bfw::read(data, is_known_version))
+        }
+        _ => return None,
+    };
+    // A version that is known to send no records must not have its bytes read as records.
+    (is_known_version || records.is_some()).then(|| records.ok_or(PayloadError::UnknownLayout))
 }
 
 /// Whether application `data` gives values in a layout that this make sends in place of records.
 pub(crate) fn is_own_layout(address: &Address, data: &[u8]) -> bool {
-    read_instead_of_records(address, data, &mut Interpretation::default()) == Some(Ok(()))
+    matches!(read_instead_of_records(address, data), Some(Ok(_)))
 }
 
 /// Reads what a vendor packs into or after the ordinary records, which `meaning` already holds.
 pub(super) fn read_beside_records(
     address: &Address,
     data: &[u8],
+    keys: Option<BlockKeys<'_>>,
     meaning: &mut Interpretation,
 ) -> Outcome {
     match (&address.manufacturer.letters(), address.version, address.device_type.0) {
-        (b"QDS" | b"LSE", ..) => return qundis::read(data, meaning),
+        (b"QDS" | b"LSE", ..) => return qundis::read(address, data, keys, meaning),
+        // Nothing in these two tells the unit, so the version has to.
         (b"BMT", 0x13 | 0x15 | 0x17, 0x06 | 0x07) => hydrodigit::read(meaning),
         (b"ZRI", 0x0B, 0x06 | 0x07 | 0x16) => zenner::read(meaning),
         _ => {}
     }
     Ok(())
+}
+
+/// What `open` gives for the first key that fits: one of the user's of this length, or of `factory`.
+fn try_keys<const BYTES: usize, T>(
+    users: &[&[u8]],
+    factory: &[[u8; BYTES]],
+    open: impl Fn(&[u8; BYTES]) -> Option<T>,
+) -> Result<(T, KeySource), PayloadError> {
+    let users = users.iter().filter_map(|key| <&[u8; BYTES]>::try_from(*key).ok());
+    let failure =
+        if users.clone().next().is_some() { PayloadError::WrongKey } else { PayloadError::NoKey };
+    let users = users.map(|key| (key, KeySource::User));
+    let mut keys = users.chain(factory.iter().map(|key| (key, KeySource::Factory)));
+    keys.find_map(|(key, source)| Some((open(key)?, source))).ok_or(failure)
+}
+
+/// The address, then the access number eight times, as in security mode 5 (EN 13757-7).
+fn mode_5_iv(address: &Address, access_number: u8) -> [u8; 16] {
+    let mut iv = [access_number; 16];
+    iv[..8].copy_from_slice(&address.to_link_order());
+    iv
 }
 
 fn litres(count: impl Into<i128>) -> Record {
@@ -107,6 +158,13 @@ fn allocator_units(count: impl Into<i128>) -> Record {
 
 fn date(day: Option<Date>) -> Record {
     Record::new(Quantity::Date, day.into(), None)
+}
+
+/// Five bits of day, four of month, then the years since 2000. `None` outside the years in which
+/// these meters can be in use, so that fewer other bytes pass for a date.
+fn packed_date(bits: u16) -> Option<Date> {
+    let year = Some(2000 + (bits >> 9) as i16).filter(|year| (2001..2050).contains(year))?;
+    Date::new(year, (bits >> 5 & 15) as i8, (bits & 31) as i8).ok()
 }
 
 /// Year of the century, month and day in BCD.

@@ -1,18 +1,23 @@
 //! Zenner water meters of version 0B, which send nothing but manufacturer data: three registers in
-//! 1/256 litre. The last is the present one; when the one before it was stored is not sent.
+//! 1/256 litre, oldest first. When the stored ones were taken is not sent.
 
-use super::BILLING;
+use super::{BILLING, FILLER};
 use crate::meters::Interpretation;
-use crate::records::{Quantity, Record, Unit, Value, little_endian};
+use crate::records::{Quantity, Record, Unit, Value};
 
 pub(super) fn read(meaning: &mut Interpretation) {
-    let data = &meaning.manufacturer_data;
-    if !meaning.records.is_empty() || data.len() != 13 {
+    let (&[oldest, stored, present], &[last]) = meaning.manufacturer_data.as_chunks() else {
         return;
-    }
-    let volume = |offset: usize| {
-        let value = Value::scaled(little_endian(&data[offset..offset + 4]) * 390_625, -11);
-        Record::new(Quantity::Volume, value, Some(Unit::M3))
     };
-    meaning.records = vec![volume(8), volume(4).stored(BILLING)];
+    let counts = [oldest, stored, present].map(u32::from_le_bytes);
+    // Three numbers are in order one time in six. So the last byte must be empty as well, or the
+    // counts whole half litres; both hold in the telegrams at hand.
+    let is_confirmed = matches!(last, 0 | FILLER) || counts.iter().all(|count| count % 128 == 0);
+    if meaning.records.is_empty() && counts.is_sorted() && counts[2] != u32::MAX && is_confirmed {
+        let volume = |count: u32| {
+            let value = Value::scaled(i64::from(count) * 390_625, -11);
+            Record::new(Quantity::Volume, value, Some(Unit::M3))
+        };
+        meaning.records = vec![volume(counts[2]), volume(counts[1]).stored(BILLING)];
+    }
 }
