@@ -7,7 +7,7 @@ use jiff::civil::Date;
 use rust_decimal::Decimal;
 
 use crate::meters::Reading;
-use crate::records::{Address, Code, Function, Moment, Record, Unit, Value};
+use crate::records::{Address, Code, DeviceType, Function, Moment, Record, Unit, Value};
 use crate::telegram::{Link, Reception, Report, Status, Telegram};
 
 /// The JSON text of `report`, without a line end.
@@ -74,6 +74,12 @@ impl Json<'_> {
         if let Some(address) = telegram.address {
             self.raw(",").address(address);
         }
+        if let Some(medium) = telegram.medium {
+            self.raw(r#","medium":"#).device_type(medium);
+        }
+        if let Some(name) = &telegram.name {
+            self.raw(r#","name":"#).text(name);
+        }
         if let Some(address) = telegram.link_address {
             self.raw(r#","link_address":{"#).address(address).raw("}");
         }
@@ -88,6 +94,13 @@ impl Json<'_> {
             self.raw(r#","detail":"#).text(detail);
         }
         self.raw(r#","confirmed":"#).raw(if telegram.confirmed { "true" } else { "false" });
+        self.raw(r#","protection":""#).raw(telegram.protection.name()).raw("\"");
+        if let Some(counter) = telegram.message_counter {
+            self.raw(r#","message_counter":"#).integer(counter);
+        }
+        if telegram.clear_despite_key {
+            self.raw(r#","clear_despite_key":true"#);
+        }
         self.raw(r#","alarms":["#).each(&telegram.alarms, |json, alarm| _ = json.text(alarm));
         self.raw(r#"],"readings":{"#).each(telegram.readings.iter(), Self::reading);
         self.raw(r#"},"records":["#).each(&telegram.records, Self::record).raw("]");
@@ -107,10 +120,15 @@ impl Json<'_> {
         let letters = address.manufacturer.letters();
         self.raw(r#""manufacturer":"#).text(str::from_utf8(&letters).unwrap_or_default());
         self.raw(r#","id":"#).hex(&address.id.0.to_be_bytes());
-        self.raw(r#","version":"#).integer(address.version).raw(r#","device_type":""#);
-        match address.device_type.name() {
+        self.raw(r#","version":"#).integer(address.version);
+        self.raw(r#","device_type":"#).device_type(address.device_type)
+    }
+
+    fn device_type(&mut self, device_type: DeviceType) -> &mut Self {
+        self.raw("\"");
+        match device_type.name() {
             Some(name) => self.raw(name),
-            None => self.display(address.device_type),
+            None => self.display(device_type),
         }
         .raw("\"")
     }

@@ -55,6 +55,7 @@ pub mod table;
 pub mod telegram;
 #[doc(hidden)]
 pub mod text;
+pub mod trust;
 
 pub use json::{to_json, write_json};
 #[cfg(feature = "key-files")]
@@ -68,5 +69,5 @@ pub use records::{
 };
 #[cfg(feature = "key-files")]
 pub use table::Problem as Remark;
-pub use telegram::{Link, Reception, Report, Status, Telegram};
+pub use telegram::{Link, Protection, Reception, Report, Status, Telegram};
 pub use wmbus_link::{Frame, FrameFormat, Mode};

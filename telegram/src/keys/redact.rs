@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::hash::{BuildHasher, RandomState};
 use std::ops::Range;
 
-use super::KeyStore;
+use super::{Key, KeyStore};
 
 const REPLACEMENT: &str = "[key removed]";
 /// A run of this many hex digits is taken for a key, known or not, even with a digit or two lost.
@@ -22,8 +22,12 @@ pub struct Redactor {
 
 impl Redactor {
     pub fn new(keys: &KeyStore) -> Self {
+        Self::of(keys.all())
+    }
+
+    pub(super) fn of<'a>(keys: impl IntoIterator<Item = &'a Key>) -> Self {
         let salt = RandomState::new();
-        let halves = keys.all().flat_map(|key| key.as_bytes().as_chunks().0);
+        let halves = keys.into_iter().flat_map(|key| key.as_bytes().as_chunks().0);
         let halves = halves.map(|half| salt.hash_one(u64::from_be_bytes(*half))).collect();
         Self { halves, salt }
     }

@@ -2,13 +2,15 @@
 
 use std::collections::HashMap;
 
-use super::{Key, KeyError};
-use crate::records::MeterId;
-use crate::records::parse_id;
+use super::{Key, KeyError, Redactor};
+use crate::records::{MeterId, parse_id};
 use crate::telegram::IdFilter;
 
 /// Bounds the work that one telegram can cause.
 pub(super) const MAX_KEYS_PER_METER: usize = 16;
+
+/// Longer names are cut.
+const MAX_NAME_CHARS: usize = 100;
 
 /// A key for many meters.
 #[derive(Debug, Clone)]
@@ -21,10 +23,12 @@ pub(super) struct GroupKey {
 #[error("this meter already has the limit of {MAX_KEYS_PER_METER} keys")]
 pub(super) struct TooManyKeys;
 
-/// Keys by meter, and keys to try on every meter.
+/// The meters that the user has listed, with their keys and names, and keys to try on every meter.
 #[derive(Debug, Clone, Default)]
 pub struct KeyStore {
+    /// Empty for a meter that is listed without a key.
     own: HashMap<MeterId, Vec<Key>>,
+    names: HashMap<MeterId, Box<str>>,
     pub(super) groups: Vec<GroupKey>,
     defaults: Vec<Key>,
 }
@@ -62,6 +66,7 @@ impl KeyStore {
 
     /// Adds the value of a `--key` option: `HEX` or `ID=HEX`.
     // Not a clap value parser, because clap quotes the values it rejects.
+    #[doc(hidden)]
     pub fn insert_argument(&mut self, argument: &str) -> Result<(), KeyError> {
         match argument.split_once('=') {
             Some((id, key)) => self.insert(parse_id(id).map_err(|_| KeyError::Id)?, key.parse()?),
@@ -75,15 +80,54 @@ impl KeyStore {
         self.own.get(&id).map_or(&[], Vec::as_slice)
     }
 
-    /// The keys to try for a meter: its own, those of groups it is in, then the defaults.
-    pub fn candidates(&self, id: MeterId) -> impl Iterator<Item = &Key> + Clone {
-        let groups = self.groups.iter().filter(move |group| group.meters.admits(Some(id)));
-        self.own_keys(id).iter().chain(groups.map(|group| &group.key)).chain(&self.defaults)
+    /// Whether a key was given for this very meter.
+    pub fn has_own_key(&self, id: MeterId) -> bool {
+        !self.own_keys(id).is_empty()
     }
 
-    /// The meters that have keys of their own, in no particular order.
-    pub fn ids(&self) -> impl Iterator<Item = MeterId> {
-        self.own.keys().copied()
+    /// The keys to try for a meter: its own, those of groups it is in, then the defaults.
+    pub fn candidates(&self, id: MeterId) -> impl Iterator<Item = &Key> + Clone {
+        self.own_keys(id).iter().chain(self.shared_keys(id))
+    }
+
+    /// The keys that were given for many meters, and may or may not be this one's.
+    pub(crate) fn shared_keys(&self, id: MeterId) -> impl Iterator<Item = &Key> + Clone {
+        let groups = self.groups.iter().filter(move |group| group.meters.admits(Some(id)));
+        groups.map(|group| &group.key).chain(&self.defaults)
+    }
+
+    /// Lists a meter as the user's, whether or not it has a key.
+    pub fn list(&mut self, id: MeterId) {
+        self.own.entry(id).or_default();
+    }
+
+    /// The listed meters, with or without a key, in order of id.
+    pub fn ids(&self) -> impl Iterator<Item = MeterId> + use<> {
+        let mut ids: Vec<_> = self.own.keys().copied().collect();
+        ids.sort_unstable();
+        ids.into_iter()
+    }
+
+    /// Lists a meter, and gives it the name that its telegrams will carry. A blank name is ignored,
+    /// a long one is cut to 100 characters, and anything in it that looks like a key is removed.
+    pub fn set_name(&mut self, id: MeterId, name: &str) {
+        self.list(id);
+        let name = Redactor::of(self.own_keys(id)).redact(name.trim());
+        if !name.is_empty() {
+            self.names.insert(id, name.chars().take(MAX_NAME_CHARS).collect::<String>().into());
+        }
+    }
+
+    /// [`set_name`](Self::set_name), unless the meter has a name already.
+    pub fn suggest_name(&mut self, id: MeterId, name: &str) {
+        if !self.names.contains_key(&id) {
+            self.set_name(id, name);
+        }
+    }
+
+    /// What the user calls the meter.
+    pub fn name(&self, id: MeterId) -> Option<&str> {
+        self.names.get(&id).map(|name| &**name)
     }
 
     pub(super) fn all(&self) -> impl Iterator<Item = &Key> {

@@ -167,7 +167,9 @@ impl Decoder {
             descent.telegram.confirmed = false;
             descent.telegram.fail(problem.status, problem.detail);
         }
-        descent.telegram
+        let mut telegram = descent.telegram;
+        telegram.describe_meter(&self.keys, &self.profiles);
+        telegram
     }
 }
 

@@ -175,6 +175,12 @@ impl Descent<'_> {
             }
         };
         self.telegram.confirmed |= plain.authenticated;
+        if plain.authenticated {
+            self.telegram.protection = crate::Protection::Authenticated;
+            self.telegram.message_counter = sealed.counter();
+        } else if plain.origin == Origin::Decrypted {
+            self.telegram.protection = crate::Protection::Encrypted;
+        }
         if transport.ci.content == Content::Manufacturer {
             self.telegram.payload = plain.bytes;
             return self.vendor(message, message_offset, reader.notes);

@@ -228,7 +228,7 @@ impl Sealed<'_> {
         }
     }
 
-    fn counter(&self) -> Option<u32> {
+    pub fn counter(&self) -> Option<u32> {
         self.keying().and_then(|keying| keying.counter).or(self.afl.counter)
     }
 

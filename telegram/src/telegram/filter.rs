@@ -3,7 +3,7 @@
 use std::str::FromStr;
 
 use super::Telegram;
-use crate::records::MeterId;
+use crate::records::{MeterId, parse_id};
 
 const ID_DIGITS: usize = 8;
 
@@ -18,7 +18,8 @@ pub struct IdPattern {
 
 #[derive(Debug, PartialEq, thiserror::Error)]
 #[error(
-    "expected up to eight digits with ? or one * as wildcards, such as 12345678, 1234* or !99*"
+    "expected up to eight digits with ? or one * as wildcards, such as 12345678, 1234* or !99*, \
+    or the number on the meter's label"
 )]
 pub struct InvalidPattern;
 
@@ -28,6 +29,13 @@ impl FromStr for IdPattern {
     fn from_str(text: &str) -> Result<Self, InvalidPattern> {
         let text = text.trim();
         let (excludes, text) = text.strip_prefix('!').map_or((false, text), |rest| (true, rest));
+        let label = || Some(Self { digits: parse_id(text).ok()?.0, mask: u32::MAX, excludes });
+        Self::from_digits(text, excludes).or_else(|error| label().ok_or(error))
+    }
+}
+
+impl IdPattern {
+    fn from_digits(text: &str, excludes: bool) -> Result<Self, InvalidPattern> {
         // Without a star, the digits missing are the leading zeros that spreadsheets drop.
         let (before, fill, after) = match text.split_once('*') {
             Some((before, after)) => (before, "?", after),
@@ -46,9 +54,7 @@ impl FromStr for IdPattern {
         }
         Ok(pattern)
     }
-}
 
-impl IdPattern {
     fn matches(self, id: MeterId) -> bool {
         id.0 & self.mask == self.digits
     }
@@ -69,6 +75,17 @@ impl IdFilter {
         let names =
             |pattern: &IdPattern| !pattern.excludes && pattern.mask != 0 && pattern.matches(id);
         self.0.iter().any(names) && self.admits(Some(id))
+    }
+
+    /// The meters that are asked for without a wildcard.
+    pub fn exact_ids(&self) -> impl Iterator<Item = MeterId> {
+        let exact = self.0.iter().filter(|pattern| !pattern.excludes && pattern.mask == u32::MAX);
+        exact.map(|pattern| MeterId(pattern.digits)).filter(|&id| self.admits(Some(id)))
+    }
+
+    /// Whether this is more than a list of single meters.
+    pub fn has_wildcard(&self) -> bool {
+        self.0.iter().any(|pattern| !pattern.excludes && pattern.mask != u32::MAX)
     }
 
     /// Whether the patterns let this id through.

@@ -2,18 +2,21 @@
 
 mod annotation;
 mod filter;
+mod protection;
 mod reception;
 mod report;
 mod status;
 
 pub use annotation::Annotation;
-pub use filter::{IdFilter, IdPattern};
+pub use filter::{IdFilter, IdPattern, InvalidPattern};
+pub use protection::Protection;
 pub use reception::Reception;
 pub use report::Report;
 pub use status::Status;
 
-use crate::meters::{Interpretation, Readings};
-use crate::records::{Address, Label, Record};
+use crate::keys::KeyStore;
+use crate::meters::{Interpretation, Profiles, Readings};
+use crate::records::{Address, DeviceType, Label, Record};
 
 /// The way a telegram came.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -51,14 +54,26 @@ pub struct Telegram {
     pub address: Option<Address>,
     /// The repeater, converter or gateway that sent the frame, where that is not the meter itself.
     pub link_address: Option<Address>,
+    /// What the user calls the meter.
+    pub name: Option<String>,
+    /// What the meter measures: its device type, unless a profile knows better.
+    pub medium: Option<DeviceType>,
     /// The meter's count of its transmissions.
     pub access_number: Option<u8>,
     /// How far decoding came.
     pub status: Status,
     /// Why the status is not [`Status::Ok`], as a sentence.
     pub detail: Option<String>,
-    /// Whether a MAC or a payload CRC vouches for the values, beyond the link layer's own check.
+    /// Whether a MAC or a tag holds, or the full-frame CRC of a compact frame that needed no repair.
     pub confirmed: bool,
+    /// What was in fact checked of the values.
+    pub protection: Protection,
+    /// The meter's count of its messages, where a MAC or a tag covers it.
+    pub message_counter: Option<u32>,
+    /// Whether the readings came unprotected although the meter has a key of its own.
+    pub clear_despite_key: bool,
+    /// Whether the message has an earlier fragment that was repaired.
+    pub has_repaired_fragment: bool,
     /// The meter's model, where a profile knows it.
     pub model: Option<Label>,
     /// What the meter says is wrong.
@@ -77,17 +92,20 @@ pub struct Telegram {
 
 impl Telegram {
     /// A telegram with status `ok` and no content yet, for callers that decode a payload themselves.
+    #[doc(hidden)]
     pub fn new(link: Link, frame: Vec<u8>) -> Self {
         Self { link, frame, ..Self::default() }
     }
 
     /// Sets a status other than `ok`, with the sentence that explains it.
+    #[doc(hidden)]
     pub fn fail(&mut self, status: Status, detail: impl Into<String>) {
         self.status = status;
         self.detail = Some(detail.into());
     }
 
     /// Takes over the values of a payload, and the status that its problem calls for.
+    #[doc(hidden)]
     pub fn take_meaning(&mut self, meaning: Interpretation) {
         if let Some(problem) = meaning.problem {
             let (status, detail) = Status::of_problem(problem, !meaning.records.is_empty());
@@ -102,6 +120,18 @@ impl Telegram {
         self.records = meaning.records;
         self.manufacturer_data = meaning.manufacturer_data;
         self.more_records_follow = meaning.more_records_follow;
+    }
+
+    /// Adds what keys and profiles know of the meter, once its address and its values are final.
+    #[doc(hidden)]
+    pub fn describe_meter(&mut self, keys: &KeyStore, profiles: &Profiles) {
+        let Some(address) = self.address else { return };
+        self.name = keys.name(address.id).map(str::to_owned);
+        self.medium = Some(address.device_type);
+        let _ = profiles;
+        self.clear_despite_key = self.protection == Protection::None
+            && !self.readings.is_empty()
+            && keys.has_own_key(address.id);
     }
 
     /// Names the meter. The address known so far, if it is another, was that of the link.

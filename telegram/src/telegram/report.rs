@@ -11,6 +11,7 @@ pub struct Report {
     /// How the radio heard it. Absent for telegrams that came as text or by cable.
     pub reception: Option<Reception>,
     /// Further JSON fields, such as the receivers that heard it. The table shows them too.
+    #[doc(hidden)]
     pub fields: Vec<(&'static str, serde_json::Value)>,
 }
 
@@ -21,6 +22,7 @@ impl Report {
     }
 
     /// Adds a field, whose name must differ from the standard ones.
+    #[doc(hidden)]
     #[must_use]
     pub fn with_field(mut self, name: &'static str, value: impl Into<serde_json::Value>) -> Self {
         self.fields.push((name, value.into()));

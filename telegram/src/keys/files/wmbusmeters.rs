@@ -7,9 +7,8 @@ use zeroize::Zeroizing;
 
 use super::{Cause, Key, KeyStore, Loader};
 use crate::keys::store::GroupKey;
-use crate::records::parse_id;
 use crate::table::Problem;
-use crate::telegram::IdFilter;
+use crate::telegram::{IdFilter, InvalidPattern};
 use crate::text;
 
 const MAX_METER_FILE_BYTES: u64 = 64 << 10;
@@ -53,8 +52,10 @@ pub(super) fn load_meter(loader: &mut Loader, file: &str, text: &str) {
     };
     let (key_line, key) = setting(text, "key").unwrap_or((id_line, ""));
     let (line, outcome) = match Key::parse_optional(key) {
-        Ok(Some(key)) => (id_line, insert(loader.store, ids, key)),
-        Ok(None) => (id_line, Ok(())),
+        Ok(key) => {
+            let name = setting(text, "name").map_or("", |(_, name)| name);
+            (id_line, insert(loader.store, ids, key, name))
+        }
         Err(error) => (key_line, Err(error.into())),
     };
     loader.note(outcome, || format!("{file}, line {line}"));
@@ -69,19 +70,21 @@ fn setting<'a>(text: &'a str, name: &str) -> Option<(usize, &'a str)> {
     settings.last()
 }
 
-/// `ids` is a list such as `12345678,8765*,!87650000`.
-fn insert(store: &mut KeyStore, ids: &str, key: Key) -> Result<(), Cause> {
-    // Maker, version and type (`.M=KAM.V=1b`) narrow a rule; a key that does not fit does no harm.
-    let rules: Vec<&str> =
-        ids.split(',').filter_map(|rule| rule.trim().split('.').next()).collect();
-    let patterns = rules.iter().map(|rule| rule.parse());
-    let meters = IdFilter(patterns.collect::<Result<_, _>>()?);
-    for id in rules.iter().filter_map(|rule| parse_id(rule).ok()) {
-        if meters.admits(Some(id)) {
+fn insert(store: &mut KeyStore, ids: &str, key: Option<Key>, name: &str) -> Result<(), Cause> {
+    let meters = match parse_rules(ids) {
+        Ok(meters) => meters,
+        // Such as a wired meter's primary address. Nothing is lost where there is no key.
+        Err(_) if key.is_none() => return Ok(()),
+        Err(error) => return Err(error.into()),
+    };
+    for id in meters.exact_ids() {
+        if let Some(key) = &key {
             store.insert_listed(id, key.clone())?;
         }
+        store.list(id);
+        store.suggest_name(id, name);
     }
-    if rules.iter().any(|rule| rule.contains('*') && !rule.starts_with('!')) {
+    if let Some(key) = key.filter(|_| meters.has_wildcard()) {
         if store.groups.len() == MAX_GROUPS {
             return Err(
                 format!("more than the limit of {MAX_GROUPS} keys have an id with *").into()
@@ -90,4 +93,30 @@ fn insert(store: &mut KeyStore, ids: &str, key: Key) -> Result<(), Cause> {
         store.groups.push(GroupKey { key, meters });
     }
     Ok(())
+}
+
+/// `ids` is a list such as `12345678,8765*.M=KAM,!87650000`.
+///
+/// Keys go by id alone, and one that does not fit does no harm. So a rule that also names maker,
+/// version or type takes in its whole id, and excludes none of it.
+fn parse_rules(ids: &str) -> Result<IdFilter, InvalidPattern> {
+    let mut patterns = Vec::new();
+    for rule in ids.split(',').map(str::trim).filter(|rule| !rule.is_empty()) {
+        let (sign, address) = rule.split_at(usize::from(rule.starts_with('!')));
+        let id = id_of(address);
+        if sign.is_empty() || id == address {
+            patterns.push(format!("{sign}{id}").parse()?);
+        }
+    }
+    if patterns.is_empty() { Err(InvalidPattern) } else { Ok(IdFilter(patterns)) }
+}
+
+/// The id in `12345678.M=KAM.V=1b`, or in the secondary address `123456782D2C1B16`.
+fn id_of(address: &str) -> &str {
+    let id = address.split('.').next().unwrap_or_default();
+    match id.len() {
+        16 if id.bytes().all(|byte| byte.is_ascii_hexdigit()) => &id[..8],
+        _ if id.eq_ignore_ascii_case("ANYID") => "*",
+        _ => id,
+    }
 }

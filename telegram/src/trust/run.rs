@@ -1,0 +1,164 @@
+//! The present state of every meter, from telegrams in the order of their arrival.
+//!
+//! Home Assistant takes a total that falls for a new meter, and books all of the next one as
+//! consumption. One wrong or stale value therefore spoils its statistics for good.
+
+use std::collections::HashMap;
+use std::hash::BuildHasher;
+
+use jiff::Timestamp;
+
+use super::repair::{are_two_receptions, needs_second_reception};
+use super::{HeldBack, Rank, Sender, Verdict};
+use crate::telegram::{Reception, Status, Telegram};
+
+/// At this many, the less protected and longer silent half of the meters is forgotten.
+const MAX_METERS: usize = 50_000;
+
+/// What a [`Run`] makes of one telegram.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Judgement {
+    /// `None` if the telegram has no readings, and so leaves the meter's last ones as they are.
+    pub readings: Option<Verdict>,
+    /// Whether its list of alarms, which may be empty, is the meter's now. `None` if it cannot tell.
+    pub alarms: Option<Verdict>,
+    /// Something to tell the user, given once for each meter and reason.
+    pub warning: Option<HeldBack>,
+}
+
+/// Judges the telegrams of any number of meters as they arrive, in bounded memory.
+#[derive(Debug, Default)]
+pub struct Run {
+    meters: HashMap<Sender, History>,
+}
+
+#[derive(Debug, Default)]
+struct History {
+    total: Option<Rank>,
+    /// The best of all telegrams with readings, whether or not a total was among them.
+    readings: Option<Rank>,
+    alarms: Option<Rank>,
+    has_alarm: bool,
+    /// A hash of the last values, and the offset in its stream at which they were heard.
+    last_values: Option<(u64, f64)>,
+    /// One bit for each [`HeldBack`].
+    warned: u8,
+}
+
+impl Run {
+    /// A run that has heard nothing.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// `copies` is the number of receivers that heard these very bytes, and `now` our own clock.
+    pub fn judge(
+        &mut self,
+        telegram: &Telegram,
+        reception: &Reception,
+        copies: usize,
+        now: Timestamp,
+    ) -> Judgement {
+        let (has_readings, tells_alarms) = (!telegram.readings.is_empty(), tells_alarms(telegram));
+        let Some(address) = telegram.address.filter(|_| has_readings || tells_alarms) else {
+            return Judgement::default();
+        };
+        self.make_room();
+        let values = format!("{:?}", (&telegram.readings, &telegram.alarms));
+        let values = self.meters.hasher().hash_one(values);
+        let history = self.meters.entry(address.into()).or_default();
+        let is_heard_twice = history.note_values(values, reception.offset_s);
+
+        let arrival = Arrival { rank: Rank::of(telegram, reception, now), reception };
+        let unconfirmed = (needs_second_reception(telegram, reception, copies) && !is_heard_twice)
+            .then_some(HeldBack::Unconfirmed);
+        // What speaks against a telegram's readings speaks against its alarms too.
+        let against_readings = unconfirmed
+            .or_else(|| has_readings.then(|| history.offer_readings(telegram, arrival))?);
+        let against_alarms = against_readings.or_else(|| history.offer_alarms(telegram, arrival));
+        let verdict = |reason: Option<HeldBack>| reason.map_or(Verdict::Counts, Verdict::HeldBack);
+        Judgement {
+            readings: has_readings.then(|| verdict(against_readings)),
+            alarms: tells_alarms.then(|| verdict(against_alarms)),
+            warning: against_readings.filter(|&it| it.is_suspicious() && history.is_news(it)),
+        }
+    }
+
+    /// Invented ids cost nothing to send, and must not make us forget a meter that has a key.
+    fn make_room(&mut self) {
+        if self.meters.len() < MAX_METERS {
+            return;
+        }
+        let worth = |sender: &Sender, history: &History| {
+            let best = history.readings.or(history.alarms);
+            (best.map(|rank| (rank.protection(), rank.recorded())), *sender)
+        };
+        let mut all: Vec<_> = self.meters.iter().map(|(sender, it)| worth(sender, it)).collect();
+        let least_kept = *all.select_nth_unstable(MAX_METERS / 2).1;
+        self.meters.retain(|sender, history| worth(sender, history) >= least_kept);
+    }
+}
+
+/// Whether the telegram's alarms mean anything. An empty list is an all-clear only where the
+/// meter's status was read, and nothing else was left unread but for want of a key.
+fn tells_alarms(telegram: &Telegram) -> bool {
+    let has_status = telegram.access_number.is_some() || !telegram.records.is_empty();
+    !telegram.alarms.is_empty()
+        || !telegram.readings.is_empty()
+        || has_status && matches!(telegram.status, Status::Ok | Status::NoKey)
+}
+
+#[derive(Clone, Copy)]
+struct Arrival<'a> {
+    rank: Rank,
+    reception: &'a Reception,
+}
+
+impl Arrival<'_> {
+    /// Takes the place of `counting`, or says why not.
+    fn displace(self, counting: &mut Option<Rank>) -> Option<HeldBack> {
+        let reason = counting.and_then(|counting| self.rank.held_back_on_arrival(counting));
+        if reason.is_none() {
+            let has_time = self.reception.time.is_some() && self.rank.time().is_some();
+            *counting = Some(if has_time { self.rank } else { self.rank.with_time_of(*counting) });
+        }
+        reason
+    }
+}
+
+impl History {
+    /// Says whether the reception before gave the same values.
+    fn note_values(&mut self, values: u64, offset_s: f64) -> bool {
+        let before = self.last_values.replace((values, offset_s));
+        before.is_some_and(|(it, at_s)| it == values && are_two_receptions(at_s, offset_s))
+    }
+
+    fn offer_readings(&mut self, telegram: &Telegram, arrival: Arrival) -> Option<HeldBack> {
+        let against_any = arrival.displace(&mut self.readings);
+        match telegram.readings.total() {
+            Some(_) => arrival.displace(&mut self.total),
+            None => against_any,
+        }
+    }
+
+    /// Meters that protect their readings still send alarms in the clear. So any telegram may raise
+    /// an alarm, but only one as well protected may change or end it.
+    fn offer_alarms(&mut self, telegram: &Telegram, arrival: Arrival) -> Option<HeldBack> {
+        let raises = !self.has_alarm && !telegram.alarms.is_empty();
+        if raises && self.alarms.is_some_and(|it| it.protection() > arrival.rank.protection()) {
+            self.alarms = None;
+        }
+        let reason = arrival.displace(&mut self.alarms);
+        if reason.is_none() {
+            self.has_alarm = !telegram.alarms.is_empty();
+        }
+        reason
+    }
+
+    fn is_news(&mut self, reason: HeldBack) -> bool {
+        let (before, bit) = (self.warned, 1 << reason as u8);
+        self.warned |= bit;
+        before & bit == 0
+    }
+}
