@@ -2,24 +2,27 @@
 
 /// A number with the prefix and unit that followed it.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Quantity {
+pub(super) struct WrittenFrequency {
     pub hz: f64,
     /// `k`, `M` or `G`, in the case in which it was written.
     pub prefix: Option<char>,
-    pub unit: Option<Unit>,
+    pub unit: Option<FrequencyUnit>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Unit {
+pub(super) enum FrequencyUnit {
     Hertz,
     SamplesPerSecond,
 }
 
-impl Quantity {
+impl WrittenFrequency {
     /// Reads `868950000`, `868.95M`, `868,95MHz`, `1M6`, `1.6e6` or `250ksps`.
     pub fn parse(text: &str) -> Option<Self> {
-        const UNITS: [(&str, Unit); 3] =
-            [("hz", Unit::Hertz), ("sps", Unit::SamplesPerSecond), ("s/s", Unit::SamplesPerSecond)];
+        const UNITS: [(&str, FrequencyUnit); 3] = [
+            ("hz", FrequencyUnit::Hertz),
+            ("sps", FrequencyUnit::SamplesPerSecond),
+            ("s/s", FrequencyUnit::SamplesPerSecond),
+        ];
         let lower = text.to_ascii_lowercase();
         let (text, unit) = UNITS
             .iter()
@@ -46,7 +49,7 @@ impl Quantity {
 
 /// A frequency or sample rate from the command line.
 pub(crate) fn parse_hz(text: &str) -> Result<f64, &'static str> {
-    let quantity = Quantity::parse(text.trim());
+    let quantity = WrittenFrequency::parse(text.trim());
     quantity.map(|quantity| quantity.hz).ok_or("write it like 868950000, 868.95M or 1600k")
 }
 

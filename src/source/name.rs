@@ -1,10 +1,10 @@
-//! What a file's name says about its samples, as rtl_433, rtl-wmbus, GQRX, SDR# and others write it.
+//! What a file's name says about its samples, as rtl_433, rtl-wmbus, GQRX, URH and others write it.
 
 use jiff::civil::DateTime;
 use jiff::tz::Offset;
 use wmbus_dsp::SampleFormat;
 
-use super::frequency::{Quantity, Unit};
+use super::frequency::{FrequencyUnit, WrittenFrequency};
 use super::{Description, StartTime, format_named};
 
 /// No radio samples faster and no meter sends lower, so size alone tells a rate from a centre.
@@ -24,19 +24,38 @@ pub(crate) fn describe_name(name: &str) -> Description {
     let words: Vec<&str> =
         stem.split(|c: char| !(c.is_ascii_alphanumeric() || c == '.' || c == ',')).collect();
     let gqrx = gqrx(&words);
-    let quantities = || words.iter().filter_map(|word| Quantity::parse(word));
+    let quantities = || words.iter().filter_map(|word| WrittenFrequency::parse(word));
     let format = format_named(extension).or_else(|| {
         let words = words.iter().flat_map(|word| word.split('.'));
         only(words.filter(|word| word.ends_with(['8', '6', '2'])).filter_map(format_named))
     });
-    Description {
+    let general = Description {
         sample_rate_hz: only(quantities().filter(is_rate).map(|rate| rate.hz)),
         center_hz: only(quantities().filter(is_center).map(|center| center.hz)),
         encoding: format.map(Into::into),
         // Other programs write local time, and do not say where.
         start: words.windows(2).find_map(|pair| utc(pair[0], pair[1].strip_suffix('Z')?)),
-    }
-    .or(gqrx.unwrap_or_default())
+    };
+    urh(stem).unwrap_or_default().or(general).or(gqrx.unwrap_or_default())
+}
+
+/// `RTL-SDR-20260105_093000-868_625MHz-1_6MSps-1_6MHz`: the centre, the rate and perhaps a
+/// bandwidth, with `_` for the decimal point. Elsewhere `_` parts words, as in `take-2_868MHz`.
+fn urh(stem: &str) -> Option<Description> {
+    let quantity = |field: &str, unit| {
+        // Whatever follows the unit was added by hand, or by a file manager.
+        let (number, rest) = field.split_at(field.find(|c: char| c.is_ascii_alphabetic())?);
+        let letters = rest.split(|c: char| !c.is_ascii_alphabetic()).next()?;
+        WrittenFrequency::parse(&(number.replace('_', ".") + letters))
+            .filter(|it| it.unit == Some(unit))
+    };
+    let fields: Vec<_> = stem.split('-').collect();
+    fields.windows(2).find_map(|pair| {
+        let center = quantity(pair[0], FrequencyUnit::Hertz).filter(is_center)?;
+        let rate = quantity(pair[1], FrequencyUnit::SamplesPerSecond).filter(is_rate)?;
+        let (center_hz, sample_rate_hz) = (Some(center.hz), Some(rate.hz));
+        Some(Description { center_hz, sample_rate_hz, ..Description::default() })
+    })
 }
 
 /// `gqrx_20260105_093000_868950000_1600000_fc.raw`, the only name whose numbers have no units.
@@ -44,8 +63,8 @@ fn gqrx(words: &[&str]) -> Option<Description> {
     words.windows(6).find_map(|words| match *words {
         [program, date, time, center, rate, "fc"] if program.eq_ignore_ascii_case("gqrx") => {
             Some(Description {
-                sample_rate_hz: Some(Quantity::parse(rate)?.hz),
-                center_hz: Some(Quantity::parse(center)?.hz),
+                sample_rate_hz: Some(WrittenFrequency::parse(rate)?.hz),
+                center_hz: Some(WrittenFrequency::parse(center)?.hz),
                 encoding: Some(SampleFormat::Cf32.into()),
                 start: utc(date, time),
             })
@@ -54,7 +73,7 @@ fn gqrx(words: &[&str]) -> Option<Description> {
     })
 }
 
-fn is_rate(quantity: &Quantity) -> bool {
+fn is_rate(quantity: &WrittenFrequency) -> bool {
     let is_marked = match (quantity.prefix, quantity.unit) {
         (_, Some(_)) => true,
         // `10m` is more likely the distance to the meter.
@@ -64,8 +83,8 @@ fn is_rate(quantity: &Quantity) -> bool {
     is_marked && (SLOWEST_RATE_HZ..=FASTEST_RATE_HZ).contains(&quantity.hz)
 }
 
-fn is_center(quantity: &Quantity) -> bool {
-    let is_marked = quantity.prefix.is_some() || quantity.unit == Some(Unit::Hertz);
+fn is_center(quantity: &WrittenFrequency) -> bool {
+    let is_marked = quantity.prefix.is_some() || quantity.unit == Some(FrequencyUnit::Hertz);
     is_marked && quantity.hz > FASTEST_RATE_HZ
 }
 
@@ -108,6 +127,20 @@ mod tests {
             let found = describe_name(name);
             assert_eq!((found.center_hz, found.sample_rate_hz), (center_hz, rate_hz), "{name}");
             assert_eq!(found.encoding, format.map(Into::into), "{name}");
+        }
+    }
+
+    #[test]
+    fn urh_writes_an_underscore_for_the_point_and_a_bandwidth_last() {
+        for (name, center_hz, rate_hz) in [
+            ("RTL-SDR-20260105_093000-868_625MHz-1_6MSps-1_6MHz.complex16s", 868.625e6, 1.6e6),
+            ("HackRF-20260105_093000-868_95MHz-2MSps-1_75MHz (1).complex16s", 868.95e6, 2e6),
+            ("RTL-TCP-20260105_093000-434_475MHz-250KSps_cellar.complex16u", 434.475e6, 250e3),
+            ("AirSpy R2-20260105_093000-869MHz-2_5MSps-2_5MHz.complex", 869e6, 2.5e6),
+            ("take-2_868MHz-3_250ksps.cu8", 868e6, 250e3),
+        ] {
+            let found = describe_name(name);
+            assert_eq!((found.center_hz, found.sample_rate_hz), (Some(center_hz), Some(rate_hz)));
         }
     }
 

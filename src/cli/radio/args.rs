@@ -87,18 +87,28 @@ pub(in crate::cli) struct DeviceArgs {
     #[arg(long, value_name = "DB", default_value = "40", allow_negative_numbers = true)]
     pub gain: Gain,
 
-    /// Error of the radio's crystal, in parts per million
-    #[arg(long, default_value_t = 0, allow_negative_numbers = true)]
+    /// Error of the radio's crystal, in parts per million [default: 0, or an rtl_tcp server's own]
+    #[arg(long, allow_negative_numbers = true)]
     #[arg(value_parser = clap::value_parser!(i32).range(-488..=488))]
-    ppm: i32,
+    ppm: Option<i32>,
 
     /// 868 receives T1, C1 and S1; 433 receives T1 and C1 on 434.475 MHz
     #[arg(long, value_name = "MHZ", default_value = "868")]
     band: Band,
 
-    /// Power an amplifier through the antenna cable
-    #[arg(long)]
-    bias_tee: bool,
+    /// Power an amplifier through the antenna cable until the program ends, or with `off` cut
+    /// that power [default: leave it as it is]
+    #[arg(long, value_name = "on|off", num_args = 0..=1, require_equals = true)]
+    #[arg(default_missing_value = "on", value_parser = parse_switch)]
+    bias_tee: Option<bool>,
+}
+
+fn parse_switch(text: &str) -> Result<bool, &'static str> {
+    match text.to_ascii_lowercase().as_str() {
+        "on" | "true" => Ok(true),
+        "off" | "false" => Ok(false),
+        _ => Err("write `on` or `off`"),
+    }
 }
 
 impl DeviceArgs {

@@ -1,12 +1,15 @@
 //! Live radios: SoapySDR, an rtl_tcp server, or the `rtl_sdr` program.
 
+mod holders;
 mod rtl_sdr;
 mod rtl_tcp;
+mod selector;
 mod settings;
 #[cfg(feature = "soapy")]
 mod soapy;
 mod supervisor;
 mod usb;
+mod watchdog;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -16,10 +19,12 @@ use wmbus_dsp::{Config, ConfigError, SampleFormat};
 use super::clock::Arrivals;
 use super::{Clock, Input, Notifier, Stream};
 use crate::pipeline::Delivery;
+use selector::ListedDongle;
 use supervisor::Supervisor;
+use usb::Obstacle;
 
 pub(crate) use settings::{Band, Device, Gain, Tuning};
-pub(crate) use supervisor::Health;
+pub(crate) use supervisor::{Health, shut_down};
 
 /// What drivers are asked to deliver at a time: 20 ms of 8-bit samples. Their default of 82 ms would
 /// use up most of the time in which a frame has to be printed.
@@ -46,7 +51,7 @@ pub(crate) struct Radio {
     pub health: Arc<Health>,
 }
 
-/// One spell of a radio being open.
+/// A radio from its opening until it is lost or closed.
 trait Link: Send {
     /// Like [`crate::pipeline::Source::read`], within `timeout`. A gap is an overflow.
     fn read(&mut self, buffer: &mut [u8], timeout: Duration) -> Result<Delivery, RadioError>;
@@ -79,7 +84,7 @@ pub(crate) fn open(device: Device, mut tuning: Tuning) -> Result<Input, RadioErr
         Ok(connection.link)
     };
     let source = Box::new(Supervisor::new(link, Box::new(reopen), config.sample_rate_hz, notifier));
-    let radio = Some(Radio { ppm: tuning.ppm, health: source.health() });
+    let radio = Some(Radio { ppm: tuning.ppm.unwrap_or(0), health: source.health() });
     let clock = Clock::new(config.sample_rate_hz, Vec::new());
     let stream = Stream { source, arrivals: Some(Arrivals::live(&clock, config)) };
     Ok(Input {
@@ -111,7 +116,7 @@ fn connect(
     match device {
         Device::Any => rtl_sdr::start("0", tuning, notifier),
         Device::Dongle(dongle) | Device::RtlSdr(dongle) => rtl_sdr::start(dongle, tuning, notifier),
-        Device::RtlTcp(address) => rtl_tcp::connect(address, tuning),
+        Device::RtlTcp(address) => rtl_tcp::connect(address, tuning, notifier),
         #[cfg(feature = "soapy")]
         Device::Soapy(arguments) => soapy::open(arguments, tuning, notifier),
         #[cfg(not(feature = "soapy"))]
@@ -143,15 +148,39 @@ pub(crate) struct Listing {
 
 /// The radios on this computer, or why there is none.
 pub(crate) fn list() -> Result<Vec<Listing>, RadioError> {
-    let dongles = usb::dongles().into_iter().flatten().map(|dongle| Listing {
-        device: format!("rtl_sdr:{}", dongle.serial.as_deref().unwrap_or("0")),
-        description: dongle.to_string(),
-    });
+    let radios = list_dongles();
     #[cfg(feature = "soapy")]
-    let dongles = soapy::list().into_iter().chain(dongles);
-    let radios: Vec<_> = dongles.collect();
+    let radios: Vec<_> = soapy::list().into_iter().chain(radios).collect();
     if radios.is_empty() {
-        return Err(RadioError::Unavailable(usb::NO_DEVICE.to_owned()));
+        return Err(RadioError::Unavailable(Obstacle::NoDevice.to_string()));
     }
     Ok(radios)
+}
+
+/// As `rtl_sdr` sees them, with what sysfs adds. Without the program, sysfs has to do.
+fn list_dongles() -> Vec<Listing> {
+    let on_usb = usb::dongles().unwrap_or_default();
+    let listed = rtl_sdr::list().unwrap_or_else(|| {
+        let listed = |(index, dongle): (usize, &usb::UsbDongle)| ListedDongle {
+            index,
+            product: dongle.product.clone(),
+            serial: dongle.serial.clone(),
+        };
+        on_usb.iter().enumerate().map(listed).collect()
+    });
+    let listing = |dongle: &ListedDongle| {
+        let alike: Vec<_> = on_usb.iter().filter(|it| it.serial == dongle.serial).collect();
+        let warning = match alike[..] {
+            [only] => only.warning(),
+            // A dongle that cannot be opened gives neither name nor serial.
+            [] if dongle.product.is_empty() => Some(Obstacle::NoPermission.to_string()),
+            _ => None,
+        };
+        let product = if dongle.product.is_empty() { "RTL2832U" } else { &dongle.product };
+        Listing {
+            device: format!("rtl_sdr:{}", dongle.selector(&listed)),
+            description: warning.map_or(product.to_owned(), |it| format!("{product} ({it})")),
+        }
+    };
+    listed.iter().map(listing).collect()
 }

@@ -2,14 +2,24 @@
 
 use std::io::{self, ErrorKind, Read, Write};
 use std::net::TcpStream;
-use std::time::Duration;
+use std::process::Stdio;
+use std::time::{Duration, Instant};
 
+use super::settings::{E4000_GAINS, nearest_gain_db};
+use super::watchdog::Watchdog;
 use super::{Connection, Gain, Link, RadioError, Tuning, rtl_config};
 use crate::pipeline::Delivery;
+use crate::source::Notifier;
 use crate::tcp;
 
 /// The first samples were taken with the last client's settings.
 const DISCARDED_S: f64 = 0.02;
+
+/// A server that sees the connection end drops the commands that it has not yet carried out.
+const LAST_COMMAND_TIME: Duration = Duration::from_millis(300);
+
+/// [`Command::BiasTee`] with the value 0, and the same wait, for the watchdog.
+const POWER_OFF_SCRIPT: &str = r"printf '\016\0\0\0\0' && command -p sleep 0.3";
 
 const TUNERS: [&str; 7] = ["unknown", "E4000", "FC0012", "FC0013", "FC2580", "R820T", "R828D"];
 
@@ -30,10 +40,15 @@ struct Client {
     socket: TcpStream,
     timeout: Duration,
     bytes_to_discard: usize,
-    has_bias_tee_on: bool,
+    /// Present while we have the bias tee on, which would outlive us.
+    power_watchdog: Option<Watchdog>,
 }
 
-pub(super) fn connect(address: &str, tuning: &Tuning) -> Result<Connection, RadioError> {
+pub(super) fn connect(
+    address: &str,
+    tuning: &Tuning,
+    notifier: &Notifier,
+) -> Result<Connection, RadioError> {
     let config = rtl_config(tuning)?;
     let failed = |what: &str| RadioError::Unavailable(format!("rtl_tcp at {address}: {what}"));
     let mut socket = tcp::connect(address)
@@ -46,16 +61,32 @@ pub(super) fn connect(address: &str, tuning: &Tuning) -> Result<Connection, Radi
         _ => failed("it hung up before its greeting"),
     })?;
     let tuner = tuner_name(greeting).ok_or_else(|| failed("this is another kind of server"))?;
+    // The server passes a gain on unrounded. The other tuners' drivers go to a step by themselves.
+    let gain = match tuning.gain {
+        Gain::Db(db) if tuner == "E4000" => Gain::Db(nearest_gain_db(db, E4000_GAINS, notifier)),
+        gain => gain,
+    };
+    let power_watchdog = (tuning.bias_tee == Some(true))
+        .then(|| Watchdog::start(&["eval", POWER_OFF_SCRIPT], as_stdout(&socket), notifier));
     socket
-        .write_all(&commands(tuning, config.sample_rate_hz))
+        .write_all(&commands(&Tuning { gain, ..*tuning }, config.sample_rate_hz))
         .map_err(|error| failed(&format!("cannot tune: {error}")))?;
     let bytes_to_discard = 2 * (DISCARDED_S * config.sample_rate_hz) as usize;
-    let has_bias_tee_on = tuning.bias_tee;
     Ok(Connection {
-        link: Box::new(Client { socket, timeout: tcp::TIMEOUT, bytes_to_discard, has_bias_tee_on }),
+        link: Box::new(Client { socket, timeout: tcp::TIMEOUT, bytes_to_discard, power_watchdog }),
         name: format!("rtl_tcp at {address} ({tuner} tuner)"),
         config,
     })
+}
+
+#[cfg(unix)]
+fn as_stdout(socket: &TcpStream) -> Stdio {
+    socket.try_clone().map_or(Stdio::null(), |socket| std::os::fd::OwnedFd::from(socket).into())
+}
+
+#[cfg(not(unix))]
+fn as_stdout(_: &TcpStream) -> Stdio {
+    Stdio::null()
 }
 
 fn tuner_name(greeting: [u8; 12]) -> Option<&'static str> {
@@ -63,8 +94,9 @@ fn tuner_name(greeting: [u8; 12]) -> Option<&'static str> {
     Some(TUNERS.get(tuner as usize).unwrap_or(&TUNERS[0]))
 }
 
-/// Settings outlive a client, so all that reception relies on is sent, defaults included. Leaving
-/// direct sampling resets the tuner, and so comes first.
+/// Settings outlive a client, so all that reception relies on is sent, defaults included. The
+/// correction and the bias tee belong to the server's dongle and mast, and are sent only when asked
+/// for. Leaving direct sampling resets the tuner, and so comes first.
 fn commands(tuning: &Tuning, sample_rate_hz: f64) -> Vec<u8> {
     let gain = match tuning.gain {
         Gain::Auto => None,
@@ -74,12 +106,12 @@ fn commands(tuning: &Tuning, sample_rate_hz: f64) -> Vec<u8> {
         (Command::DirectSampling, Some(0)),
         (Command::TestMode, Some(0)),
         (Command::SampleRate, Some(sample_rate_hz as u32)),
-        (Command::Ppm, Some(tuning.ppm.cast_unsigned())),
+        (Command::Ppm, tuning.ppm.map(i32::cast_unsigned)),
         (Command::Frequency, Some(tuning.center_hz.round() as u32)),
         (Command::DigitalAgc, Some(0)),
         (Command::ManualGain, Some(gain.is_some().into())),
         (Command::GainTenthsDb, gain),
-        (Command::BiasTee, Some(tuning.bias_tee.into())),
+        (Command::BiasTee, tuning.bias_tee.map(u32::from)),
     ];
     let mut bytes = Vec::new();
     for (command, value) in commands {
@@ -125,9 +157,13 @@ impl Link for Client {
 
 impl Drop for Client {
     fn drop(&mut self) {
-        if self.has_bias_tee_on {
-            // It would outlive us. This fails only if the server is gone.
-            let _ = self.socket.write_all(&[Command::BiasTee as u8, 0, 0, 0, 0]);
+        let power_off = [Command::BiasTee as u8, 0, 0, 0, 0];
+        if self.power_watchdog.is_none() || self.socket.write_all(&power_off).is_err() {
+            return;
         }
+        let (deadline, mut unwanted) = (Instant::now() + LAST_COMMAND_TIME, [0; 4096]);
+        while Instant::now() < deadline
+            && matches!(self.receive(&mut unwanted, LAST_COMMAND_TIME), Ok(1..))
+        {}
     }
 }

@@ -3,6 +3,8 @@
 use std::fmt;
 use std::str::FromStr;
 
+use crate::source::Notifier;
+
 const RTL_TCP_PORT: u16 = 1234;
 
 /// The radio that the user asked for.
@@ -70,6 +72,24 @@ impl FromStr for Gain {
     }
 }
 
+/// The gains of an E4000 tuner, in tenths of a dB. It ignores any other.
+pub(super) const E4000_GAINS: [i32; 14] =
+    [-10, 15, 40, 65, 90, 115, 140, 165, 190, 215, 240, 290, 340, 420];
+
+/// The step that is nearest to `db`. The user is told if it is another gain.
+pub(super) fn nearest_gain_db(
+    db: f64,
+    steps_tenths_db: impl IntoIterator<Item = i32>,
+    notifier: &Notifier,
+) -> f64 {
+    let steps_db = steps_tenths_db.into_iter().map(|tenths| f64::from(tenths) / 10.0);
+    let nearest = steps_db.min_by(|a, b| (a - db).abs().total_cmp(&(b - db).abs())).unwrap_or(db);
+    if nearest != db {
+        notifier.tell(format!("this tuner has no gain of {db} dB, and is set to {nearest} dB"));
+    }
+    nearest
+}
+
 impl fmt::Display for Gain {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
@@ -104,8 +124,9 @@ pub(crate) struct Tuning {
     /// Without one, 1.6 MS/s or the next rate above that the radio has.
     pub sample_rate_hz: Option<f64>,
     pub gain: Gain,
-    pub ppm: i32,
-    pub bias_tee: bool,
+    /// Where these two are not given, an rtl_tcp server keeps its own.
+    pub ppm: Option<i32>,
+    pub bias_tee: Option<bool>,
 }
 
 impl Tuning {

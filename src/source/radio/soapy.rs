@@ -8,6 +8,7 @@ use soapysdr::Direction::Rx;
 use soapysdr::{Args, ErrorCode, Format, RxStream, StreamSample};
 use wmbus_dsp::{Config, SampleFormat};
 
+use super::settings::{E4000_GAINS, nearest_gain_db};
 use super::{
     Connection, DRIVER_BUFFER_BYTES, Device, Gain, Link, Listing, RadioError, Tuning, usb,
 };
@@ -50,7 +51,12 @@ pub(super) fn list() -> Vec<Listing> {
         device: terminal_text(&selector(&radio)).into_owned(),
         description: terminal_text(radio.get("label").unwrap_or("SoapySDR radio")).into_owned(),
     };
-    soapysdr::enumerate("").unwrap_or_default().into_iter().map(listing).collect()
+    let mut radios: Vec<_> =
+        soapysdr::enumerate("").unwrap_or_default().into_iter().map(listing).collect();
+    // Of dongles with one serial, these arguments reach only the first.
+    let mut selectors = std::collections::HashSet::new();
+    radios.retain(|radio| selectors.insert(radio.device.clone()));
+    radios
 }
 
 /// The arguments that still pick this radio after it has been replugged.
@@ -67,7 +73,8 @@ pub(super) fn open(
     let name = format!("SoapySDR radio {arguments}");
     let device = soapysdr::Device::new(arguments).map_err(|error| {
         let is_dongle = Args::from(arguments).get("driver") == Some("rtlsdr");
-        let advice = usb::obstacle().filter(|_| is_dongle).unwrap_or(
+        let advice = usb::obstacle().filter(|_| is_dongle).map(|obstacle| obstacle.to_string());
+        let advice = advice.as_deref().unwrap_or(
             "check that the device is plugged in and its module installed; `wmbus-rx listen --list-devices` shows what is found",
         );
         RadioError::Unavailable(format!("cannot open {name} ({}): {advice}", error.message))
@@ -76,7 +83,10 @@ pub(super) fn open(
         RadioError::Unavailable(format!("cannot set up {name}: {}", describe(&error)))
     };
     let (rate_hz, center_hz) = tune(&device, tuning, notifier).map_err(cannot_set_up)?;
-    let bias_tee = tuning.bias_tee.then(|| BiasTee::turn_on(&device, notifier));
+    if tuning.bias_tee == Some(false) {
+        BiasTee::turn_off(&device);
+    }
+    let bias_tee = (tuning.bias_tee == Some(true)).then(|| BiasTee::turn_on(&device, notifier));
     // The full scale of 16-bit samples differs between drivers; that of floats does not.
     let (link, format) = match device.native_stream_format(Rx, 0) {
         Ok((Format::CS8, _)) => {
@@ -105,16 +115,17 @@ fn tune(
 
     // Tuning overwrites the correction, so that is set afterwards.
     device.set_frequency(Rx, 0, tuning.center_hz, ())?;
+    let ppm = tuning.ppm.unwrap_or(0);
     let components = device.list_frequencies(Rx, 0)?;
     let has = |component: &str| components.iter().any(|name| name == component);
     if has("CORR") {
-        device.set_component_frequency(Rx, 0, "CORR", tuning.ppm.into(), ())?;
-    } else if tuning.ppm != 0 {
-        let corrected_hz = tuning.center_hz / (1.0 + f64::from(tuning.ppm) * 1e-6);
+        device.set_component_frequency(Rx, 0, "CORR", ppm.into(), ())?;
+    } else if ppm != 0 {
+        let corrected_hz = tuning.center_hz / (1.0 + f64::from(ppm) * 1e-6);
         device.set_frequency(Rx, 0, corrected_hz, ())?;
     }
     // `frequency` would add the ppm in, as if they were hertz. With a second stage, RF is only a part.
-    let center_hz = match has("RF") && !has("BB") && (has("CORR") || tuning.ppm == 0) {
+    let center_hz = match has("RF") && !has("BB") && (has("CORR") || ppm == 0) {
         true => device.component_frequency(Rx, 0, "RF")?,
         false => tuning.center_hz,
     };
@@ -124,7 +135,12 @@ fn tune(
     } else if tuning.gain == Gain::Auto {
         notifier.tell("this radio has no automatic gain; give --gain in dB");
     }
-    if let Gain::Db(db) = tuning.gain {
+    if let Gain::Db(mut db) = tuning.gain {
+        if device.hardware_key().is_ok_and(|tuner| tuner == "E4000") {
+            // SoapyRTLSDR cuts a gain to whole dB, which puts the other steps out of reach.
+            let whole = E4000_GAINS.into_iter().filter(|tenths| tenths % 10 == 0);
+            db = nearest_gain_db(db, whole, notifier);
+        }
         // On an E4000 the overall gain would go to the IF stages first.
         match device.list_gains(Rx, 0)?.iter().any(|name| name == "TUNER") {
             true => device.set_gain_element(Rx, 0, "TUNER", db)?,
@@ -164,12 +180,16 @@ impl BiasTee {
         }
         Self(device.clone())
     }
+
+    fn turn_off(device: &soapysdr::Device) {
+        // A radio that refuses is gone, and its power with it.
+        Self::KEYS.into_iter().for_each(|key| drop(device.write_setting(key, "false")));
+    }
 }
 
 impl Drop for BiasTee {
     fn drop(&mut self) {
-        // A radio that refuses is gone, and its power with it.
-        Self::KEYS.into_iter().for_each(|key| drop(self.0.write_setting(key, "false")));
+        Self::turn_off(&self.0);
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -17,16 +17,32 @@ const READ_TIMEOUT: Duration = Duration::from_millis(25);
 const GATHER: Duration = Duration::from_millis(10);
 
 /// How long a radio may take over its first samples. Some dongles need 3 s.
-const START_PATIENCE: Duration = Duration::from_secs(8);
+const START_TIMEOUT: Duration = Duration::from_secs(8);
 
 /// How long it may pause after that. A USB failure shows as nothing but silence.
-const STALL_PATIENCE: Duration = Duration::from_secs(3);
+const STALL_TIMEOUT: Duration = Duration::from_secs(3);
 
 const FIRST_RETRY: Duration = Duration::from_millis(250);
 const SLOWEST_RETRY: Duration = Duration::from_secs(30);
 
 /// A radio that has run for this long is healthy, and its next loss is retried at once.
 const HEALTHY_AFTER: Duration = Duration::from_secs(10);
+
+/// Enough for a program to be killed and its bias tee turned off.
+const CLOSE_TIMEOUT: Duration = Duration::from_secs(3);
+
+static OPEN_RADIOS: AtomicUsize = AtomicUsize::new(0);
+static IS_SHUTTING_DOWN: AtomicBool = AtomicBool::new(false);
+
+/// Closes the radio, if one is open, and waits a while for that. The thread that reads it is never
+/// joined, so the end of the program would otherwise overtake it.
+pub(crate) fn shut_down() {
+    IS_SHUTTING_DOWN.store(true, Relaxed);
+    let deadline = Instant::now() + CLOSE_TIMEOUT;
+    while OPEN_RADIOS.load(Relaxed) > 0 && Instant::now() < deadline {
+        thread::sleep(Duration::from_millis(5));
+    }
+}
 
 /// What has happened to a radio, for other threads to read.
 #[derive(Debug, Default)]
@@ -81,6 +97,7 @@ impl Supervisor {
         sample_rate_hz: f64,
         notifier: Notifier,
     ) -> Self {
+        OPEN_RADIOS.fetch_add(1, Relaxed);
         Self {
             link: Some(link),
             reopen,
@@ -126,11 +143,11 @@ impl Supervisor {
     }
 
     fn check_for_stall(&mut self) -> Delivery {
-        let patience = if self.is_running { STALL_PATIENCE } else { START_PATIENCE };
-        if self.streamed_until.elapsed() <= patience {
+        let timeout = if self.is_running { STALL_TIMEOUT } else { START_TIMEOUT };
+        if self.streamed_until.elapsed() <= timeout {
             return Delivery::Nothing;
         }
-        let seconds = patience.as_secs();
+        let seconds = timeout.as_secs();
         self.close(&format!("no samples for {seconds} s; check its cable and power"))
     }
 
@@ -174,12 +191,22 @@ impl Supervisor {
     }
 }
 
+impl Drop for Supervisor {
+    fn drop(&mut self) {
+        self.link = None;
+        OPEN_RADIOS.fetch_sub(1, Relaxed);
+    }
+}
+
 impl Source for Supervisor {
     fn pace(&self) -> Pace {
         Pace::Radio
     }
 
     fn read(&mut self, buffer: &mut [u8]) -> anyhow::Result<Delivery> {
+        if IS_SHUTTING_DOWN.load(Relaxed) {
+            return Ok(Delivery::End);
+        }
         Ok(match self.gather(buffer) {
             None => self.wait_or_reopen(),
             Some(Ok(bytes @ Delivery::Bytes(_))) => {

@@ -3,71 +3,113 @@
 use std::fmt;
 use std::fs::{self, OpenOptions};
 use std::io::ErrorKind;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
+use super::holders;
 use crate::output::terminal_text;
 
-pub(super) const NO_DEVICE: &str =
-    "no device found: plug in an RTL-SDR dongle, or name another radio with --device";
-
-const NO_PERMISSION: &str = "no permission to open the dongle: install the rtl-sdr package for its \
-    udev rules, join their group (`sudo usermod -aG plugdev $USER`), log in again and replug it";
-
-const KERNEL_DRIVER: &str = "the kernel's DVB driver holds the dongle: run `sudo modprobe -r \
-    dvb_usb_rtl28xxu`, and put `blacklist dvb_usb_rtl28xxu` in /etc/modprobe.d/rtl-sdr.conf to keep it away";
-
-const BUSY: &str = "another program is using the dongle: stop it (rtl_433, rtl_tcp, wmbusmeters or \
-    another wmbus-rx), or choose a second dongle with --device";
-
-const NO_MATCH: &str = "no dongle has that index or serial: see `wmbus-rx listen --list-devices`";
+/// What stands between us and a dongle. It prints with its cure.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Obstacle {
+    NoDevice,
+    NoMatch,
+    NoPermission,
+    KernelDriver,
+    Busy,
+}
 
 /// What librtlsdr prints, most telling first. -3 and -6 are libusb's codes for access and busy.
-const MESSAGES: [(&str, &str); 7] = [
-    ("usb_open error -3", NO_PERMISSION),
-    ("fix the device permissions", NO_PERMISSION),
-    ("Kernel driver is active", KERNEL_DRIVER),
-    ("Detaching kernel driver failed", KERNEL_DRIVER),
-    ("usb_claim_interface error -6", BUSY),
-    ("No supported devices found", NO_DEVICE),
-    ("No matching devices found", NO_MATCH),
+const MESSAGES: [(&str, Obstacle); 7] = [
+    ("usb_open error -3", Obstacle::NoPermission),
+    ("fix the device permissions", Obstacle::NoPermission),
+    ("Kernel driver is active", Obstacle::KernelDriver),
+    ("Detaching kernel driver failed", Obstacle::KernelDriver),
+    ("usb_claim_interface error -6", Obstacle::Busy),
+    ("No supported devices found", Obstacle::NoDevice),
+    ("No matching devices found", Obstacle::NoMatch),
 ];
 
-/// The cause and cure of a failure, if the driver's messages tell them.
-pub(super) fn explain(messages: &str) -> Option<String> {
-    MESSAGES.iter().find(|(text, _)| messages.contains(text)).map(|(_, cure)| (*cure).to_owned())
+impl Obstacle {
+    /// The cause of a failure, if the driver's messages tell it.
+    pub fn in_messages(messages: &str) -> Option<Self> {
+        MESSAGES.iter().find(|(text, _)| messages.contains(text)).map(|(_, obstacle)| *obstacle)
+    }
+
+    /// Whether opening is sure to fail. Debian's librtlsdr detaches the kernel's driver by itself.
+    pub fn is_certain(&self) -> bool {
+        *self != Self::KernelDriver
+    }
+}
+
+impl fmt::Display for Obstacle {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::NoDevice => {
+                "no device found: plug in an RTL-SDR dongle, or name another radio with --device"
+            }
+            Self::NoMatch => {
+                "no dongle has that index or serial: see `wmbus-rx listen --list-devices`"
+            }
+            Self::NoPermission => {
+                "no permission to open the dongle: install the rtl-sdr package for its udev rules, \
+                join their group (`sudo usermod -aG plugdev $USER`), log in again and replug it"
+            }
+            Self::KernelDriver => {
+                "the kernel's DVB driver holds the dongle: run `sudo modprobe -r dvb_usb_rtl28xxu`, \
+                and put `blacklist dvb_usb_rtl28xxu` in /etc/modprobe.d/rtl-sdr.conf to keep it away"
+            }
+            Self::Busy => return f.write_str(&describe_busy(&dongles().unwrap_or_default())),
+        })
+    }
+}
+
+fn describe_busy(dongles: &[UsbDongle]) -> String {
+    let claimed = dongles.iter().filter(|dongle| dongle.obstacle == Some(Obstacle::Busy));
+    let nodes: Vec<_> = claimed.map(|dongle| dongle.node.clone()).collect();
+    let cure = "stop it, or choose a second dongle with --device";
+    match holders::describe(&nodes) {
+        Some(holder) => format!("another program is using the dongle, {holder}: {cure}"),
+        None => format!(
+            "another program is using the dongle (`sudo fuser -v /dev/bus/usb/*/*` shows which): {cure}"
+        ),
+    }
 }
 
 /// What stands between us and every dongle, if the system shows it.
-pub(super) fn obstacle() -> Option<&'static str> {
+pub(super) fn obstacle() -> Option<Obstacle> {
     common_obstacle(&dongles()?)
 }
 
-fn common_obstacle(dongles: &[Dongle]) -> Option<&'static str> {
-    let Some(first) = dongles.first() else { return Some(NO_DEVICE) };
+fn common_obstacle(dongles: &[UsbDongle]) -> Option<Obstacle> {
+    let Some(first) = dongles.first() else { return Some(Obstacle::NoDevice) };
     first.obstacle.filter(|_| dongles.iter().all(|dongle| dongle.obstacle.is_some()))
 }
 
 /// An RTL2832 on USB.
 #[derive(Debug)]
-pub(super) struct Dongle {
-    pub serial: Option<String>,
-    product: String,
-    obstacle: Option<&'static str>,
+pub(super) struct UsbDongle {
+    pub serial: String,
+    pub product: String,
+    node: PathBuf,
+    obstacle: Option<Obstacle>,
 }
 
-impl fmt::Display for Dongle {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.product)?;
-        self.obstacle.map_or(Ok(()), |obstacle| write!(f, " ({obstacle})"))
+impl UsbDongle {
+    /// Why it is sure not to open.
+    pub fn warning(&self) -> Option<String> {
+        Some(match self.obstacle.filter(Obstacle::is_certain)? {
+            Obstacle::Busy => describe_busy(std::slice::from_ref(self)),
+            obstacle => obstacle.to_string(),
+        })
     }
 }
 
 /// The dongles with Realtek's own ids, which nearly all have. `None` where there is no sysfs.
-pub(super) fn dongles() -> Option<Vec<Dongle>> {
+pub(super) fn dongles() -> Option<Vec<UsbDongle>> {
     dongles_under(Path::new("/"))
 }
 
-fn dongles_under(root: &Path) -> Option<Vec<Dongle>> {
+fn dongles_under(root: &Path) -> Option<Vec<UsbDongle>> {
     let buses = root.join("sys/bus");
     let devices = fs::read_dir(buses.join("usb/devices")).into_iter().flatten().flatten();
     let mut folders: Vec<_> = devices.map(|device| device.path()).collect();
@@ -75,7 +117,7 @@ fn dongles_under(root: &Path) -> Option<Vec<Dongle>> {
     buses.exists().then(|| folders.iter().filter_map(|folder| dongle(root, folder)).collect())
 }
 
-fn dongle(root: &Path, folder: &Path) -> Option<Dongle> {
+fn dongle(root: &Path, folder: &Path) -> Option<UsbDongle> {
     let attribute = |name: &str| {
         let text = fs::read_to_string(folder.join(name)).ok()?;
         Some(terminal_text(text.trim()).into_owned())
@@ -84,19 +126,20 @@ fn dongle(root: &Path, folder: &Path) -> Option<Dongle> {
         return None;
     }
     let node = format!("dev/bus/usb/{:0>3}/{:0>3}", attribute("busnum")?, attribute("devnum")?);
-    let opened = OpenOptions::new().read(true).write(true).open(root.join(node));
+    let node = root.join(node);
+    let opened = OpenOptions::new().read(true).write(true).open(&node);
     let interface = folder.join(format!("{}:1.0", folder.file_name()?.display()));
     let driver = fs::read_link(interface.join("driver")).unwrap_or_default();
     let obstacle = match driver.file_name().and_then(|name| name.to_str()) {
         _ if opened.is_err_and(|error| error.kind() == ErrorKind::PermissionDenied) => {
-            Some(NO_PERMISSION)
+            Some(Obstacle::NoPermission)
         }
-        Some("usbfs") => Some(BUSY),
-        Some(_) => Some(KERNEL_DRIVER),
+        Some("usbfs") => Some(Obstacle::Busy),
+        Some(_) => Some(Obstacle::KernelDriver),
         None => None,
     };
     let product = attribute("product").unwrap_or_else(|| "RTL2832U".to_owned());
-    Some(Dongle { serial: attribute("serial"), product, obstacle })
+    Some(UsbDongle { serial: attribute("serial").unwrap_or_default(), product, node, obstacle })
 }
 
 #[cfg(all(test, unix))]
@@ -126,11 +169,13 @@ mod tests {
         let obstacle = || dongles_under(root.path()).map(|dongles| common_obstacle(&dongles));
         assert_eq!(obstacle(), None);
         plug_in(root.path(), "1-1", "8153", Some("r8152"));
-        assert_eq!(obstacle(), Some(Some(NO_DEVICE)));
+        assert_eq!(obstacle(), Some(Some(Obstacle::NoDevice)));
         plug_in(root.path(), "1-3", "2838", Some("usbfs"));
-        assert_eq!(obstacle(), Some(Some(BUSY)));
+        assert_eq!(obstacle(), Some(Some(Obstacle::Busy)));
         plug_in(root.path(), "1-2", "2838", Some("dvb_usb_rtl28xxu"));
-        assert_eq!(obstacle(), Some(Some(KERNEL_DRIVER)));
+        assert_eq!(obstacle(), Some(Some(Obstacle::KernelDriver)));
+        let bound = &dongles_under(root.path()).unwrap()[0];
+        assert_eq!(bound.warning(), None, "the driver may yet be detached");
         plug_in(root.path(), "1-4", "2832", None);
         assert_eq!(obstacle(), Some(None));
     }
