@@ -5,11 +5,11 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use super::UsageError;
-use super::broker::{self, ConnectionArgs};
+use super::broker::ConnectionArgs;
 use super::common::{DecodeArgs, OutputArgs};
 use super::radio::{interrupted, say, stand_in_for_time};
 use crate::diagnosis::count;
-use crate::mqtt::{Batch, Collector};
+use crate::mqtt::{Batch, Collector, ListedMeters};
 use crate::output::{Format, Printer};
 use wmbus_telegram::oms::Decoder;
 use wmbus_telegram::telegram::IdFilter;
@@ -58,7 +58,7 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
         round.decode_stored(&mut decoder)?;
     }
     let filter = args.decoding.filter();
-    let listed = broker::listed(decoder.keys(), filter.clone());
+    let listed = ListedMeters::new(decoder.keys(), filter.clone());
     say(format_args!("collecting from {} under {}/", settings.broker, settings.prefix));
 
     // The first look at the flag installs the signal handlers, which must precede `online`.

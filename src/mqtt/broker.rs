@@ -6,15 +6,17 @@ use std::str::FromStr;
 use percent_encoding::percent_decode_str;
 use zeroize::Zeroizing;
 
-const DEFAULT_PORT: u16 = 1883;
+const PLAIN_PORT: u16 = 1883;
+const TLS_PORT: u16 = 8883;
 /// MQTT writes the length of a string in 16 bits, and rumqttc does not check that it fits.
 const MAX_CREDENTIAL_BYTES: usize = u16::MAX as usize;
 
-/// A broker, parsed from `mqtt://[USER[:PASSWORD]@]HOST[:PORT]`. It prints without its credentials.
+/// A broker, parsed from `mqtt[s]://[USER[:PASSWORD]@]HOST[:PORT]`. It prints without its credentials.
 #[derive(Clone)]
 pub(crate) struct Broker {
     pub(super) host: String,
     pub(super) port: u16,
+    uses_tls: bool,
     pub(super) user: Option<String>,
     pub(super) password: Zeroizing<String>,
 }
@@ -22,9 +24,7 @@ pub(crate) struct Broker {
 /// Why a broker's URL was refused. No message quotes the URL, which may hold a password.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 pub(crate) enum BrokerError {
-    #[error("TLS is not built in; point mqtt:// at a local bridge or tunnel")]
-    Tls,
-    #[error("the URL must start with mqtt://")]
+    #[error("the URL must start with mqtt:// or mqtts://")]
     Scheme,
     #[error("the URL needs a host name or address, as in mqtt://localhost or mqtt://[::1]")]
     Host,
@@ -39,6 +39,10 @@ pub(crate) enum BrokerError {
 }
 
 impl Broker {
+    pub(crate) fn uses_tls(&self) -> bool {
+        self.uses_tls
+    }
+
     /// Sets the password, in place of any that the URL gave.
     pub(crate) fn with_password(mut self, password: &str) -> Result<Self, BrokerError> {
         if self.user.is_none() {
@@ -58,17 +62,19 @@ impl FromStr for Broker {
     fn from_str(url: &str) -> Result<Self, BrokerError> {
         let url = url.trim();
         let (scheme, rest) = url.split_once("://").unwrap_or(("mqtt", url));
-        match scheme.to_ascii_lowercase().as_str() {
-            "mqtt" | "tcp" => {}
-            "mqtts" | "ssl" | "tls" => return Err(BrokerError::Tls),
+        let uses_tls = match scheme.to_ascii_lowercase().as_str() {
+            "mqtt" | "tcp" => false,
+            "mqtts" | "ssl" | "tls" => true,
             _ => return Err(BrokerError::Scheme),
-        }
+        };
         // The last `@` ends the credentials, so that passwords work without being escaped.
         let (credentials, place) = rest.rsplit_once('@').unwrap_or(("", rest));
         let (user, password) = credentials.split_once(':').unwrap_or((credentials, ""));
         let (host, port) = host_and_port(place.strip_suffix('/').unwrap_or(place))?;
+        let port = port.unwrap_or(if uses_tls { TLS_PORT } else { PLAIN_PORT });
         let user = Some(unescape(user)?).filter(|user| !user.is_empty());
-        let broker = Self { host: host.to_owned(), port, user, password: Zeroizing::default() };
+        let broker =
+            Self { host: host.to_owned(), port, uses_tls, user, password: Zeroizing::default() };
         if password.is_empty() {
             return Ok(broker);
         }
@@ -76,7 +82,7 @@ impl FromStr for Broker {
     }
 }
 
-fn host_and_port(place: &str) -> Result<(&str, u16), BrokerError> {
+fn host_and_port(place: &str) -> Result<(&str, Option<u16>), BrokerError> {
     if place.contains(['/', '?', '#']) {
         return Err(BrokerError::Path);
     }
@@ -88,10 +94,10 @@ fn host_and_port(place: &str) -> Result<(&str, u16), BrokerError> {
         return Err(BrokerError::Host);
     }
     if port.is_empty() {
-        return Ok((host, DEFAULT_PORT));
+        return Ok((host, None));
     }
     let port = port.strip_prefix(':').and_then(|digits| digits.parse().ok());
-    Ok((host, port.filter(|&port| port != 0).ok_or(BrokerError::Port)?))
+    Ok((host, Some(port.filter(|&port| port != 0).ok_or(BrokerError::Port)?)))
 }
 
 fn unescape(text: &str) -> Result<String, BrokerError> {
@@ -123,6 +129,7 @@ mod tests {
         for (url, place) in [
             ("mqtt://localhost", "localhost:1883"),
             ("MQTT://localhost:1884/", "localhost:1884"),
+            ("mqtts://localhost", "localhost:8883"),
             ("127.0.0.1:99", "127.0.0.1:99"),
             ("tcp://[::1]:1884", "[::1]:1884"),
         ] {
@@ -141,7 +148,6 @@ mod tests {
     #[test]
     fn names_what_is_wrong() {
         for (url, error) in [
-            ("mqtts://localhost", BrokerError::Tls),
             ("http://localhost", BrokerError::Scheme),
             ("mqtt://", BrokerError::Host),
             ("mqtt://user:secret", BrokerError::Port),

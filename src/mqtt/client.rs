@@ -1,7 +1,7 @@
 //! A thread that stays connected to the broker and empties the outbox.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
@@ -12,21 +12,24 @@ use rumqttc::{
 };
 
 use super::connection::{Connection, ConnectionError};
-use super::outbox::{Message, Outbox, RESERVED_PACKET_ID};
+use super::outbox::{Message, Outbox, RESERVED_PACKET_ID, Retention};
 use super::topics::{OFFLINE, ONLINE};
-use super::{Error, Settings};
+use super::{Error, Settings, name_check};
 
 const KEEP_ALIVE: Duration = Duration::from_secs(30);
 const FIRST_RETRY: Duration = Duration::from_millis(250);
 pub(super) const LONGEST_RETRY: Duration = Duration::from_secs(4);
 /// How long a file, or the end of the program, waits for a broker that takes nothing.
-pub(super) const PATIENCE: Duration = Duration::from_secs(20);
+pub(super) const STALL_TIMEOUT: Duration = Duration::from_secs(20);
+/// A rival that waits for our name asks for it every few seconds.
+const RIVAL_WARNING_INTERVAL: Duration = Duration::from_secs(3600);
 
 /// Who we are to the broker.
 pub(super) struct Session {
     pub(super) client_id: String,
-    /// Whether the broker should keep messages for us while we are away.
-    pub(super) persistent: bool,
+    /// With this, the broker keeps messages for us while we are away. It is the topic on which a
+    /// client asks, before it takes this id, whether anyone has it.
+    pub(super) persistent_with_ping: Option<String>,
     /// Holds `online` or `offline`, retained.
     pub(super) status_topic: String,
     pub(super) subscriptions: Vec<String>,
@@ -55,6 +58,7 @@ pub(super) struct Client {
 struct Shared {
     outbox: Outbox,
     connections: AtomicU64,
+    is_connected: AtomicBool,
 }
 
 impl Client {
@@ -66,10 +70,16 @@ impl Client {
     ) -> Result<Self, Error> {
         let shared = Arc::new(Shared::default());
         let (running, stop) = bounded(0);
-        let mut worker =
-            Worker { settings: settings.clone(), session, listener, shared: shared.clone(), stop };
+        let mut worker = Worker {
+            settings: settings.clone(),
+            session,
+            listener,
+            shared: shared.clone(),
+            stop,
+            warned_of_rival: None,
+        };
         let first = worker.connect().and_then(|connection| worker.catch_up(connection));
-        if let Err(cause @ (ConnectionError::Refused(_) | ConnectionError::Protocol)) = first {
+        if let Some(cause) = first.as_ref().err().filter(|cause| cause.is_lasting()) {
             let broker = settings.broker.to_string();
             return Err(Error::Refused { broker, cause: cause.to_string() });
         }
@@ -96,8 +106,16 @@ impl Client {
         self.shared.connections.load(Ordering::Relaxed)
     }
 
+    pub(super) fn is_connected(&self) -> bool {
+        self.shared.is_connected.load(Ordering::Relaxed)
+    }
+
     pub(super) fn wait_for_room(&self) -> Result<(), Error> {
-        if self.shared.outbox.wait_for_room(PATIENCE) { Ok(()) } else { Err(self.undelivered()) }
+        if self.shared.outbox.wait_for_room(STALL_TIMEOUT) {
+            Ok(())
+        } else {
+            Err(self.undelivered())
+        }
     }
 
     /// Waits until the broker has acknowledged everything.
@@ -106,11 +124,11 @@ impl Client {
         if outbox.wait_until_empty(Duration::from_secs(1)) {
             return Ok(());
         }
-        let (count, seconds) = (outbox.len(), PATIENCE.as_secs());
+        let (count, seconds) = (outbox.len(), STALL_TIMEOUT.as_secs());
         (self.settings.notify)(&format!(
             "waiting up to {seconds} s to deliver {count} MQTT messages"
         ));
-        if outbox.wait_until_empty(PATIENCE) { Ok(()) } else { Err(self.undelivered()) }
+        if outbox.wait_until_empty(STALL_TIMEOUT) { Ok(()) } else { Err(self.undelivered()) }
     }
 
     /// Says `offline` and disconnects.
@@ -139,6 +157,7 @@ struct Worker<L> {
     listener: L,
     shared: Arc<Shared>,
     stop: Receiver<()>,
+    warned_of_rival: Option<Instant>,
 }
 
 impl<L: Listener> Worker<L> {
@@ -149,6 +168,7 @@ impl<L: Listener> Worker<L> {
         loop {
             let began = Instant::now();
             let Err(cause) = attempt.and_then(|connection| self.serve(connection)) else { return };
+            self.shared.is_connected.store(false, Ordering::Relaxed);
             self.shared.outbox.recall();
             self.listener.outage(false);
             if cause.to_string() != reported {
@@ -173,36 +193,40 @@ impl<L: Listener> Worker<L> {
     }
 
     fn connect(&mut self) -> Result<Connection, ConnectionError> {
-        let Session { client_id, persistent, status_topic, subscriptions } = &self.session;
+        let Session { client_id, persistent_with_ping, status_topic, subscriptions } =
+            &self.session;
+        if let Some(ping_topic) = persistent_with_ping {
+            name_check::check(&self.settings, client_id, status_topic, ping_topic)?;
+        }
         let mut hello = Connect::new(client_id);
         hello.keep_alive = KEEP_ALIVE.as_secs() as u16;
-        hello.clean_session = !persistent;
+        hello.clean_session = persistent_with_ping.is_none();
         hello.last_will = Some(LastWill::new(status_topic, OFFLINE, QoS::AtLeastOnce, true));
-        let mut connection = Connection::open(&self.settings.broker, hello)?;
+        let mut connection = Connection::open(&self.settings, hello)?;
 
         // Subscribing comes before `online`, so that nobody's answer to that is missed.
         let filter = |topic: &String| SubscribeFilter::new(topic.clone(), QoS::AtLeastOnce);
-        let filters = subscriptions.iter().chain([status_topic]).map(filter).collect();
+        let filters = subscriptions
+            .iter()
+            .chain([status_topic])
+            .chain(persistent_with_ping)
+            .map(filter)
+            .collect();
         connection.send(&Packet::Subscribe(Subscribe { pkid: RESERVED_PACKET_ID, filters }))?;
         connection.send(&self.status(ONLINE))?;
         self.shared.connections.fetch_add(1, Ordering::Relaxed);
+        self.shared.is_connected.store(true, Ordering::Relaxed);
         Ok(connection)
     }
 
-    /// Takes in the retained messages, which a broker sends ahead of its answer to a ping.
+    /// Takes in the retained messages.
     fn catch_up(&mut self, mut connection: Connection) -> Result<Connection, ConnectionError> {
-        if self.session.persistent {
+        if self.session.persistent_with_ping.is_some() {
             // Its backlog could fill the listener's channel before anyone reads from that.
             return Ok(connection);
         }
-        connection.send(&Packet::PingReq)?;
-        let deadline = Instant::now() + Duration::from_secs(1);
-        while Instant::now() < deadline {
-            match connection.receive()? {
-                Some(Packet::PingResp) => break,
-                Some(packet) => self.handle(packet, &mut connection)?,
-                None => {}
-            }
+        for packet in connection.receive_retained()? {
+            self.handle(packet, &mut connection)?;
         }
         Ok(connection)
     }
@@ -214,7 +238,7 @@ impl<L: Listener> Worker<L> {
         while self.stop.try_recv() != Err(TryRecvError::Disconnected) {
             while let Some((packet_id, message)) = self.shared.outbox.next_to_send() {
                 let mut publish = Publish::new(message.topic, QoS::AtLeastOnce, message.payload);
-                (publish.pkid, publish.retain) = (packet_id, message.retain);
+                (publish.pkid, publish.retain) = (packet_id, message.retention != Retention::None);
                 connection.send(&Packet::Publish(publish))?;
             }
             if let Some(packet) = connection.receive()? {
@@ -231,7 +255,9 @@ impl<L: Listener> Worker<L> {
             }
         }
         // If the farewell is lost, the broker publishes our last will, which says the same.
-        let _ = self.say_farewell(connection);
+        if connection.send(&self.status(OFFLINE)).is_ok() {
+            connection.close();
+        }
         Ok(())
     }
 
@@ -243,7 +269,9 @@ impl<L: Listener> Worker<L> {
         match packet {
             Packet::PubAck(ack) => self.shared.outbox.acknowledge(ack.pkid),
             Packet::Publish(publish) => {
-                if publish.topic != self.session.status_topic {
+                if self.session.persistent_with_ping.as_ref() == Some(&publish.topic) {
+                    self.answer_rival(connection)?;
+                } else if publish.topic != self.session.status_topic {
                     self.listener.message(&publish.topic, &publish.payload);
                 } else if publish.payload == OFFLINE && !publish.retain {
                     // After a power cut, the last will of the run before comes when we are long back.
@@ -267,15 +295,16 @@ impl<L: Listener> Worker<L> {
         Ok(())
     }
 
-    fn say_farewell(&self, mut connection: Connection) -> Result<(), ConnectionError> {
-        connection.send(&self.status(OFFLINE))?;
-        connection.send(&Packet::Disconnect)?;
-        // Closing with unread bytes resets the connection, so let the broker hang up first.
-        let deadline = Instant::now() + Duration::from_secs(1);
-        while Instant::now() < deadline {
-            connection.receive()?;
+    fn answer_rival(&mut self, connection: &mut Connection) -> Result<(), ConnectionError> {
+        if self.warned_of_rival.is_none_or(|at| at.elapsed() > RIVAL_WARNING_INTERVAL) {
+            self.warned_of_rival = Some(Instant::now());
+            (self.settings.notify)(&format!(
+                "another collector was started under the name {}, and is turned away: give each \
+                 its own --mqtt-name",
+                self.settings.name
+            ));
         }
-        Ok(())
+        connection.send(&self.status(ONLINE))
     }
 
     /// Sent past the outbox, as a status is of no use on a later connection.

@@ -6,12 +6,12 @@ use std::time::{Duration, Instant};
 use crossbeam_channel::{Receiver, Sender, bounded};
 
 use super::client::{Client, LONGEST_RETRY, Listener, Session};
-use super::merge::{Merger, Outcome, Transmission};
-use super::outbox::Message;
+use super::merge::{Merged, Merger, Transmission};
+use super::meter_topics::MeterTopics;
+use super::outbox::{Message, Retention};
 use super::payload::{self, RawFrame, Receipt};
-use super::readings::MeterTopics;
 use super::topics::ANY;
-use super::{Error, Listed, Name, Settings};
+use super::{Error, ListedMeters, Name, Settings};
 use crate::output::terminal_text;
 use wmbus_telegram::telegram::Report;
 
@@ -46,21 +46,21 @@ impl Collector {
     pub(crate) fn start(
         settings: Settings,
         window: Duration,
-        listed: Listed,
+        listed: ListedMeters,
     ) -> Result<Self, Error> {
         let Settings { prefix, name, notify, .. } = &settings;
         let status_topic = prefix.collector_status(name);
-        let meters = MeterTopics::new(&settings, status_topic.clone(), listed);
         let session = Session {
             // The same on every start, so that the broker hands over what it kept meanwhile.
             client_id: format!("{prefix}/collectors/{name}").replace('/', ":"),
-            persistent: true,
-            status_topic,
+            persistent_with_ping: Some(prefix.collector_ping(name)),
+            status_topic: status_topic.clone(),
             subscriptions: vec![prefix.frames(ANY)],
         };
         let (frames, intake) = bounded(INTAKE_FRAMES);
         let client =
             Client::start(&settings, session, Intake { frames, notify: *notify, ignored: 0 })?;
+        let meters = MeterTopics::new(&settings, status_topic, listed);
         let (merger, connections) = (Merger::new(window), client.connections());
         Ok(Self {
             settings,
@@ -73,8 +73,13 @@ impl Collector {
         })
     }
 
+    pub(crate) fn is_connected(&self) -> bool {
+        self.client.is_connected()
+    }
+
     /// Waits briefly for frames. The batch is often empty.
     pub(crate) fn next_batch(&mut self) -> Batch {
+        self.meters.tick();
         let first = self.intake.recv_timeout(POLL_INTERVAL).ok();
         let mut batch = self.take_in(first);
         let now = Instant::now();
@@ -98,9 +103,9 @@ impl Collector {
         let mut batch = Batch::default();
         for copy in first.into_iter().chain(self.intake.try_iter().take(INTAKE_FRAMES)) {
             match self.merger.add(copy, Instant::now()) {
-                Outcome::Waiting => {}
-                Outcome::Late(copy) => batch.late.push(copy),
-                Outcome::Repeated(copy) => batch.repeated.push(copy),
+                Merged::Waiting => {}
+                Merged::Late(copy) => batch.late.push(copy),
+                Merged::Repeated(copy) => batch.repeated.push(copy),
             }
         }
         batch
@@ -122,13 +127,14 @@ impl Collector {
             for sequences in sequences.chunks(INTAKE_FRAMES) {
                 let topic = self.settings.prefix.receipts(&receiver);
                 let payload = payload::encode(&Receipt { run, sequences: sequences.to_vec() });
-                self.client.send(Message { topic, payload, retain: false });
+                self.client.send(Message { topic, payload, retention: Retention::None });
             }
         }
     }
 
     /// Delivers what is queued, and says `offline`.
     pub(crate) fn finish(self) -> Result<(), Error> {
+        self.meters.finish();
         drop(self.intake);
         let outcome = self.client.flush();
         self.client.stop();

@@ -1,29 +1,40 @@
-//! One TCP connection to a broker, carrying MQTT 3.1.1 packets.
+//! One TCP or TLS connection to a broker, carrying MQTT 3.1.1 packets.
 //!
 //! Only rumqttc's packet codec is used. Its event loop (0.25) does not suit a receiver that must lose
 //! nothing: it discards unacknowledged and queued publishes when the broker comes back without a
 //! session, and drops the connection at any oversized packet, which a retained one repeats for ever.
 
 use std::io::{self, ErrorKind, Read, Write};
-use std::net::TcpStream;
 use std::time::{Duration, Instant};
 
 use rumqttc::{Connect, ConnectReturnCode, Packet};
 
-use super::Broker;
+use super::{Name, Settings, tls};
 use crate::tcp;
 
 /// The longest that [`Connection::receive`] blocks, and so the longest that a new message waits.
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
 /// Longer incoming messages are cut to this size. Ours stay under 2 KiB.
 const MAX_INCOMING_BYTES: usize = 128 * 1024;
+const RETAINED_TIMEOUT: Duration = Duration::from_secs(2);
+/// Any more wait for the main loop, so that they cannot fill the memory.
+const MAX_RETAINED_PACKETS: usize = 128;
 
 #[derive(Debug, thiserror::Error)]
 pub(super) enum ConnectionError {
     #[error("{0}")]
-    Io(#[from] io::Error),
+    Io(io::Error),
+    #[error("{0}")]
+    Tls(String),
     #[error("it closed the connection")]
     Closed,
+    #[error("it closed the connection before the login: check the port, and mqtt:// or mqtts://")]
+    ClosedAtOnce,
+    #[error(
+        "another collector is running there under the name {0}: stop it, or give this one \
+         another --mqtt-name"
+    )]
+    NameTaken(Name),
     #[error("it does not answer")]
     Silent,
     #[error("it does not speak MQTT 3.1.1")]
@@ -34,21 +45,59 @@ pub(super) enum ConnectionError {
     Refused(&'static str),
 }
 
+impl ConnectionError {
+    /// Whether the settings are at fault, so that trying again is of no use.
+    pub(super) fn is_lasting(&self) -> bool {
+        matches!(self, Self::Refused(_) | Self::Protocol | Self::Tls(_) | Self::NameTaken(_))
+    }
+}
+
+impl From<io::Error> for ConnectionError {
+    fn from(error: io::Error) -> Self {
+        match (tls::explain(&error), error.kind()) {
+            (Some(explanation), _) => Self::Tls(explanation),
+            (_, ErrorKind::UnexpectedEof | ErrorKind::ConnectionReset) => Self::Closed,
+            (_, ErrorKind::WouldBlock) => Self::Silent,
+            _ => Self::Io(error),
+        }
+    }
+}
+
+trait Stream: Read + Write + Send {}
+
+impl<S: Read + Write + Send> Stream for S {}
+
 pub(super) struct Connection {
-    stream: TcpStream,
+    stream: Box<dyn Stream>,
     inbox: Inbox,
 }
 
 impl Connection {
     /// Connects and logs in.
-    pub(super) fn open(broker: &Broker, mut hello: Connect) -> Result<Self, ConnectionError> {
-        let stream = tcp::connect((broker.host.as_str(), broker.port))?;
-        stream.set_read_timeout(Some(POLL_INTERVAL))?;
+    pub(super) fn open(settings: &Settings, hello: Connect) -> Result<Self, ConnectionError> {
+        Self::log_in(settings, hello).map_err(|error| match error {
+            // This is all that a broker does about TLS on a plain port, and the reverse.
+            ConnectionError::Closed => ConnectionError::ClosedAtOnce,
+            error => error,
+        })
+    }
+
+    fn log_in(settings: &Settings, mut hello: Connect) -> Result<Self, ConnectionError> {
+        let Settings { broker, tls, .. } = settings;
+        let socket = tcp::connect((broker.host.as_str(), broker.port))?;
+        let stream: Box<dyn Stream> = match tls {
+            Some(tls) => Box::new(tls.secure(&broker.host, socket.try_clone()?)?),
+            None => Box::new(socket.try_clone()?),
+        };
+        socket.set_read_timeout(Some(POLL_INTERVAL))?;
         let mut connection = Self { stream, inbox: Inbox::default() };
         if let Some(user) = &broker.user {
             hello.set_login(user, broker.password.as_str());
         }
-        connection.send(&Packet::Connect(hello))?;
+        if let Err(error) = connection.send(&Packet::Connect(hello)) {
+            // In TLS 1.3 the verdict on our certificate comes after the handshake, and says more.
+            return Err(connection.receive().err().unwrap_or(error));
+        }
 
         let deadline = Instant::now() + tcp::TIMEOUT;
         while Instant::now() < deadline {
@@ -64,7 +113,30 @@ impl Connection {
     pub(super) fn send(&mut self, packet: &Packet) -> Result<(), ConnectionError> {
         let mut bytes = Default::default();
         packet.write(&mut bytes, usize::MAX).map_err(|_| ConnectionError::Protocol)?;
-        Ok(self.stream.write_all(&bytes)?)
+        self.stream.write_all(&bytes)?;
+        Ok(self.stream.flush()?)
+    }
+
+    /// What a new subscription brings, which a broker sends ahead of its answer to a ping.
+    pub(super) fn receive_retained(&mut self) -> Result<Vec<Packet>, ConnectionError> {
+        self.send(&Packet::PingReq)?;
+        let (mut packets, deadline) = (Vec::new(), Instant::now() + RETAINED_TIMEOUT);
+        while Instant::now() < deadline && packets.len() < MAX_RETAINED_PACKETS {
+            match self.receive()? {
+                Some(Packet::PingResp) => break,
+                packet => packets.extend(packet),
+            }
+        }
+        Ok(packets)
+    }
+
+    /// Says goodbye, which keeps the broker from publishing our last will.
+    pub(super) fn close(mut self) {
+        // Closing with unread bytes resets the connection, so let the broker hang up first.
+        let deadline = Instant::now() + Duration::from_secs(1);
+        if self.send(&Packet::Disconnect).is_ok() {
+            while Instant::now() < deadline && self.receive().is_ok() {}
+        }
     }
 
     /// The next packet, if one is complete within the poll interval.

@@ -1,36 +1,83 @@
 //! Home Assistant discovery: one sensor for each reading, described by its quantity and unit.
 
 use serde_json::{Value as Json, json};
+use wmbus_telegram::meters::Reading;
+use wmbus_telegram::records::{Address, DeviceType, Label, Moment, Quantity, Unit, Value};
+use wmbus_telegram::telegram::Telegram;
 
 use super::Prefix;
-use super::outbox::Message;
-use super::topics::slug;
-use wmbus_telegram::meters::Reading;
-use wmbus_telegram::records::{Address, DeviceType, Moment, Quantity, Value};
+use super::outbox::{Message, Retention};
+use super::topics::{SensorTopics, slug};
+
+/// What is known of a meter beyond its address. Not every telegram tells all of it.
+#[derive(Clone, Default, PartialEq)]
+pub(super) struct Identity {
+    name: Option<String>,
+    model: Option<Label>,
+    medium: Option<DeviceType>,
+}
+
+impl Identity {
+    pub(super) fn update(&mut self, telegram: &Telegram) {
+        self.name = telegram.name.clone().or(self.name.take());
+        self.model = telegram.model.clone().or(self.model.take());
+        self.medium = telegram.medium.or(self.medium);
+    }
+}
+
+/// All of a reading that decides what sensor it gets.
+#[derive(PartialEq)]
+pub(super) struct SensorKind {
+    value: ValueKind,
+    quantity: Quantity,
+    unit: Option<Unit>,
+}
+
+#[derive(PartialEq)]
+enum ValueKind {
+    Number,
+    Date,
+    /// A meter's local time has no zone, which Home Assistant demands, and so is text.
+    UtcTime,
+    Text,
+}
+
+impl SensorKind {
+    pub(super) fn of(reading: &Reading) -> Self {
+        let value = match reading.value {
+            Value::Number(_) => ValueKind::Number,
+            Value::Moment(Moment::Date(_)) => ValueKind::Date,
+            Value::Moment(Moment::Utc(_)) => ValueKind::UtcTime,
+            _ => ValueKind::Text,
+        };
+        Self { value, quantity: reading.quantity, unit: reading.unit.clone() }
+    }
+}
 
 /// A meter as Home Assistant sees it.
 pub(super) struct Device<'a> {
     pub(super) discovery: &'a Prefix,
     pub(super) address: &'a Address,
-    pub(super) model: Option<&'a str>,
-    pub(super) state_topic: &'a str,
+    pub(super) identity: &'a Identity,
+    pub(super) topics: &'a SensorTopics,
     pub(super) availability_topic: &'a str,
 }
 
 impl Device<'_> {
-    pub(super) fn sensor(&self, name: &str, reading: &Reading) -> Message {
-        let is_number = matches!(reading.value, Value::Number(_));
-        // Not every telegram has every reading. Only sensors with a unit skip an empty result.
-        let otherwise = if is_number && reading.unit.is_some() { "''" } else { "this.state" };
-        let template = format!(
-            "{{{{ value_json.readings['{name}'].value if '{name}' in value_json.readings else {otherwise} }}}}"
-        );
-        let mut config = json!({ "value_template": template });
-        let unit = reading.unit.as_ref().map(|unit| unit.as_str().replace("m3", "m³"));
-        if let Some(class) = device_class(reading, unit.as_deref(), self.address.device_type) {
+    pub(super) fn sensor(&self, name: &str, kind: &SensorKind, expire_after_s: u32) -> Message {
+        let is_number = kind.value == ValueKind::Number;
+        // An invalid value is `null`, whose rendering `None` Home Assistant takes for unknown.
+        let mut config = json!({
+            "name": title(name),
+            "state_topic": self.topics.reading(name),
+            "value_template": "{{ value_json.value }}",
+            "expire_after": expire_after_s,
+        });
+        let unit = kind.unit.as_ref().map(|unit| unit.as_str().replace("m3", "m³"));
+        if let Some(class) = device_class(kind, unit.as_deref(), self.medium()) {
             config["device_class"] = class.into();
         }
-        if let Some(class) = state_class(name, reading).filter(|_| is_number) {
+        if let Some(class) = state_class(name, kind).filter(|_| is_number) {
             config["state_class"] = class.into();
         }
         if let Some(unit) = unit.filter(|_| is_number) {
@@ -39,36 +86,66 @@ impl Device<'_> {
         self.entity("sensor", name, config)
     }
 
-    /// On while the meter reports any alarm, with their names as an attribute.
-    pub(super) fn alarm(&self) -> Message {
-        let config = json!({
+    /// The entities that every meter has, with or without readings.
+    pub(super) fn alarm_and_diagnostics(&self, expire_after_s: u32) -> [Message; 4] {
+        let alarm = json!({
+            "name": "Alarm",
             "device_class": "problem",
-            "value_template": "{{ 'ON' if value_json.get('alarms') else 'OFF' }}",
-            "json_attributes_topic": self.state_topic,
-            "json_attributes_template": "{{ {'alarms': value_json.get('alarms', [])} | tojson }}",
+            "state_topic": self.topics.alarms(),
+            "value_template": "{{ 'ON' if value_json.alarms else 'OFF' }}",
+            "json_attributes_topic": self.topics.alarms(),
+            "expire_after": expire_after_s,
         });
-        self.entity("binary_sensor", "alarm", config)
+        // Home Assistant knows no dBFS, and dBm would claim a calibration.
+        let signal = json!({
+            "name": "Signal",
+            "device_class": "signal_strength",
+            "state_class": "measurement",
+            "unit_of_measurement": "dB",
+            "expire_after": expire_after_s,
+        });
+        let status = json!({ "name": "Telegram status", "expire_after": expire_after_s });
+        // It matters most when the meter has fallen silent, and so never expires.
+        let last_heard = json!({ "name": "Last heard", "device_class": "timestamp" });
+        [
+            self.entity("binary_sensor", "alarm", alarm),
+            self.diagnostic("signal", "rssi_dbfs", signal),
+            self.diagnostic("status", "status", status),
+            self.diagnostic("last_heard", "time", last_heard),
+        ]
     }
 
-    fn entity(&self, component: &str, name: &str, mut config: Json) -> Message {
+    fn diagnostic(&self, name: &str, field: &str, mut config: Json) -> Message {
+        config["entity_category"] = "diagnostic".into();
+        config["state_topic"] = self.topics.reception().into();
+        config["value_template"] = format!("{{{{ value_json.{field} }}}}").into();
+        // A meter may have a reading of the bare name.
+        self.entity("sensor", &format!("diagnostic_{name}"), config)
+    }
+
+    fn medium(&self) -> DeviceType {
+        self.identity.medium.unwrap_or(self.address.device_type)
+    }
+
+    /// Ids follow from the address alone, so that a meter keeps its history when it is renamed.
+    fn entity(&self, component: &str, id_in_device: &str, mut config: Json) -> Message {
         let Address { manufacturer, id, device_type, .. } = self.address;
         let node = slug(&format!("wmbus_{manufacturer}_{id}_{device_type}")).to_lowercase();
-        config["name"] = title(name).into();
-        config["unique_id"] = format!("{node}_{name}").into();
-        config["state_topic"] = self.state_topic.into();
+        let unnamed = || format!("{} {id}", title(&self.medium().to_string()));
+        config["unique_id"] = format!("{node}_{id_in_device}").into();
         config["availability_topic"] = self.availability_topic.into();
         config["origin"] = json!({ "name": "wmbus-rx", "sw_version": env!("CARGO_PKG_VERSION") });
         config["device"] = json!({
             "identifiers": [node],
-            "name": format!("{} {id}", title(&device_type.to_string())),
+            "name": self.identity.name.clone().unwrap_or_else(unnamed),
             "manufacturer": manufacturer.to_string(),
             "serial_number": id.to_string(),
         });
-        if let Some(model) = self.model {
-            config["device"]["model"] = model.into();
+        if let Some(model) = &self.identity.model {
+            config["device"]["model"] = model.as_str().into();
         }
-        let topic = format!("{}/{component}/{node}/{name}/config", self.discovery);
-        Message { topic, payload: config.to_string(), retain: true }
+        let topic = format!("{}/{component}/{node}/{id_in_device}/config", self.discovery);
+        Message { topic, payload: config.to_string(), retention: Retention::Latest }
     }
 }
 
@@ -81,24 +158,21 @@ fn title(name: &str) -> String {
 }
 
 /// Home Assistant rejects a class with a unit that it does not expect, so both must fit.
-fn device_class(reading: &Reading, unit: Option<&str>, meter: DeviceType) -> Option<&'static str> {
+fn device_class(kind: &SensorKind, unit: Option<&str>, medium: DeviceType) -> Option<&'static str> {
     use Quantity::*;
-    match reading.value {
-        Value::Number(_) => {}
-        Value::Moment(Moment::Date(_)) => return Some("date"),
-        // A meter's local time has no zone, which this class demands.
-        Value::Moment(Moment::Utc(_)) => return Some("timestamp"),
-        _ => return None,
+    match kind.value {
+        ValueKind::Number => {}
+        ValueKind::Date => return Some("date"),
+        ValueKind::UtcTime => return Some("timestamp"),
+        ValueKind::Text => return None,
     }
-    Some(match (reading.quantity, unit?) {
+    Some(match (kind.quantity, unit?) {
         (_, "kWh" | "MJ" | "Mcal") => "energy",
         (_, "kvarh") => "reactive_energy",
-        (_, "m³") => match meter.name() {
-            Some("gas") => "gas",
-            Some(name) if name.ends_with("water") => "water",
-            // What flows through a heat meter is not consumed.
-            _ => "volume",
-        },
+        (_, "m³") if medium.is_water() => "water",
+        (_, "m³") if medium.name() == Some("gas") => "gas",
+        // What flows through a heat meter is not consumed.
+        (_, "m³") => "volume",
         (_, "kW") => "power",
         (_, "kvar") => "reactive_power",
         (_, "kVA") => "apparent_power",
@@ -121,15 +195,15 @@ fn device_class(reading: &Reading, unit: Option<&str>, meter: DeviceType) -> Opt
 }
 
 /// Stored values get none: statistics would count their consumption a second time.
-fn state_class(name: &str, reading: &Reading) -> Option<&'static str> {
+fn state_class(name: &str, kind: &SensorKind) -> Option<&'static str> {
     use Quantity::*;
     if name.starts_with("billing") {
         return None;
     }
-    match reading.quantity {
+    match kind.quantity {
         Energy | ReactiveEnergy | ApparentEnergy | Volume | Mass | Hca | OnTime | OperatingTime => {
             Some("total_increasing")
         }
-        _ => reading.unit.is_some().then_some("measurement"),
+        _ => kind.unit.is_some().then_some("measurement"),
     }
 }

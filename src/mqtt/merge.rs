@@ -51,7 +51,7 @@ impl Transmission {
 
 /// What became of a copy.
 #[derive(Debug, PartialEq)]
-pub(super) enum Outcome {
+pub(super) enum Merged {
     /// It will be handed on with its transmission.
     Waiting,
     /// Its transmission has been handed on without it.
@@ -60,19 +60,19 @@ pub(super) enum Outcome {
     Repeated(RawFrame),
 }
 
-struct Entry {
+struct KnownTransmission {
     frame_hash: u64,
     arrived: Instant,
     time: Option<Timestamp>,
     offset_s: f64,
-    heard: Vec<Mark>,
+    heard: Vec<CopyId>,
     /// Empty once the transmission has been handed on.
     waiting: Vec<RawFrame>,
 }
 
 /// What is remembered of a copy.
 #[derive(Clone, Copy, PartialEq)]
-struct Mark {
+struct CopyId {
     receiver_hash: u64,
     run: u64,
     sequence: u64,
@@ -81,7 +81,7 @@ struct Mark {
 pub(super) struct Merger {
     window: Duration,
     /// In order of arrival. The entry at index `i` has the number `forgotten + i`.
-    entries: VecDeque<Entry>,
+    entries: VecDeque<KnownTransmission>,
     forgotten: usize,
     /// The number of the first entry that is still waiting.
     handed_on: usize,
@@ -104,23 +104,23 @@ impl Merger {
         }
     }
 
-    pub(super) fn add(&mut self, copy: RawFrame, now: Instant) -> Outcome {
+    pub(super) fn add(&mut self, copy: RawFrame, now: Instant) -> Merged {
         self.forget_oldest();
         let hasher = self.numbers_by_frame.hasher();
         let frame_hash = hasher.hash_one(&copy.frame);
         let receiver_hash = hasher.hash_one(&copy.receiver);
-        let mark = Mark { receiver_hash, run: copy.run, sequence: copy.sequence };
+        let copy_id = CopyId { receiver_hash, run: copy.run, sequence: copy.sequence };
 
         let numbers = self.numbers_by_frame.get(&frame_hash).into_iter().flatten();
         let indices = numbers.rev().take(MAX_COMPARED).map(|number| number - self.forgotten);
         let mut closest: Option<(f64, usize)> = None;
         for index in indices {
             let entry = &self.entries[index];
-            if entry.heard.contains(&mark) {
+            if entry.heard.contains(&copy_id) {
                 let handed_on = entry.waiting.is_empty();
-                return if handed_on { Outcome::Repeated(copy) } else { Outcome::Waiting };
+                return if handed_on { Merged::Repeated(copy) } else { Merged::Waiting };
             }
-            if let Some(apart_s) = self.seconds_apart(entry, mark, &copy.reception, now)
+            if let Some(apart_s) = self.seconds_apart(entry, copy_id, &copy.reception, now)
                 && closest.is_none_or(|(least_s, _)| apart_s <= least_s)
             {
                 closest = Some((apart_s, index));
@@ -131,7 +131,7 @@ impl Merger {
         if closest.is_none() {
             let Reception { time, offset_s, .. } = copy.reception;
             let (heard, waiting) = (Vec::with_capacity(1), Vec::with_capacity(1));
-            self.entries.push_back(Entry {
+            self.entries.push_back(KnownTransmission {
                 frame_hash,
                 arrived: now,
                 time,
@@ -141,29 +141,29 @@ impl Merger {
             });
             self.numbers_by_frame.entry(frame_hash).or_default().push_back(self.forgotten + index);
         }
-        self.entries[index].heard.push(mark);
+        self.entries[index].heard.push(copy_id);
         self.remembered_copies += 1;
         if self.forgotten + index < self.handed_on {
-            return Outcome::Late(copy);
+            return Merged::Late(copy);
         }
         self.entries[index].waiting.push(copy);
         self.waiting_copies += 1;
-        Outcome::Waiting
+        Merged::Waiting
     }
 
     /// `None` if the copy cannot be of this transmission.
     fn seconds_apart(
         &self,
-        entry: &Entry,
-        mark: Mark,
+        entry: &KnownTransmission,
+        copy_id: CopyId,
         heard: &Reception,
         now: Instant,
     ) -> Option<f64> {
         // A receiver hears a transmission once. Without times to go by, two runs under one name
         // are two radios if they report together, and otherwise a recording replayed twice.
-        let is_same_receiver = |other: &Mark| {
-            other.receiver_hash == mark.receiver_hash
-                && (other.run == mark.run || heard.time.is_none() && entry.waiting.is_empty())
+        let is_same_receiver = |other: &CopyId| {
+            other.receiver_hash == copy_id.receiver_hash
+                && (other.run == copy_id.run || heard.time.is_none() && entry.waiting.is_empty())
         };
         if entry.heard.len() >= MAX_COPIES_OF_ONE || entry.heard.iter().any(is_same_receiver) {
             return None;
@@ -274,9 +274,9 @@ mod tests {
         assert!(merger.pop_due(Some(start + WINDOW / 2)).is_none());
         assert!(merger.pop_due(Some(start + WINDOW)).is_some());
         let later = start + 1000 * WINDOW;
-        assert_eq!(merger.add(first.clone(), later), Outcome::Repeated(first));
-        assert_eq!(merger.add(late.clone(), later), Outcome::Late(late.clone()));
-        assert_eq!(merger.add(late.clone(), later), Outcome::Repeated(late));
+        assert_eq!(merger.add(first.clone(), later), Merged::Repeated(first));
+        assert_eq!(merger.add(late.clone(), later), Merged::Late(late.clone()));
+        assert_eq!(merger.add(late.clone(), later), Merged::Repeated(late));
         assert!(merger.pop().is_none());
     }
 

@@ -6,28 +6,34 @@ mod client;
 mod collector;
 mod connection;
 mod discovery;
+mod expiry;
 #[cfg(any(test, feature = "fuzzing"))]
 pub(crate) mod fuzzing;
+mod listed;
 mod merge;
+mod meter_topics;
+mod name_check;
 mod outbox;
 mod payload;
 mod publisher;
-mod readings;
 mod receipts;
-mod standing;
+mod sensors;
+mod tls;
 mod topics;
 
 pub(crate) use broker::Broker;
 pub(crate) use collector::{Batch, Collector};
-pub(crate) use publisher::{Content, Publisher};
+pub(crate) use listed::ListedMeters;
+pub(crate) use publisher::{Publications, Publisher};
+pub(crate) use tls::{Tls, TlsFiles};
 pub(crate) use topics::{Name, Prefix};
-
-use wmbus_telegram::records::MeterId;
 
 /// What receivers and collectors alike need to know.
 #[derive(Clone, Debug)]
 pub(crate) struct Settings {
     pub(crate) broker: Broker,
+    /// Present if the broker uses TLS.
+    pub(crate) tls: Option<Tls>,
     pub(crate) prefix: Prefix,
     pub(crate) name: Name,
     /// Where Home Assistant looks for discovery messages, if any are to be sent.
@@ -35,9 +41,6 @@ pub(crate) struct Settings {
     /// Tells the user of a lost connection and the like. It is called from any thread.
     pub(crate) notify: fn(&str),
 }
-
-/// Says whether the user named a meter as their own.
-pub(crate) type Listed = Box<dyn Fn(MeterId) -> bool>;
 
 /// Why messages did not reach the broker or the collector.
 #[derive(Debug, thiserror::Error)]

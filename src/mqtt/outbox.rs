@@ -1,6 +1,6 @@
 //! The bounded queue of messages that the broker has not yet acknowledged.
 
-use std::collections::VecDeque;
+use std::collections::{HashMap, VecDeque};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
@@ -15,7 +15,18 @@ pub(super) const RESERVED_PACKET_ID: u16 = 1;
 pub(super) struct Message {
     pub(super) topic: String,
     pub(super) payload: String,
-    pub(super) retain: bool,
+    pub(super) retention: Retention,
+}
+
+/// Whether the broker keeps a message for later subscribers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Retention {
+    None,
+    /// It is retained, and every one is delivered.
+    Each,
+    /// It is retained, and takes the place of one that still waits for the same topic. So the many
+    /// sensors of a meter cannot crowd its results out of the queue during an outage.
+    Latest,
 }
 
 impl Message {
@@ -34,6 +45,10 @@ pub(super) struct Outbox {
 #[derive(Default)]
 struct Queue {
     waiting: VecDeque<Message>,
+    /// Counts the places of `waiting`: its first message has this number.
+    first_number: usize,
+    /// The number of each topic's waiting [`Retention::Latest`] message.
+    replaceable: HashMap<String, usize>,
     waiting_bytes: usize,
     in_flight: VecDeque<(u16, Message)>,
     last_packet_id: u16,
@@ -49,7 +64,24 @@ impl Queue {
     fn pop_waiting(&mut self) -> Option<Message> {
         let message = self.waiting.pop_front()?;
         self.waiting_bytes -= message.size_bytes();
+        if self.replaceable.get(&message.topic) == Some(&self.first_number) {
+            self.replaceable.remove(&message.topic);
+        }
+        self.first_number = self.first_number.wrapping_add(1);
         Some(message)
+    }
+
+    fn push_waiting(&mut self, message: Message) {
+        self.waiting_bytes += message.size_bytes();
+        if message.retention == Retention::Latest {
+            let next_number = self.first_number.wrapping_add(self.waiting.len());
+            let number = *self.replaceable.entry(message.topic.clone()).or_insert(next_number);
+            if let Some(outdated) = self.waiting.get_mut(number.wrapping_sub(self.first_number)) {
+                self.waiting_bytes -= std::mem::replace(outdated, message).size_bytes();
+                return;
+            }
+        }
+        self.waiting.push_back(message);
     }
 }
 
@@ -57,8 +89,7 @@ impl Outbox {
     /// Never waits: past the limits, the oldest messages are dropped and counted.
     pub(super) fn push(&self, message: Message) {
         let mut queue = self.lock();
-        queue.waiting_bytes += message.size_bytes();
-        queue.waiting.push_back(message);
+        queue.push_waiting(message);
         while queue.waiting.len() > MAX_MESSAGES || queue.waiting_bytes > MAX_BYTES {
             queue.pop_waiting();
             queue.dropped += 1;
@@ -93,6 +124,7 @@ impl Outbox {
         while let Some((_, message)) = queue.in_flight.pop_back() {
             queue.waiting_bytes += message.size_bytes();
             queue.waiting.push_front(message);
+            queue.first_number = queue.first_number.wrapping_sub(1);
         }
     }
 
@@ -104,24 +136,25 @@ impl Outbox {
         self.lock().dropped
     }
 
-    /// Waits until the queue is at most half full. False if nothing moves for `patience`.
-    pub(super) fn wait_for_room(&self, patience: Duration) -> bool {
-        self.wait(patience, |queue| {
+    /// Waits until the queue is at most half full. False if nothing moves for `stall_timeout`.
+    pub(super) fn wait_for_room(&self, stall_timeout: Duration) -> bool {
+        self.wait(stall_timeout, |queue| {
             queue.len() <= MAX_MESSAGES / 2 && queue.waiting_bytes <= MAX_BYTES / 2
         })
     }
 
-    /// Waits until everything is acknowledged. False if nothing moves for `patience`.
-    pub(super) fn wait_until_empty(&self, patience: Duration) -> bool {
-        self.wait(patience, |queue| queue.len() == 0)
+    /// Waits until everything is acknowledged. False if nothing moves for `stall_timeout`.
+    pub(super) fn wait_until_empty(&self, stall_timeout: Duration) -> bool {
+        self.wait(stall_timeout, |queue| queue.len() == 0)
     }
 
-    fn wait(&self, patience: Duration, done: impl Fn(&Queue) -> bool) -> bool {
+    fn wait(&self, stall_timeout: Duration, done: impl Fn(&Queue) -> bool) -> bool {
         let mut queue = self.lock();
         while !done(&queue) {
             let before = queue.delivered;
-            let waited =
-                self.acknowledged.wait_timeout_while(queue, patience, |q| q.delivered == before);
+            let waited = self
+                .acknowledged
+                .wait_timeout_while(queue, stall_timeout, |q| q.delivered == before);
             queue = waited.unwrap_or_else(PoisonError::into_inner).0;
             if queue.delivered == before {
                 return false;
@@ -140,7 +173,7 @@ mod tests {
     use super::*;
 
     fn message(payload: impl ToString) -> Message {
-        Message { topic: "t".into(), payload: payload.to_string(), retain: false }
+        Message { topic: "t".into(), payload: payload.to_string(), retention: Retention::None }
     }
 
     #[test]
@@ -170,6 +203,21 @@ mod tests {
         let outbox = Outbox::default();
         (0..20).for_each(|_| outbox.push(message("x".repeat(1 << 20))));
         assert_eq!((outbox.len(), outbox.dropped()), (15, 5));
+    }
+
+    #[test]
+    fn only_the_latest_state_of_a_sensor_waits() {
+        let outbox = Outbox::default();
+        let state = |payload| Message { retention: Retention::Latest, ..message(payload) };
+        outbox.push(state("sent"));
+        outbox.next_to_send();
+        outbox.push(message("result"));
+        outbox.push(state("outdated"));
+        outbox.recall();
+        outbox.push(state("new"));
+        let sent = std::iter::from_fn(|| outbox.next_to_send()).map(|(_, it)| it.payload);
+        assert!(sent.eq(["sent", "result", "new"]));
+        assert_eq!((outbox.lock().waiting_bytes, outbox.lock().replaceable.len()), (0, 0));
     }
 
     #[test]

@@ -101,9 +101,10 @@ impl Unconfirmed {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::mqtt::outbox::Retention;
 
     fn message(sequence: u64) -> Message {
-        Message { topic: "t".into(), payload: sequence.to_string(), retain: false }
+        Message { topic: "t".into(), payload: sequence.to_string(), retention: Retention::None }
     }
 
     #[test]

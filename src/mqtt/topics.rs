@@ -83,10 +83,13 @@ impl fmt::Display for Prefix {
 }
 
 impl Prefix {
-    /// An id alone is not unique: makers number on their own, and one device may be two meters.
     pub(super) fn meter(&self, address: &Address) -> String {
-        let manufacturer = slug(&address.manufacturer.to_string());
-        format!("{self}/meters/{}/{manufacturer}/{}", address.id, address.device_type)
+        format!("{self}/meters/{}", meter_levels(address))
+    }
+
+    /// Not under `meters`, where subscribers expect whole results.
+    pub(super) fn sensors(&self, address: &Address) -> SensorTopics {
+        SensorTopics(format!("{self}/sensors/{}", meter_levels(address)))
     }
 
     pub(super) fn receiver_status(&self, receiver: &Name) -> String {
@@ -103,6 +106,33 @@ impl Prefix {
 
     pub(super) fn collector_status(&self, collector: impl fmt::Display) -> String {
         format!("{self}/collectors/{collector}/status")
+    }
+
+    pub(super) fn collector_ping(&self, collector: &Name) -> String {
+        format!("{self}/collectors/{collector}/ping")
+    }
+}
+
+/// An id alone is not unique: makers number on their own, and one device may be two meters.
+fn meter_levels(address: &Address) -> String {
+    let manufacturer = slug(&address.manufacturer.to_string());
+    format!("{}/{manufacturer}/{}", address.id, address.device_type)
+}
+
+/// Where the sensors of one meter find their states.
+pub(super) struct SensorTopics(String);
+
+impl SensorTopics {
+    pub(super) fn reading(&self, name: &str) -> String {
+        format!("{}/readings/{name}", self.0)
+    }
+
+    pub(super) fn alarms(&self) -> String {
+        format!("{}/alarms", self.0)
+    }
+
+    pub(super) fn reception(&self) -> String {
+        format!("{}/reception", self.0)
     }
 }
 
