@@ -3,7 +3,7 @@
 //! The figure is the median of batches too short for the scheduler to interrupt often, so it stands
 //! for CPU time also on a busy machine. The sites take turns, and so meet the same load.
 
-#[path = "../tests/decode/frames.rs"]
+#[path = "../telegram/tests/decode/frames.rs"]
 mod frames;
 
 use std::hint::black_box;

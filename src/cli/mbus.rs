@@ -162,7 +162,7 @@ fn read(bus: &BusArgs, args: ReadArgs) -> anyhow::Result<()> {
         let mut telegrams = Vec::new();
         let mut seen = HashSet::new();
         let outcome = master.converse(&readout.conversation(meter), |reply| {
-            let telegram = results.decoder.decode_wired(&reply.bytes);
+            let telegram = results.decoder.receive_wired(&reply.bytes);
             // Some meters announce more in every telegram, and go round in a circle.
             let is_new = seen.insert(telegram.payload.clone()) || telegram.payload.is_empty();
             let wants_more = is_new && telegram.more_records_follow;
@@ -278,7 +278,7 @@ impl Listing {
     }
 
     fn list(&mut self, reply: &Reply) -> io::Result<()> {
-        let telegram = self.results.decoder.decode_wired(&reply.bytes);
+        let telegram = self.results.decoder.receive_wired(&reply.bytes);
         if !self.results.filter.passes(&telegram) {
             return Ok(());
         }

@@ -11,7 +11,7 @@ use wmbus_telegram::cipher::{AES_BLOCK_BYTES, aes_cbc_decrypt};
 use wmbus_telegram::keys::{Key, KeyStore};
 use wmbus_telegram::meters::Profiles;
 use wmbus_telegram::records::{Address, DeviceType, Manufacturer, MeterId};
-use wmbus_telegram::telegram::{Link, Report, Status, Telegram};
+use wmbus_telegram::telegram::{Link, Protection, Report, Status, Telegram};
 
 pub(crate) const DATA_PORT: u8 = 100;
 const LAYOUT_PORT: u8 = 101;
@@ -55,6 +55,7 @@ impl Decoder {
         if let Err((status, detail)) = self.read(uplink, &mut report) {
             report.telegram.fail(status, detail);
         }
+        report.telegram.describe_meter(&self.keys, &self.profiles);
         report
     }
 
@@ -91,6 +92,9 @@ impl Decoder {
             candidates
                 .retain(|it| Values::split(&it.fields, text).is_some_and(|it| it.are_plausible()));
             if let Some(candidate) = only(candidates)? {
+                if text != payload {
+                    report.telegram.protection = Protection::Encrypted;
+                }
                 return self.interpret(uplink, &candidate, text, report);
             }
         }

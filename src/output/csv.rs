@@ -1,6 +1,6 @@
 //! One row a telegram. The columns are fixed, so that a stream of any meters makes one table.
 
-use std::io::{self, Write};
+use std::io;
 
 use super::table::amount;
 use wmbus_telegram::inert::{csv_text, terminal_text};
@@ -9,9 +9,10 @@ use wmbus_telegram::meters::Reading;
 use wmbus_telegram::records::Value;
 use wmbus_telegram::telegram::Report;
 
+/// Programs may go by position, so new columns come last.
 const HEADER: &str = "time,offset_s,mode,rssi_dbfs,snr_db,repaired,manufacturer,id,version,\
     device_type,model,status,detail,alarms,total,total_unit,billing_total,billing_total_unit,\
-    billing_date,other_readings,frame\n";
+    billing_date,other_readings,frame,protection,clear_despite_key,name,medium\n";
 
 pub(super) fn write_header(out: &mut Vec<u8>) {
     out.extend(HEADER.as_bytes());
@@ -45,8 +46,16 @@ pub(super) fn write(out: &mut Vec<u8>, report: &Report) -> io::Result<()> {
         text(billing.and_then(|reading| reading.date)),
         text(Some(others.join("; "))),
         hex::encode(&telegram.frame),
+        plain(Some(telegram.protection)),
+        plain(Some(telegram.clear_despite_key)),
+        text(telegram.name.as_ref()),
+        plain(telegram.medium),
     ];
-    writeln!(out, "{}", cells.join(","))
+    // Spreadsheets in much of Europe split rows at semicolons, and the writer quotes any cell that
+    // holds its comment character.
+    let mut writer = csv::WriterBuilder::new().comment(Some(b';')).from_writer(out);
+    writer.write_record(&cells)?;
+    writer.flush()
 }
 
 fn describe(name: &str, reading: &Reading) -> String {
@@ -65,10 +74,5 @@ fn plain(value: Option<impl ToString>) -> String {
 
 /// A cell that a meter or a profile had a say in. It ends up on one line, and is no formula.
 fn text(value: Option<impl ToString>) -> String {
-    let value = plain(value);
-    let value = terminal_text(&value);
-    match csv_text(&value) {
-        value if value.contains([',', ';', '"']) => format!("\"{}\"", value.replace('"', "\"\"")),
-        value => value.into_owned(),
-    }
+    csv_text(&terminal_text(&plain(value))).into_owned()
 }

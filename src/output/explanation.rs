@@ -8,6 +8,12 @@ use wmbus_telegram::records::Record;
 use wmbus_telegram::telegram::Annotation;
 
 const BYTES_PER_LINE: usize = 8;
+const REPORT_ADVICE: &str = "\
+This layout of the manufacturer's is not known. To have it added, put in a report:
+  - this explanation, for two or three telegrams some days apart
+  - the make and the model, as printed on the meter
+  - what the display showed at each time, with its unit, and any billing value and date
+Leave out the key and where the meter is. The explanation has the data decrypted already.";
 
 /// Writes one line for each range, and more for the rest of a long one.
 pub(crate) fn write_explanation(
@@ -16,6 +22,7 @@ pub(crate) fn write_explanation(
 ) -> io::Result<()> {
     for (index, annotation) in annotations.iter().enumerate() {
         match annotation {
+            Annotation::UnknownLayout => {}
             // A layer that turned out to be empty needs no heading.
             Annotation::Heading(_) if index + 1 == annotations.len() => {}
             Annotation::Heading(text) => writeln!(out, "{text}")?,
@@ -26,6 +33,9 @@ pub(crate) fn write_explanation(
                 write_record(out, *offset, bytes, record)?
             }
         }
+    }
+    if annotations.contains(&Annotation::UnknownLayout) {
+        writeln!(out, "\n{REPORT_ADVICE}")?;
     }
     Ok(())
 }

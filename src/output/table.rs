@@ -6,7 +6,7 @@ use unicode_width::UnicodeWidthStr;
 
 use wmbus_telegram::inert::terminal_text;
 use wmbus_telegram::records::{Function, Moment, Record, Unit, Value};
-use wmbus_telegram::telegram::{Reception, Report, Telegram};
+use wmbus_telegram::telegram::{Protection, Reception, Report, Telegram};
 
 /// Wide enough for most readings, so that the columns of successive telegrams line up.
 const NAME_WIDTH: usize = 28;
@@ -47,13 +47,24 @@ fn heading(report: &Report) -> String {
     let telegram = &report.telegram;
     let mut parts = Vec::new();
     parts.push(match telegram.address {
-        Some(meter) => format!("{} {}  {}", meter.manufacturer, meter.id, meter.device_type),
+        Some(meter) => {
+            let medium = telegram.medium.unwrap_or(meter.device_type);
+            format!("{} {}  {medium}", meter.manufacturer, meter.id)
+        }
         None => "unknown meter".to_owned(),
     });
+    parts.extend(telegram.name.as_ref().map(|name| format!("\"{name}\"")));
     parts.extend(telegram.model.as_ref().map(ToString::to_string));
     parts
         .extend(telegram.link_address.map(|link| format!("via {} {}", link.manufacturer, link.id)));
     parts.push(telegram.status.to_string());
+    match telegram.protection {
+        Protection::None if telegram.clear_despite_key => {
+            parts.push("(unprotected, though it has a key)".to_owned());
+        }
+        Protection::None => {}
+        protection => parts.push(format!("({protection})")),
+    }
     parts.extend(report.reception.as_ref().map(describe_reception));
     parts.join("  ")
 }

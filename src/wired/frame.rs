@@ -22,6 +22,7 @@ const CI_APPLICATION_RESET: u8 = 0x50;
 const CI_DATA: u8 = 0x51;
 const CI_SELECT: u8 = 0x52;
 const CI_LONG_HEADER: u8 = 0x72;
+const CI_LONG_HEADER_BIG_ENDIAN: u8 = 0x76;
 
 /// What an SND_UD carries.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -103,10 +104,16 @@ impl Request {
         if ![frame.address, SELECTED, BROADCAST_WITH_REPLY].contains(&self.address) {
             return Err(Damage(format!("it came from address {}", frame.address)));
         }
-        let header = frame.data.first_chunk().filter(|_| frame.ci == CI_LONG_HEADER);
+        let header = match (frame.ci, frame.data.first_chunk()) {
+            (CI_LONG_HEADER, header) => header.copied(),
+            (CI_LONG_HEADER_BIG_ENDIAN, Some(&[i3, i2, i1, i0, m1, m0, version, medium])) => {
+                Some([i0, i1, i2, i3, m0, m1, version, medium])
+            }
+            _ => None,
+        };
         Ok(Some(Reply {
             primary_address: frame.address,
-            secondary_address: header.copied().map(SecondaryAddress),
+            secondary_address: header.map(SecondaryAddress),
             bytes: bytes.to_vec(),
         }))
     }

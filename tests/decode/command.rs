@@ -6,8 +6,7 @@ use std::process::{Child, Command, Stdio};
 use std::sync::mpsc;
 use std::time::Duration;
 
-use crate::frames::{bytes, mode_5_frame};
-use crate::support::{ID, KEY, WATER, decode};
+use crate::support::{WATER, bytes, decode, sent};
 
 #[test]
 fn arguments_files_and_stdin_are_read_in_order() {
@@ -63,21 +62,22 @@ fn inputs_that_are_no_logs_are_named() {
 
 #[test]
 fn keys_come_from_options_and_files_and_are_never_printed() {
-    let (key, folder) = (hex::encode(KEY), tempfile::tempdir().unwrap());
+    let (key, folder) =
+        ("000102030405060708090a0b0c0d0e0f".to_owned(), tempfile::tempdir().unwrap());
     let file = folder.path().join("keys.csv");
     fs::write(&file, format!("id;key\n12345678;{key}\n")).unwrap();
-    let line = hex::encode(mode_5_frame(ID, &KEY, 1, &bytes("0406 39300000")));
+    let line = "1e440907785634120107 7a2a001005 5948c36865cde79a22d90f7a6ac456b9";
     for (option, value, status) in [
         ("--key", key.clone(), "ok"),
         ("--key", format!("12345678={key}"), "ok"),
         ("--key", format!("87654321={key}"), "no_key"),
         ("--keys", file.display().to_string(), "ok"),
     ] {
-        let outcome = decode(&["--format", "json", "--explain", option, &value, &line], "");
+        let outcome = decode(&["--format", "json", "--explain", option, &value, line], "");
         assert_eq!(outcome.json()[0]["status"], status);
         assert!(!(outcome.stdout + &outcome.stderr).to_lowercase().contains(&key));
     }
-    let mistyped = decode(&["--key", &key[1..], &line], "");
+    let mistyped = decode(&["--key", &key[1..], line], "");
     assert!(
         mistyped.code == Some(2) && !mistyped.stderr.contains(&key[1..]),
         "{}",
@@ -148,4 +148,25 @@ fn a_closed_stdout_ends_it_quietly() {
     writeln!(child.stdin.as_mut().unwrap(), "{WATER}").unwrap();
     let output = child.wait_with_output().unwrap();
     assert_eq!((output.status.code(), &output.stderr[..]), (Some(0), &[][..]));
+}
+
+#[test]
+fn an_unknown_vendor_layout_is_explained_with_what_to_report() {
+    let explain = |message| decode(&["--explain", &hex::encode(sent(message))], "").stdout;
+    for unknown in ["A0 010203", "78 0F 010203"] {
+        assert!(explain(unknown).contains("put in a report"), "{unknown}");
+    }
+    assert!(!explain("78 0406 39300000").contains("report"));
+}
+
+#[test]
+fn the_number_on_a_label_selects_a_meter_and_its_key() {
+    let line = "1e440907785634120107 7a2a001005 5948c36865cde79a22d90f7a6ac456b9";
+    let key = "8 AXI 01 1234 5678=000102030405060708090a0b0c0d0e0f";
+    let outcome = decode(&["--format", "json", "--id", "8AXI0112345678", "--key", key, line], "");
+    assert_eq!(outcome.json()[0]["protection"], "encrypted");
+    let izar = "1344304c72242421d401a2013d40130000000000";
+    for (label, results) in [("C19UA145842", 1), ("!C19UA145842", 0), ("C19UA145843", 0)] {
+        assert_eq!(decode(&["--format", "json", "--id", label, izar], "").json().len(), results);
+    }
 }

@@ -1,36 +1,11 @@
-//! Compact frames, and the formats that are remembered for them.
+//! The formats of compact frames that are remembered between runs.
 
 use std::fs;
 
-use wmbus_dsp::link::crc16;
-use wmbus_rx::Status;
-
-use crate::frames::bytes;
-use crate::support::{decode_with_state, decoder, has_values, sent, values};
+use crate::support::{decode_with_state, sent};
 
 const FULL: &str = "78 0202 D204 0215 2E16 022A 3423";
-const FORMAT: &str = "69 08 313B 0202 0215 022A";
 const COMPACT: &str = "79 313B 42A6 D204 2E16 3423";
-
-#[test]
-fn a_full_frame_or_a_format_frame_teaches_the_format() {
-    for teacher in [FULL, FORMAT] {
-        let mut decoder = decoder(&[]);
-        assert_eq!(decoder.decode(&sent(COMPACT)).status, Status::UnknownFormat);
-        assert_eq!(decoder.decode(&sent(teacher)).status, Status::Ok);
-        let telegram = decoder.decode(&sent(COMPACT));
-        assert_eq!(values(&telegram), ["0.1234 kWh", "567.8 m3", "0.9012 kW"]);
-        assert!(telegram.confirmed);
-        assert!(!has_values(&decoder.decode(&sent(&COMPACT.replace("D204", "D304")))));
-    }
-}
-
-#[test]
-fn a_multical_21_needs_no_teacher() {
-    let crc = crc16(&bytes("02FF20 0000 0413 39300000 4413 E8030000 615B 0A 6167 14"));
-    let compact = format!("79 EDA8 {:04X} 0000 39300000 E8030000 0A 14", crc.swap_bytes());
-    assert_eq!(values(&decoder(&[]).decode(&sent(&compact)))[1], "12.345 m3");
-}
 
 /// The status of the last message, and the warnings.
 fn run(state: &std::path::Path, messages: &[&str]) -> (String, String) {
@@ -50,6 +25,12 @@ fn formats_are_remembered_in_version_1_of_the_file() {
         fs::read_to_string(state.join("formats.txt")).unwrap(),
         include_str!("formats-v1.txt")
     );
+    assert_eq!(
+        fs::read_to_string(state.join("format-makes.txt")).unwrap(),
+        include_str!("format-makes-v1.txt")
+    );
+    assert_eq!(run(&state, &[COMPACT]), ("ok".into(), String::new()));
+    fs::remove_file(state.join("format-makes.txt")).unwrap();
     assert_eq!(run(&state, &[COMPACT]), ("ok".into(), String::new()));
 }
 

@@ -5,8 +5,7 @@ use wmbus_dsp::{FrameFormat, Mode};
 use wmbus_rx::unstable::{Format, Printer};
 use wmbus_rx::{Reception, Report};
 
-use crate::frames::bytes;
-use crate::support::{WATER, decoder, sent};
+use crate::support::{WATER, bytes, decoder, sent};
 
 fn heard(frame: &[u8]) -> Report {
     let mut reception = Reception::new(Mode::C1, FrameFormat::B);
@@ -30,7 +29,7 @@ fn json_has_the_documented_fields() {
         "time": "2026-01-05T09:30:00.239Z", "offset_s": 0.239, "mode": "C1", "frame_format": "B",
         "rssi_dbfs": -21.4, "snr_db": 18.2, "frequency_offset_hz": -13400, "repaired": false,
         "frame": WATER, "manufacturer": "AXI", "id": "12345678", "version": 1, "device_type": "water",
-        "status": "ok", "alarms": [],
+        "status": "ok", "protection": "none", "medium": "water", "alarms": [],
     });
     for (name, value) in expected.as_object().unwrap() {
         assert_eq!(&object[name], value, "{name}");
@@ -54,6 +53,22 @@ fn csv_has_one_row_that_fits_its_header() {
         (rows.len(), cells.map(String::as_str)),
         (1, ["12345678", "-21.4", "12.345", "m3", WATER])
     );
+}
+
+#[test]
+fn a_name_and_a_key_that_went_unused_show_in_every_format() {
+    let (mut decoder, id) = (decoder(&[]), "12345678".parse().unwrap());
+    decoder.keys_mut().insert(id, "00".repeat(16).parse().unwrap());
+    decoder.keys_mut().set_name(id, "=Küche;@cold");
+    let report = Report::new(decoder.decode(&bytes(WATER)), None);
+    for (format, name, flag) in [
+        (Format::Json, r#""name":"=Küche;@cold""#, r#""none","clear_despite_key":true"#),
+        (Format::Csv, r#","'=Küche;@cold",water"#, ",none,true,"),
+        (Format::Table, r#"water  "=Küche;@cold""#, "unprotected, though it has a key"),
+    ] {
+        let text = printed(format, &report);
+        assert!(text.contains(name) && text.contains(flag), "{text}");
+    }
 }
 
 #[test]

@@ -5,13 +5,12 @@ use proptest::test_runner::RngSeed;
 use wmbus_rx::unstable::{Format, Printer};
 use wmbus_rx::{Pasted, Report, Status, Telegram, to_json};
 
-use crate::frames::{address, frame};
-use crate::support::{ID, KEY, decoder};
+use crate::support::{KEY, decoder, sent};
 
 /// Bytes that steer the layers, so that random frames get past the first of them.
 const TELLING: &[u8] = &[
     0x00, 0x02, 0x04, 0x05, 0x07, 0x0A, 0x0D, 0x0F, 0x10, 0x13, 0x2A, 0x2C, 0x2F, 0x69, 0x6E, 0x72,
-    0x73, 0x78, 0x79, 0x7A, 0x86, 0x8C, 0x8D, 0x90, 0xA0, 0xFD, 0xFF,
+    0x73, 0x76, 0x78, 0x79, 0x7A, 0x86, 0x8C, 0x8D, 0x90, 0xA0, 0xB6, 0xFD, 0xFF,
 ];
 
 fn message() -> impl Strategy<Value = Vec<u8>> {
@@ -39,7 +38,7 @@ proptest! {
     fn any_frames(messages in prop::collection::vec(message(), 6)) {
         let mut decoder = decoder(&[&KEY, &KEY[..8]]);
         for message in messages {
-            check(decoder.decode(&frame(address(ID), &message)));
+            check(decoder.decode(&sent(&hex::encode(&message))));
             let length = message.len() as u8 / 2;
             check(decoder.decode_wired(&[&[0x68, length, length, 0x68], &message[..]].concat()));
         }

@@ -1,13 +1,7 @@
-//! Telegrams from bytes and from text to results, through the library and the `decode` command.
+//! The `decode` command, and the formats that results are printed in.
 
 mod command;
 mod compact;
-mod examples;
 mod formats;
-mod frames;
 mod hostile;
-mod layers;
-mod pasted;
-mod security;
 mod support;
-mod vectors;

@@ -4,11 +4,8 @@ use std::path::Path;
 
 use assert_cmd::Command;
 use serde_json::Value;
-use wmbus_rx::{Decoder, KeyStore, Pasted, Profiles, Telegram};
+use wmbus_rx::{Decoder, Key, KeyStore, Profiles};
 
-use crate::frames::{address, bytes, frame};
-
-pub const ID: u32 = 0x1234_5678;
 pub const KEY: [u8; 16] = *b"sixteen byte key";
 /// A water meter with 12.345 m3 now, and 1 m3 stored.
 pub const WATER: &str = "1a4409077856341201077a010000000413393000004413e8030000";
@@ -16,32 +13,18 @@ pub const WATER: &str = "1a4409077856341201077a010000000413393000004413e8030000"
 /// A decoder that tries these keys on every meter.
 pub fn decoder(keys: &[&[u8]]) -> Decoder {
     let mut store = KeyStore::new();
-    for key in keys {
-        store.insert_default(wmbus_rx::Key::from_bytes(key).unwrap());
-    }
+    keys.iter().for_each(|key| store.insert_default(Key::from_bytes(key).unwrap()));
     Decoder::new(store, Profiles::built_in())
 }
 
-/// A frame from the meter [`ID`], with `message` in hex.
+pub fn bytes(text: &str) -> Vec<u8> {
+    hex::decode(text.replace(' ', "")).unwrap()
+}
+
+/// A frame from the Kamstrup heat meter 12345678, with `message` in hex.
 pub fn sent(message: &str) -> Vec<u8> {
-    frame(address(ID), &bytes(message))
-}
-
-pub fn paste(decoder: &mut Decoder, line: &str) -> Telegram {
-    decoder.decode_pasted(&Pasted::parse(line).unwrap().unwrap())
-}
-
-/// The value of every record, with its unit.
-pub fn values(telegram: &Telegram) -> Vec<String> {
-    let with_unit = |record: &wmbus_rx::Record| match &record.unit {
-        Some(unit) => format!("{} {unit}", record.value),
-        None => record.value.to_string(),
-    };
-    telegram.records.iter().map(with_unit).collect()
-}
-
-pub fn has_values(telegram: &Telegram) -> bool {
-    !telegram.records.is_empty() || !telegram.readings.is_empty()
+    let body = bytes(&format!("44 2D2C 78563412 13 04 {message}"));
+    [&[body.len() as u8], &body[..]].concat()
 }
 
 pub struct Outcome {

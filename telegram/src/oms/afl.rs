@@ -1,12 +1,12 @@
 //! The authentication and fragmentation layer (EN 13757-7).
 
-use super::problem::Problem;
+use super::error::LayerError;
 use super::reader::{Reader, decimal, flags, is_set};
 use crate::cipher::{self, AesKey};
 
 pub(super) const CI: u8 = 0x90;
 
-// Bits of the fragmentation control field.
+// Bits of the fragmentation control field, AFL.FCL.
 const MORE_FRAGMENTS: u8 = 14;
 const HAS_CONTROL: u8 = 13;
 const HAS_LENGTH: u8 = 12;
@@ -15,7 +15,7 @@ const HAS_MAC: u8 = 10;
 const HAS_KEY_INFORMATION: u8 = 9;
 
 /// The AFL of one frame.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(super) struct Afl {
     /// Counted from 1, or 0 for a whole message.
     pub fragment: u8,
@@ -26,15 +26,19 @@ pub(super) struct Afl {
 /// The fields that concern a whole message. Its fragments bring them one by one.
 #[derive(Debug, Default)]
 pub(super) struct MessageFields {
+    /// AFL.MCL, whose low four bits are the MAC type.
     control: Option<u8>,
+    /// AFL.KI.
     pub key_information: Option<u16>,
+    /// AFL.MCR.
     pub counter: Option<u32>,
+    /// AFL.ML.
     length: Option<u16>,
     mac: Option<Vec<u8>>,
 }
 
 /// Reads the layer, from its CI on.
-pub(super) fn read(reader: &mut Reader) -> Result<Afl, Problem> {
+pub(super) fn read(reader: &mut Reader) -> Result<Afl, LayerError> {
     reader.notes.heading("Authentication and fragmentation layer");
     reader.u8("CI-field", |_| "AFL".to_owned())?;
     let length = reader.u8("AFL length", decimal)?;
@@ -62,7 +66,7 @@ pub(super) fn read(reader: &mut Reader) -> Result<Afl, Problem> {
         message.length = Some(reader.u16("message length", decimal)?);
     }
     if reader.offset() != end {
-        return Err(Problem::malformed(format!(
+        return Err(LayerError::malformed(format!(
             "The AFL should end at byte {end}, but its fields end at byte {}.",
             reader.offset()
         )));
@@ -96,9 +100,9 @@ impl MessageFields {
     }
 
     /// Checks that the fields agree with each other, and with the whole `message`.
-    pub fn check(&self, message: &[u8]) -> Result<(), Problem> {
+    pub fn check(&self, message: &[u8]) -> Result<(), LayerError> {
         if let Some(length) = self.length.filter(|&length| usize::from(length) != message.len()) {
-            return Err(Problem::malformed(format!(
+            return Err(LayerError::malformed(format!(
                 "The AFL announces a message of {length} bytes, but {} came.",
                 message.len()
             )));
@@ -108,16 +112,20 @@ impl MessageFields {
             3 => 2,
             cmac @ 4..=7 => 4 * usize::from(cmac - 3),
             other => {
-                return Err(Problem::unsupported(format!("MAC type {other} is not supported.")));
+                return Err(LayerError::unsupported(format!("MAC type {other} is not supported.")));
             }
         };
         let sent = self.mac.as_ref().map_or(0, Vec::len);
         if sent != announced {
-            return Err(Problem::malformed(format!(
+            return Err(LayerError::malformed(format!(
                 "The AFL announces a MAC of {announced} bytes, but holds {sent}."
             )));
         }
         Ok(())
+    }
+
+    pub fn has_length(&self) -> bool {
+        self.length.is_some()
     }
 
     pub fn has_mac(&self) -> bool {

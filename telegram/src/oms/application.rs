@@ -1,92 +1,203 @@
-//! Application data in the clear: records, compact and format frames, errors and vendor formats.
+//! Application data in the clear (EN 13757-3): records, compact and format frames, errors and vendor
+//! formats.
 
 use std::borrow::Cow;
 
 use wmbus_link::crc16;
 
-use super::ci::Content;
-use super::layers::Descent;
+use super::ci::DataKind;
+use super::error::LayerError;
+use super::formats::{Formats, Teacher};
+use super::key_trial::{KeyKind, KeyTrial};
 use super::plausibility;
-use super::problem::Problem;
-use super::reader::{Notes, Reader, decimal};
-use super::security::{KEY_CHECK, Origin, Plain};
+use super::quirks::{KEY_CHECK, after_key_check};
+use super::reader::{Reader, decimal};
+use super::security::{Origin, Plaintext};
 use super::transport::{Security, Transport};
-use crate::keys::Key;
-use crate::meters::{self, Interpretation, Payload};
+use crate::meters::{Interpretation, KeySource, Payload, PayloadError, Profiles};
 use crate::records::{self, Address, FILLER};
-use crate::telegram::Status;
+use crate::telegram::{Protection, Status};
 
-/// Stands in for the address of a wired meter that sends no long header: no make, medium unknown.
-pub(super) fn unnamed_meter() -> Address {
-    Address::from_link_order([0, 0, 0, 0, 0, 0, 0, 0x0F])
+/// The application layer of one message.
+pub(super) struct Application<'a> {
+    pub keys: KeyTrial<'a>,
+    pub profiles: &'a Profiles,
+    pub formats: &'a mut Formats,
+    /// As it was received. Some vendors' ciphers and layouts reach back into its header.
+    pub frame: &'a [u8],
+    pub transport: &'a Transport<'a>,
+    pub meter: Address,
+    pub link: Address,
+    pub link_protection: Protection,
 }
 
-impl Descent<'_> {
-    /// `offset` is where the data lies in the frame, for the notes.
-    pub(super) fn application(
+/// What the application layer gives.
+#[derive(Default)]
+pub(super) struct Contents {
+    pub meaning: Interpretation,
+    /// What is worth saying of a telegram that was read.
+    pub detail: Option<String>,
+    /// Why it was not read. The meaning then holds what is known all the same.
+    pub error: Option<LayerError>,
+    pub protection: Protection,
+    pub full_frame_crc_holds: bool,
+    /// From the fixed data structure, which has no transport header.
+    pub access_number: Option<u8>,
+}
+
+impl From<Interpretation> for Contents {
+    fn from(meaning: Interpretation) -> Self {
+        Self { meaning, ..Self::default() }
+    }
+}
+
+impl Application<'_> {
+    /// `reader` stands where the data lies in the frame, and serves the notes.
+    pub fn read(&mut self, plain: &Plaintext, reader: &mut Reader) -> Contents {
+        let outcome = match (plain.origin, self.transport.ci.data) {
+            (Origin::VendorMode(_), _) | (_, DataKind::Manufacturer) => {
+                Ok(self.vendor_format(plain, reader))
+            }
+            _ => self.standard_data(plain, reader),
+        };
+        let mut contents = outcome.unwrap_or_else(|error| Contents {
+            protection: plain.protection,
+            ..self.unread(error)
+        });
+        contents.protection = contents.protection.max(self.link_protection);
+        contents
+    }
+
+    /// For data that no key opened. `tail` is where any records in the clear start within it.
+    pub fn read_unopened(
+        &self,
+        mut error: LayerError,
+        tail: Option<usize>,
+        reader: &mut Reader,
+    ) -> Contents {
+        let has_records = self.transport.ci.data == DataKind::Records;
+        let tail = tail.filter(|_| has_records && error.status == Status::NoKey);
+        if tail.is_none_or(|start| reader.bytes(start, "encrypted data").is_err()) {
+            reader.note_rest("secured data");
+            return self.unread(error);
+        }
+        let meaning = self.interpret(Payload::ClearTail(reader.rest()));
+        if meaning.problem.is_some() || meaning.records.is_empty() {
+            reader.note_rest("not encrypted, and no whole records");
+            return self.unread(error);
+        }
+        reader.note_records(&meaning);
+        error.detail += " Only the records that it sends in the clear are shown.";
+        Contents { error: Some(error), ..meaning.into() }
+    }
+
+    /// The status byte travels in the clear, and counts unless the frame is under suspicion.
+    fn unread(&self, error: LayerError) -> Contents {
+        let meaning = match error.status {
+            Status::NoKey | Status::UnknownFormat | Status::Unsupported => self.status_alone(),
+            _ => Interpretation::default(),
+        };
+        Contents { error: Some(error), ..meaning.into() }
+    }
+
+    fn standard_data(
         &mut self,
-        transport: &Transport,
-        plain: &Plain,
-        offset: usize,
-        notes: &mut Notes,
-    ) -> Result<(), Problem> {
+        plain: &Plaintext,
+        frame: &mut Reader,
+    ) -> Result<Contents, LayerError> {
+        frame.notes.heading(match plain.origin {
+            Origin::Decrypted => "Application data, decrypted",
+            Origin::AlreadyDecrypted => "Application data, already decrypted",
+            Origin::Clear | Origin::VendorMode(_) => "Application data",
+        });
+        let (data, offset) = (self.as_standard(plain), frame.frame_offset());
+        let mut reader = Reader::new(&data, 0, frame.notes).counting_from(offset);
+        let outcome = self.data_by_kind(plain, &mut reader);
+        let tag = &self.transport.data[data.len()..];
+        frame.notes.field(offset + data.len(), tag, || "authentication tag".to_owned());
+        outcome
+    }
+
+    /// The data with fillers for its key check and its padding, and the low byte of each value first.
+    fn as_standard<'p>(&self, plain: &'p Plaintext) -> Cow<'p, [u8]> {
         let mut data = Cow::Borrowed(&plain.bytes[..]);
         if !plain.padding.is_empty() {
             data.to_mut()[plain.padding.clone()].fill(FILLER);
         }
-        let mut reader = Reader::new(&data, 0, notes).counting_from(offset);
-        let content = transport.ci.content;
-        if content != Content::Records && content != Content::Fixed && data.starts_with(&KEY_CHECK)
+        let has_own_check =
+            !data.starts_with(&KEY_CHECK) && after_key_check(&self.meter, &data).is_some();
+        if has_own_check && plain.origin != Origin::Clear {
+            data.to_mut()[..KEY_CHECK.len()].fill(FILLER);
+        }
+        if self.transport.ci.is_big_endian() && self.transport.ci.data == DataKind::Records {
+            data = records::swap_byte_order(&data).into();
+        }
+        data
+    }
+
+    fn data_by_kind(
+        &mut self,
+        plain: &Plaintext,
+        reader: &mut Reader,
+    ) -> Result<Contents, LayerError> {
+        let ci = self.transport.ci;
+        let has_clear_tail = reader.rest().iter().skip(plain.protected_end).any(|&it| it != FILLER);
+        let protection = if has_clear_tail { Protection::None } else { plain.protection };
+        if !matches!(ci.data, DataKind::Records | DataKind::Fixed)
+            && reader.rest().starts_with(&KEY_CHECK)
         {
             reader.bytes(KEY_CHECK.len(), "key check")?;
         }
-        match content {
-            Content::Records => {
-                let is_mode_5 = matches!(transport.security, Security::Cbc { .. });
-                let rests_on_iv =
-                    is_mode_5 && plain.origin == Origin::Decrypted && !plain.authenticated;
-                self.full_frame(&mut reader, rests_on_iv)
-            }
-            Content::Compact => self.compact_frame(&mut reader),
-            Content::Format => self.format_frame(&mut reader),
-            Content::Fixed => self.fixed_structure(&mut reader, transport.ci.code == 0x77),
-            Content::ApplicationError => {
+        let contents = match ci.data {
+            DataKind::Records => return self.full_frame(plain, protection, reader),
+            DataKind::Compact => return self.compact_frame(protection, reader),
+            DataKind::Format => self.format_frame(protection, reader)?,
+            DataKind::Fixed => self.fixed_structure(reader)?,
+            DataKind::ApplicationError => {
                 let code = reader.peek().unwrap_or(0);
                 let error = format!("application error {code}: {}", error_name(code));
                 reader.note_rest(&error);
                 self.notice("application_error", format!("The meter reports {error}."))
             }
-            Content::Alarm => {
+            DataKind::Alarm => {
                 reader.note_rest("alarm state");
                 let state = hex::encode(reader.rest());
                 self.notice("alarm", format!("The meter reports an alarm, with state [{state}]."))
             }
-            Content::Nothing => {
+            DataKind::Nothing => {
                 reader.note_rest("not used");
-                self.accept(self.interpret(Payload::Records(Vec::new())))
+                self.status_alone().into()
             }
-            Content::Manufacturer | Content::Other(_) => {
+            DataKind::Manufacturer | DataKind::Other(_) => {
                 reader.note_rest("not decoded");
-                let (content, code) = (transport.ci.describe(), transport.ci.code);
-                Err(Problem::unsupported(format!(
-                    "This is {content} (CI {code:02X}), not records."
-                )))
+                let detail =
+                    format!("This is {} (CI {:02X}), not records.", ci.describe(), ci.code);
+                return Err(LayerError::unsupported(detail));
             }
-        }
+        };
+        Ok(Contents { protection, ..contents })
     }
 
-    fn full_frame(&mut self, reader: &mut Reader, rests_on_iv: bool) -> Result<(), Problem> {
+    /// `overall` is the protection of every byte, where that of `plain` may cover only the first.
+    fn full_frame(
+        &mut self,
+        plain: &Plaintext,
+        overall: Protection,
+        reader: &mut Reader,
+    ) -> Result<Contents, LayerError> {
         let data = reader.rest();
-        let meaning = self.interpret(Payload::Application(data));
-        let parse_failed = matches!(meaning.problem, Some(meters::Problem::Record(_)));
+        let meaning = self.interpret_records(data);
+        let parse_failed = matches!(meaning.problem, Some(PayloadError::Record(_)));
         // Some makes send a layout of their own where records should be.
         let are_records = meaning.records.first().is_some_and(|first| !first.dif.is_empty());
+        let is_mode_5 = matches!(self.transport.security, Security::Cbc { .. });
+        let rests_on_iv = is_mode_5 && plain.origin == Origin::Decrypted && !plain.mac_holds;
         if are_records
             && rests_on_iv
             && plausibility::is_garbled(data, &meaning.records, parse_failed)
         {
             reader.note_rest("garbled in its bytes 8 to 15");
-            return Err(Problem::malformed(
+            return Err(LayerError::malformed(
                 "The key fits, but the first block is garbled: the access number is not the one it was encrypted with.",
             ));
         }
@@ -95,61 +206,88 @@ impl Descent<'_> {
             && !parse_failed
             && let Ok(format) = records::format_of(data)
         {
-            self.decoder.formats.learn(&format);
+            self.formats.learn(&format, self.teacher(overall));
         }
-        self.accept(meaning)
+        // Clear records after the ciphertext are often the meter's own, and do no harm to its totals.
+        let protected_part = || self.interpret_records(&data[..plain.protected_end]);
+        let covers_totals =
+            overall == plain.protection || have_same_totals(&meaning, &protected_part());
+        Ok(self.with_protection(
+            meaning,
+            data,
+            if covers_totals { plain.protection } else { overall },
+        ))
     }
 
-    fn compact_frame(&mut self, reader: &mut Reader) -> Result<(), Problem> {
+    /// Records may hold a block under a vendor's cipher, which protects a total only if it is in there.
+    fn with_protection(&self, meaning: Interpretation, data: &[u8], outer: Protection) -> Contents {
+        let inner = self.vendor_protection(&meaning);
+        let has_clear_total = || {
+            let clear = self.interpret(Payload::ClearTail(data));
+            let clear = self.interpret(Payload::Records(clear.records)).readings;
+            clear.total().is_some_and(|total| meaning.readings.total() == Some(total))
+                || clear
+                    .billing_total()
+                    .is_some_and(|it| meaning.readings.billing_total() == Some(it))
+        };
+        let protection = if inner > outer && !has_clear_total() { inner } else { outer };
+        Contents { protection, ..meaning.into() }
+    }
+
+    fn compact_frame(
+        &mut self,
+        protection: Protection,
+        reader: &mut Reader,
+    ) -> Result<Contents, LayerError> {
         let signature = reader.u16("format signature", |signature| format!("{signature:04X}"))?;
         let crc = reader.u16("full-frame CRC", |crc| format!("{crc:04X}"))?;
         reader.note_rest("values without their record headers");
-        let formats = &mut self.decoder.formats;
-        let rebuilt = formats.candidates(signature).find_map(|format| {
-            let full = records::expand_compact(format, reader.rest()).ok()?;
-            (crc16(&full) == crc).then(|| (format.to_vec(), full))
-        });
-        let Some((format, full)) = rebuilt else {
-            let detail = match formats.candidates(signature).next() {
-                None => "is not known yet; the meter's next full frame will teach it",
-                Some(_) => {
-                    "as known fails the full-frame CRC: it is another, or the values are damaged"
-                }
-            };
-            return Err(Problem::new(
-                Status::UnknownFormat,
-                format!("Format {signature:04X} {detail}."),
-            ));
+        let rebuild = |format: &[u8]| {
+            records::expand_compact(format, reader.rest()).ok().filter(|full| crc16(full) == crc)
         };
-        formats.learn(&format);
-        self.telegram.confirmed = true;
-        let meaning = self.interpret(Payload::Application(&full));
+        let full =
+            self.formats.choose(signature, self.teacher(protection), rebuild).map_err(|cause| {
+                LayerError::new(Status::UnknownFormat, format!("Format {signature:04X} {cause}."))
+            })?;
+        let meaning = self.interpret_records(&full);
         reader.notes.heading("Rebuilt records, counted from their own start");
         Reader::new(&full, 0, reader.notes).note_records(&meaning);
-        self.accept(meaning)
+        Ok(Contents {
+            full_frame_crc_holds: true,
+            ..self.with_protection(meaning, &full, protection)
+        })
     }
 
-    fn format_frame(&mut self, reader: &mut Reader) -> Result<(), Problem> {
+    fn format_frame(
+        &mut self,
+        protection: Protection,
+        reader: &mut Reader,
+    ) -> Result<Contents, LayerError> {
         let length = reader.u8("length of signature and format", decimal)?;
         let signature = reader.u16("format signature", |signature| format!("{signature:04X}"))?;
         let format = reader.bytes(usize::from(length).saturating_sub(2), "record headers")?;
         reader.note_rest("fillers");
         if crc16(format) != signature {
-            return Err(Problem::malformed("The format does not match its signature."));
+            return Err(LayerError::malformed("The format does not match its signature."));
         }
-        self.decoder.formats.learn(format);
-        self.telegram.detail = Some(format!("Format {signature:04X} is now known."));
-        self.accept(self.interpret(Payload::Records(Vec::new())))
+        self.formats.learn(format, self.teacher(protection));
+        let detail = Some(format!("Format {signature:04X} is now known."));
+        Ok(Contents { detail, ..self.status_alone().into() })
     }
 
-    fn fixed_structure(&mut self, reader: &mut Reader, big_endian: bool) -> Result<(), Problem> {
+    fn teacher(&self, protection: Protection) -> Teacher {
+        Teacher::new(self.meter, protection.max(self.link_protection))
+    }
+
+    fn fixed_structure(&self, reader: &mut Reader) -> Result<Contents, LayerError> {
         let data = reader.rest();
-        let fixed = records::parse_fixed(data, big_endian).ok_or_else(|| {
-            Problem::malformed(format!(
-                "The fixed data structure has {} bytes, not 16.",
-                data.len()
-            ))
-        })?;
+        let fixed =
+            records::parse_fixed(data, self.transport.ci.is_big_endian()).ok_or_else(|| {
+                let length = data.len();
+                LayerError::malformed(format!(
+                    "The fixed data structure has {length} bytes, not 16."
+                ))
+            })?;
         reader.array::<4>("id", |_| fixed.address.id.to_string())?;
         reader.u8("access number", decimal)?;
         reader.bytes(1, "status")?;
@@ -158,72 +296,73 @@ impl Descent<'_> {
             let unit = record.unit.as_ref().map_or("", |unit| unit.as_str());
             reader.array::<4>("counter", |_| format!("{} {unit}", record.value))?;
         }
-        self.telegram.address = Some(fixed.address);
-        self.telegram.access_number = Some(fixed.access_number);
-        self.meter_status = fixed.status;
-        self.accept(self.interpret(Payload::Records(fixed.records)))
+        let mut meaning =
+            self.profiles.interpret(&fixed.address, fixed.status, Payload::Records(fixed.records));
+        meaning.address = Some(fixed.address);
+        Ok(Contents { access_number: Some(fixed.access_number), ..meaning.into() })
     }
 
     /// A telegram that is understood in full, and whose only content is that something is wrong.
-    fn notice(&mut self, alarm: &'static str, detail: String) -> Result<(), Problem> {
-        let mut meaning = self.interpret(Payload::Records(Vec::new()));
+    fn notice(&self, alarm: &'static str, detail: String) -> Contents {
+        let mut meaning = self.status_alone();
         if !meaning.alarms.iter().any(|known| *known == alarm) {
             meaning.alarms.push(alarm.into());
         }
-        self.telegram.detail = Some(detail);
-        self.accept(meaning)
+        Contents { detail: Some(detail), ..meaning.into() }
     }
 
-    /// `message` starts at its CI, which lies at `offset` in the frame.
-    pub(super) fn vendor(
-        &mut self,
-        message: &[u8],
-        offset: usize,
-        notes: &mut Notes,
-    ) -> Result<(), Problem> {
-        let keys: Vec<_> =
-            self.decoder.keys.candidates(self.meter().id).map(Key::as_bytes).collect();
+    fn vendor_format(&self, plain: &Plaintext, reader: &mut Reader) -> Contents {
+        let Transport { message, data, .. } = *self.transport;
+        let keys: Vec<_> = self.keys.keys().map(|(key, _)| key).collect();
         let meaning = self.interpret(Payload::Vendor { frame: self.frame, message, keys: &keys });
-        notes.heading("Manufacturer's own format");
-        // The CI, and in the reserved security modes a short header, have been explained already.
-        let header_bytes = if message.first() == Some(&0x7A) { 5 } else { 1 };
-        Reader::new(message, header_bytes, notes).counting_from(offset).note_records(&meaning);
-        match meaning.problem {
-            Some(problem) if meaning.records.is_empty() => {
-                self.telegram.manufacturer_data = meaning.manufacturer_data;
-                let (status, detail) = Status::of_problem(problem, false);
-                Err(Problem::new(status, detail))
-            }
-            _ => self.accept(meaning),
+        reader.notes.heading("Manufacturer's own format");
+        // The vendor's records count from the CI, but the header has been explained already.
+        let header_bytes = message.len() - data.len();
+        let origin = reader.frame_offset() - header_bytes;
+        Reader::new(message, header_bytes, reader.notes)
+            .counting_from(origin)
+            .note_records(&meaning);
+        let is_unknown =
+            meaning.problem == Some(PayloadError::UnknownLayout) && meaning.records.is_empty();
+        let error = match plain.origin {
+            Origin::VendorMode(mode) if is_unknown => Some(LayerError::unsupported(format!(
+                "Security mode {mode} is not supported for this meter."
+            ))),
+            _ => None,
+        };
+        let protection = plain.protection.max(self.vendor_protection(&meaning));
+        Contents { error, protection, ..meaning.into() }
+    }
+
+    fn vendor_protection(&self, meaning: &Interpretation) -> Protection {
+        let keys = KeyTrial { id: meaning.address.unwrap_or(self.meter).id, ..self.keys };
+        match meaning.decrypted_with {
+            Some(KeySource::User) => keys.protection(KeyKind::Shared, false),
+            Some(KeySource::Factory) => keys.protection(KeyKind::Factory, false),
+            None => Protection::None,
         }
     }
 
-    /// Reads the records that follow data for which there is no key, and says so in `problem`.
-    pub(super) fn clear_tail(&mut self, reader: &mut Reader, mut problem: Problem) -> Problem {
-        let meaning = self.interpret(Payload::Application(reader.rest()));
-        if meaning.problem.is_none() && !meaning.records.is_empty() {
-            reader.note_records(&meaning);
-            self.telegram.take_meaning(meaning);
-            problem.detail += " Only the records that it sends in the clear are shown.";
-        } else {
-            reader.note_rest("not encrypted, and no whole records");
-        }
-        problem
+    fn interpret_records(&self, data: &[u8]) -> Interpretation {
+        self.interpret(Payload::WithKeys { data, link: self.link, keys: self.keys.store })
     }
 
-    pub(super) fn interpret(&self, payload: Payload) -> Interpretation {
-        self.decoder.profiles.interpret(&self.meter(), self.meter_status, payload)
+    /// The model, and the alarms in the status byte.
+    fn status_alone(&self) -> Interpretation {
+        self.interpret(Payload::Records(Vec::new()))
     }
 
-    fn meter(&self) -> Address {
-        self.telegram.address.unwrap_or_else(unnamed_meter)
+    fn interpret(&self, payload: Payload) -> Interpretation {
+        self.profiles.interpret(&self.meter, self.transport.status, payload)
     }
+}
 
-    /// A problem inside the data is no reason to drop the records before it, so this cannot fail.
-    fn accept(&mut self, meaning: Interpretation) -> Result<(), Problem> {
-        self.telegram.take_meaning(meaning);
-        Ok(())
-    }
+fn have_same_totals(one: &Interpretation, other: &Interpretation) -> bool {
+    let totals = |it: &Interpretation| {
+        [it.readings.total(), it.readings.billing_total()]
+            .map(|reading| reading.map(|reading| (reading.value.clone(), reading.unit.clone())))
+    };
+    totals(one) == totals(other)
 }
 
 fn error_name(code: u8) -> &'static str {

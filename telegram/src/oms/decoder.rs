@@ -4,15 +4,16 @@ use std::path::Path;
 
 use jiff::{SignedDuration, Timestamp};
 
+use super::error::LayerError;
 use super::formats::Formats;
-use super::layers::{Arrival, Descent};
-use super::link;
+use super::key_trial::Provenance;
 use super::pasted::Pasted;
-use super::problem::Problem;
 use super::reader::{Notes, Reader};
 use super::reassembly::Reassembly;
+use super::stack::{Input, Stack};
+use super::{link, wired};
 use crate::keys::KeyStore;
-use crate::meters::{self, Payload, Profiles};
+use crate::meters::Profiles;
 use crate::telegram::{Annotation, Link, Reception, Report, Status, Telegram};
 
 /// Turns frames into telegrams.
@@ -32,10 +33,10 @@ use crate::telegram::{Annotation, Link, Reception, Report, Status, Telegram};
 /// ```
 #[derive(Debug)]
 pub struct Decoder {
-    pub(super) keys: KeyStore,
-    pub(super) profiles: Profiles,
-    pub(super) formats: Formats,
-    pub(super) reassembly: Reassembly,
+    keys: KeyStore,
+    profiles: Profiles,
+    formats: Formats,
+    reassembly: Reassembly,
 }
 
 impl Decoder {
@@ -61,57 +62,70 @@ impl Decoder {
     }
 
     /// Decodes a wireless frame that starts at its L-field and has no CRCs.
+    ///
+    /// The frame may have been decrypted in place, as those in logs often are. For one that anyone
+    /// could have sent, use [`receive`](Self::receive).
     pub fn decode(&mut self, frame: &[u8]) -> Telegram {
-        self.descend(Link::Wireless, frame, Arrival::Now, &mut Notes::default())
+        self.decode_input(input(Link::Wireless, frame, Provenance::Given), &mut Notes::default())
     }
 
-    /// [`decode`](Self::decode) for a frame from a radio. Fragments then expire by the time of their
-    /// reception, so that a recording gives the same result at any speed.
+    /// [`decode`](Self::decode) for a frame from a radio, directly or by way of a broker or a file.
+    ///
+    /// It gives no values unless any MAC or tag that it claims holds. Fragments expire by the time of
+    /// their reception, so that a recording gives the same result at any speed.
     pub fn receive(&mut self, frame: &[u8], reception: Reception) -> Report {
         let time = reception.time.or_else(|| {
             Timestamp::from_duration(SignedDuration::try_from_secs_f64(reception.offset_s).ok()?)
                 .ok()
         });
-        let telegram = self.descend(
-            Link::Wireless,
-            frame,
-            time.map_or(Arrival::Now, Arrival::At),
-            &mut Notes::default(),
-        );
-        Report::new(telegram, Some(reception))
+        let input = Input {
+            time,
+            repaired: reception.repaired,
+            ..input(Link::Wireless, frame, Provenance::Received)
+        };
+        Report::new(self.decode_input(input, &mut Notes::default()), Some(reception))
     }
 
-    /// Decodes a long frame of wired M-Bus, from its first `68` to its `16`.
+    /// Decodes a long frame of wired M-Bus, from its first `68` to its `16`. It may have been
+    /// decrypted in place.
     pub fn decode_wired(&mut self, frame: &[u8]) -> Telegram {
-        self.descend(Link::Wired, frame, Arrival::Now, &mut Notes::default())
+        self.decode_input(input(Link::Wired, frame, Provenance::Given), &mut Notes::default())
+    }
+
+    /// [`decode_wired`](Self::decode_wired) for a frame from a bus. It gives no values unless any MAC
+    /// or tag that it claims holds.
+    pub fn receive_wired(&mut self, frame: &[u8]) -> Telegram {
+        self.decode_input(input(Link::Wired, frame, Provenance::Received), &mut Notes::default())
     }
 
     /// Decodes a frame that came as text.
     pub fn decode_pasted(&mut self, pasted: &Pasted) -> Telegram {
-        self.descend_pasted(pasted, &mut Notes::default())
+        self.decode_line(pasted, &mut Notes::default())
     }
 
     /// [`decode_pasted`](Self::decode_pasted), with the meaning of each byte up to any failure.
+    #[doc(hidden)]
     pub fn explain(&mut self, pasted: &Pasted) -> (Telegram, Vec<Annotation>) {
         let mut notes = Notes::on();
-        let telegram = self.descend_pasted(pasted, &mut notes);
+        let telegram = self.decode_line(pasted, &mut notes);
         (telegram, notes.into_annotations())
     }
 
-    fn descend_pasted(&mut self, pasted: &Pasted, notes: &mut Notes) -> Telegram {
+    fn decode_line(&mut self, pasted: &Pasted, notes: &mut Notes) -> Telegram {
         for frame in &pasted.earlier {
             self.decode(frame);
         }
         if let Some(offset) = pasted.damaged_at {
-            return damaged(&pasted.frame, offset, notes);
+            return self.damaged(&pasted.frame, offset, notes);
         }
+        let as_text = |frame| input(pasted.link, frame, Provenance::Pasted);
         let mut other_notes = notes.clone();
-        let telegram = self.descend(pasted.link, &pasted.frame, Arrival::Pasted, notes);
+        let telegram = self.decode_input(as_text(&pasted.frame), notes);
         // A frame that lost its last two bytes fails in one of these ways if it has any protection.
         let may_be_cut_short =
             matches!(telegram.status, Status::Malformed | Status::WrongKey | Status::UnknownFormat);
         if let Some(frame) = pasted.unstripped.as_ref().filter(|_| may_be_cut_short) {
-            let other = self.descend(pasted.link, frame, Arrival::Pasted, &mut other_notes);
+            let other = self.decode_input(as_text(frame), &mut other_notes);
             if matches!(other.status, Status::Ok | Status::NoKey) {
                 *notes = other_notes;
                 return other;
@@ -120,68 +134,40 @@ impl Decoder {
         telegram
     }
 
-    fn descend(
-        &mut self,
-        link: Link,
-        frame: &[u8],
-        arrival: Arrival,
-        notes: &mut Notes,
-    ) -> Telegram {
-        let framing = match link {
-            Link::Wired => super::wired::LongFrame::parse(frame).map(|_| ()).map_err(Problem::from),
-            _ => link::check_length(frame),
+    fn decode_input(&mut self, input: Input, notes: &mut Notes) -> Telegram {
+        let framing = match input.link {
+            Link::Wired => wired::LongFrame::parse(input.frame).map(drop).map_err(LayerError::from),
+            _ => link::check_length(input.frame),
         };
-        let Err(problem) = framing else {
-            return self.descend_unchecked(link, frame, arrival, notes);
+        let Self { keys, profiles, formats, reassembly } = self;
+        let Err(error) = framing else {
+            return Stack { keys, profiles, formats, reassembly }.decode(input, notes);
         };
         // The layers of a broken frame are still read, to name the meter and to explain the bytes,
-        // but by a decoder of their own, so that nothing is learned from them.
-        let mut scratch = Self::new(KeyStore::new(), self.profiles.clone());
-        std::mem::swap(&mut scratch.keys, &mut self.keys);
-        let address = scratch.descend_unchecked(link, frame, arrival, notes).address;
-        self.keys = scratch.keys;
-        let mut telegram = Telegram { address, ..Telegram::new(link, frame.to_vec()) };
-        telegram.fail(problem.status, problem.detail);
-        telegram
+        // but with a memory of their own, so that nothing is learned from them.
+        let (formats, reassembly) = (&mut Formats::new(), &mut Reassembly::default());
+        let address = Stack { keys, profiles, formats, reassembly }.decode(input, notes).address;
+        self.refuse(Telegram { address, ..Telegram::new(input.link, input.frame.to_vec()) }, error)
     }
 
-    fn descend_unchecked(
-        &mut self,
-        link: Link,
-        frame: &[u8],
-        arrival: Arrival,
-        notes: &mut Notes,
-    ) -> Telegram {
-        let telegram = Telegram::new(link, frame.to_vec());
-        let mut descent = Descent { decoder: self, frame, arrival, telegram, meter_status: 0 };
-        let result =
-            if link == Link::Wired { descent.wired(notes) } else { descent.wireless(notes) };
-        if let Err(problem) = result {
-            // The status byte travels in the clear, and counts unless the frame is under suspicion.
-            if matches!(problem.status, Status::NoKey | Status::UnknownFormat | Status::Unsupported)
-                && descent.telegram.records.is_empty()
-            {
-                let meaning = descent.interpret(Payload::Records(Vec::new()));
-                (descent.telegram.model, descent.telegram.alarms) = (meaning.model, meaning.alarms);
-            }
-            descent.telegram.confirmed = false;
-            descent.telegram.fail(problem.status, problem.detail);
-        }
-        let mut telegram = descent.telegram;
+    /// A frame that still has its CRCs, of which that of the block at `offset` fails.
+    fn damaged(&self, frame: &[u8], offset: usize, notes: &mut Notes) -> Telegram {
+        let header = (offset > 0).then(|| link::read_header(frame, notes).ok()).flatten();
+        let start = header.as_ref().map_or(0, |header| header.payload.start);
+        Reader::new(frame, start, notes).note_rest("blocks with their CRCs, not all of which hold");
+        let address = header.and_then(|header| header.address);
+        let detail = format!("The link block at byte {offset} fails its CRC or is cut short.");
+        let telegram = Telegram { address, ..Telegram::new(Link::Wireless, frame.to_vec()) };
+        self.refuse(telegram, LayerError::malformed(detail))
+    }
+
+    fn refuse(&self, mut telegram: Telegram, error: LayerError) -> Telegram {
+        telegram.fail(error.status, error.detail);
         telegram.describe_meter(&self.keys, &self.profiles);
         telegram
     }
 }
 
-/// A frame that still has its CRCs, of which that of the block at `offset` fails.
-fn damaged(frame: &[u8], offset: usize, notes: &mut Notes) -> Telegram {
-    let mut telegram = Telegram::new(Link::Wireless, frame.to_vec());
-    let mut reader = Reader::new(frame, 0, notes);
-    if offset > 0 && link::read(&mut reader).is_ok() {
-        telegram.address = meters::link_address(frame);
-    }
-    reader.note_rest("blocks with their CRCs, not all of which hold");
-    let detail = format!("The link block at byte {offset} fails its CRC or is cut short.");
-    telegram.fail(Status::Malformed, detail);
-    telegram
+fn input(link: Link, frame: &[u8], provenance: Provenance) -> Input<'_> {
+    Input { link, frame, provenance, time: None, repaired: false }
 }

@@ -1,12 +1,18 @@
 //! The extended link layer (EN 13757-4), with its AES-CTR encryption.
 
+use std::borrow::Cow;
+
 use wmbus_link::crc16;
 
+use super::error::LayerError;
+use super::key_trial::{KeyKind, KeyTrial};
 use super::plausibility;
-use super::problem::Problem;
 use super::reader::{Reader, decimal, flags, is_set};
 use crate::cipher::{self, AesKey};
 use crate::records::Address;
+use crate::telegram::Protection;
+
+const CRC_BYTES: usize = 2;
 
 const CONTROL_FLAGS: [(u8, &str); 8] = [
     (7, "two-way"),
@@ -39,11 +45,11 @@ pub(super) struct Ell {
     /// Zero if there is none, which also stands for no cipher.
     session: u32,
     /// Whether the bytes after the header start with their CRC.
-    pub has_payload_crc: bool,
+    has_payload_crc: bool,
 }
 
 /// Reads the header, from its CI up to the payload CRC.
-pub(super) fn read(reader: &mut Reader) -> Result<Ell, Problem> {
+pub(super) fn read(reader: &mut Reader) -> Result<Ell, LayerError> {
     reader.notes.heading("Extended link layer");
     let ci = reader.u8("CI-field", |_| "ELL".to_owned())?;
     let control = reader.u8("communication control", |bits| flags(bits, &CONTROL_FLAGS))?;
@@ -73,8 +79,10 @@ pub(super) fn read(reader: &mut Reader) -> Result<Ell, Problem> {
     match session >> 29 {
         0 => Ok(ell),
         1 if ell.has_payload_crc => Ok(ell),
-        1 => Err(Problem::unsupported("The ELL is encrypted, with no CRC to check a key against.")),
-        other => Err(Problem::unsupported(format!("ELL cipher {other} is not supported."))),
+        1 => Err(LayerError::unsupported(
+            "The ELL is encrypted, with no CRC to check a key against.",
+        )),
+        other => Err(LayerError::unsupported(format!("ELL cipher {other} is not supported."))),
     }
 }
 
@@ -84,33 +92,80 @@ fn describe_session(session: u32) -> String {
     format!("{}, minute {minute}, session {number}", cipher.unwrap_or(&"reserved cipher"))
 }
 
+/// The payload after the ELL, in the clear.
+pub(super) struct Opened<'a> {
+    /// The frame, with plaintext in the place of any ciphertext.
+    pub frame: Cow<'a, [u8]>,
+    /// Where the next layer starts.
+    pub start: usize,
+    pub protection: Protection,
+}
+
 impl Ell {
-    pub fn is_encrypted(&self) -> bool {
+    /// Decrypts the payload, at which `reader` stands, and checks its CRC.
+    pub fn open<'a>(
+        &self,
+        reader: &mut Reader<'a, '_>,
+        link_address: &[u8; 8],
+        keys: KeyTrial,
+    ) -> Result<Opened<'a>, LayerError> {
+        let (header, payload) = (reader.since(0), reader.rest());
+        let (mut frame, mut protection) = (Cow::Borrowed(reader.all()), Protection::None);
+        if !self.has_payload_crc {
+            return Ok(Opened { frame, start: header.len(), protection });
+        }
+        if !self.is_encrypted() || payload.len() < CRC_BYTES {
+            if !crc_holds(payload) {
+                reader.note_rest("payload CRC, which fails, and payload");
+                return Err(LayerError::malformed("The payload CRC of the ELL does not match."));
+            }
+        } else if let Some((plain, kind)) = keys.keys().find_map(|(key, kind)| {
+            let plain = self.decrypt(key.try_into().ok()?, link_address, payload);
+            is_plaintext(&plain, kind).then_some((plain, kind))
+        }) {
+            reader.notes.heading("Decrypted");
+            (frame, protection) = ([header, &plain].concat().into(), keys.protection(kind, false));
+        } else if keys.admits_plain_data(false) && is_plaintext(payload, KeyKind::Shared) {
+            reader.notes.heading("Already decrypted");
+        } else {
+            reader.note_rest("encrypted payload");
+            return Err(keys.failure("the payload CRC does not match"));
+        }
+        Reader::new(&frame, header.len(), reader.notes)
+            .bytes(CRC_BYTES, "payload CRC, which holds")?;
+        Ok(Opened { frame, start: header.len() + CRC_BYTES, protection })
+    }
+
+    fn is_encrypted(&self) -> bool {
         self.session >> 29 != 0
     }
 
-    /// Decrypts `payload`, which starts with its CRC, if `key` fits it.
-    pub fn decrypt(&self, key: &AesKey, link_address: &[u8; 8], payload: &[u8]) -> Option<Vec<u8>> {
+    /// The first counter block is address, control and session number, then zeros for the frame
+    /// number and the block counter.
+    fn decrypt(&self, key: &AesKey, link_address: &[u8; 8], payload: &[u8]) -> Vec<u8> {
         let mut counter = [0; 16];
         counter[..8].copy_from_slice(link_address);
         counter[8] = self.control & !REPEATER_BITS;
         counter[9..13].copy_from_slice(&self.session.to_le_bytes());
         let mut plain = payload.to_vec();
         cipher::aes_ctr_decrypt(key, &counter, &mut plain);
-        is_plaintext(&plain).then_some(plain)
+        plain
     }
 }
 
 /// Whether `payload` starts with the CRC of its remainder.
-pub(super) fn crc_holds(payload: &[u8]) -> bool {
+fn crc_holds(payload: &[u8]) -> bool {
     payload.split_first_chunk().is_some_and(|(crc, rest)| u16::from_le_bytes(*crc) == crc16(rest))
 }
 
-/// Noise passes the CRC once in 65,536 times. Bare records have no further header to stop it.
-pub(super) fn is_plaintext(payload: &[u8]) -> bool {
+/// Noise passes the CRC once in 65,536 times. Bare records have no further header to stop it, which
+/// matters for a key that is tried on many meters.
+fn is_plaintext(payload: &[u8], key: KeyKind) -> bool {
     crc_holds(payload)
         && match payload {
-            [_, _, 0x78, data @ ..] => plausibility::holds(data, plausibility::AFTER_CRC_AND_CI),
+            [_, _, 0x78, data @ ..] if key != KeyKind::Own => {
+                plausibility::holds(data, plausibility::AFTER_CRC_AND_CI)
+            }
             _ => true,
         }
 }

@@ -1,65 +1,86 @@
 //! The link header of a wireless frame (EN 13757-4).
 
-use super::problem::Problem;
-use super::reader::{Reader, decimal};
+use std::ops::Range;
+
+use super::error::LayerError;
+use super::reader::{Notes, Reader, decimal};
+use crate::meters;
 use crate::records::{Address, DeviceType, Manufacturer, MeterId};
 
 /// L, C, manufacturer and address.
 pub(super) const HEADER_BYTES: usize = 10;
 
 /// Whose fragments belong together.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Sender {
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(super) enum FragmentSource {
+    /// Manufacturer and address as sent.
     Radio([u8; 8]),
     /// A primary address.
     Bus(u8),
 }
 
-/// Reads the header, and gives manufacturer and address as sent.
-pub(super) fn read(reader: &mut Reader) -> Result<[u8; 8], Problem> {
-    reader.notes.heading("Link layer");
+/// What the link layer of a wireless or a wired frame says.
+#[derive(Debug)]
+pub(super) struct LinkHeader {
+    pub source: FragmentSource,
+    /// A wired frame has none.
+    pub address: Option<Address>,
+    /// Whether the frame answers a request.
+    pub is_reply: bool,
+    /// Where the next layer lies in the frame.
+    pub payload: Range<usize>,
+}
+
+pub(super) fn read_header(frame: &[u8], notes: &mut Notes) -> Result<LinkHeader, LayerError> {
+    notes.heading("Link layer");
+    let reader = &mut Reader::new(frame, 0, notes);
     read_length(reader)?;
-    read_control(reader)?;
+    let control = read_control(reader)?;
     let [m0, m1] = read_manufacturer(reader)?;
     let [i0, i1, i2, i3] = read_id(reader)?;
     let [version, device_type] = read_kind(reader)?;
-    Ok([m0, m1, i0, i1, i2, i3, version, device_type])
+    Ok(LinkHeader {
+        source: FragmentSource::Radio([m0, m1, i0, i1, i2, i3, version, device_type]),
+        address: meters::link_address(frame),
+        is_reply: matches!(control, 0x08 | 0x18 | 0x28 | 0x38),
+        payload: HEADER_BYTES..frame.len(),
+    })
 }
 
 /// Reads the address that opens a long transport header, where the id comes first.
-pub(super) fn read_long_header_address(reader: &mut Reader) -> Result<Address, Problem> {
+pub(super) fn read_long_header_address(reader: &mut Reader) -> Result<Address, LayerError> {
     let [i0, i1, i2, i3] = read_id(reader)?;
     let [m0, m1] = read_manufacturer(reader)?;
     let [version, device_type] = read_kind(reader)?;
     Ok(Address::from_link_order([m0, m1, i0, i1, i2, i3, version, device_type]))
 }
 
-pub(super) fn check_length(frame: &[u8]) -> Result<(), Problem> {
+pub(super) fn check_length(frame: &[u8]) -> Result<(), LayerError> {
     match frame {
-        [l_field, rest @ ..] if usize::from(*l_field) != rest.len() => Err(Problem::malformed(
+        [l_field, rest @ ..] if usize::from(*l_field) != rest.len() => Err(LayerError::malformed(
             format!("The L-field announces {l_field} more bytes, but {} follow.", rest.len()),
         )),
         _ => Ok(()),
     }
 }
 
-fn read_length(reader: &mut Reader) -> Result<u8, Problem> {
+fn read_length(reader: &mut Reader) -> Result<u8, LayerError> {
     reader.u8("L-field", |length| format!("{length} bytes follow"))
 }
 
-pub(super) fn read_control(reader: &mut Reader) -> Result<u8, Problem> {
+pub(super) fn read_control(reader: &mut Reader) -> Result<u8, LayerError> {
     reader.u8("C-field", |control| control_name(control).to_owned())
 }
 
-fn read_manufacturer(reader: &mut Reader) -> Result<[u8; 2], Problem> {
-    reader.array("manufacturer", |code| Manufacturer(u16::from_le_bytes(code)).to_string())
+fn read_manufacturer(reader: &mut Reader) -> Result<[u8; 2], LayerError> {
+    reader.u16("manufacturer", |code| Manufacturer(code).to_string()).map(u16::to_le_bytes)
 }
 
-fn read_id(reader: &mut Reader) -> Result<[u8; 4], Problem> {
-    reader.array("id", |id| MeterId(u32::from_le_bytes(id)).to_string())
+fn read_id(reader: &mut Reader) -> Result<[u8; 4], LayerError> {
+    reader.u32("id", |id| MeterId(id).to_string()).map(u32::to_le_bytes)
 }
 
-fn read_kind(reader: &mut Reader) -> Result<[u8; 2], Problem> {
+fn read_kind(reader: &mut Reader) -> Result<[u8; 2], LayerError> {
     let version = reader.u8("version", decimal)?;
     Ok([version, reader.u8("device type", |code| DeviceType(code).to_string())?])
 }

@@ -7,7 +7,7 @@
 
 use std::ops::Range;
 
-use crate::records::{self, FILLER, Function, Quantity, Record, Value};
+use crate::records::{self, FILLER, Function, Quantity, Record, RecordError, Value};
 
 /// The score needed after a key gave the leading `2F 2F`.
 pub(super) const AFTER_KEY_CHECK: i32 = 13;
@@ -21,16 +21,64 @@ pub(super) const AGAINST_HEADER_UNMARKED: i32 = AGAINST_HEADER + 16;
 /// How much more it takes where the records are not faultless, as those in noise seldom are.
 const FAULT_ALLOWANCE: i32 = 10;
 
+// The weights of traits. Noise has a given byte once in 256, which is 8 bits; a trait gets less by
+// as many bits as it is rare in real data too.
+
+/// Each filler at the very end, which is how CBC plaintext is padded.
+const CLOSING_FILLER: i32 = 8;
+/// More of them than this add nothing, as the verdict is then certain.
+const MAX_CLOSING_FILLERS: usize = 8;
+/// A zero or a filler elsewhere: about one byte in eight of real data.
+const ZERO_OR_FILLER: i32 = 5;
+/// FF, which marks what is unset: about one in 32.
+const ALL_ONES: i32 = 3;
+/// The last record ends with the data. One in four does so in noise, as records have about 4 bytes.
+const EXACT_END: i32 = 2;
+/// DIF 0F or 1F follows a record: two codes of 256, in about half of the telegrams that look random.
+const VENDOR_DATA_MARK: i32 = 6;
+/// Every so many bytes of a value cost a bit, as real values seldom go on without a zero.
+const VALUE_BYTES_PER_BIT: i32 = 4;
+/// Each byte of valid BCD or of printable text. Noise has either in about 4 of 10.
+const WELL_FORMED_BYTE: i32 = 1;
+/// A date that exists.
+const VALID_DATE: i32 = 1;
+
+/// One of the six DIFs, or of the 20 VIFs, that most real records have.
+const USUAL_CODE: i32 = 4;
+/// A usual DIF with a usual DIFE.
+const USUAL_DIF_PAIR: i32 = 5;
+/// Energy or volume named in two bytes, which noise all but never hits.
+const USUAL_VIF_PAIR: i32 = 7;
+/// A code that is no surprise.
+const FAMILIAR_CODE: i32 = 2;
+/// A chain of extension bytes. Half of all random bytes announce one, and few real ones do.
+const RARE_EXTENSION: i32 = -2;
+/// A header that a meter has no reason to send.
+const ODD_HEADER: i32 = -4;
+
 /// Whether `data` scores at least `needed`, or is the manufacturer's own and so yields no records.
 pub(super) fn holds(data: &[u8], needed: i32) -> bool {
     matches!(data, [] | [0x0F | 0x1F, ..]) || scores(data, needed)
 }
 
+/// The test for a meter's own key, which has no need to be unlike noise: `data` is faultless
+/// records, or starts with a record of the usual kind. Its values count for nothing.
+pub(super) fn could_be_records(data: &[u8]) -> bool {
+    let parsed = records::parse(data);
+    is_faultless(&parsed.records, parsed.error)
+        || sent(&parsed.records).next().is_some_and(has_usual_header)
+}
+
+fn has_usual_header(record: &Record) -> bool {
+    header_score(record) >= USUAL_CODE + FAMILIAR_CODE
+}
+
 /// Whether `data` scores at least `needed` as faultless records, or some start of it scores well
 /// above that. What follows such a start may be noise, as a manufacturer's encrypted block is.
 pub(super) fn scores(data: &[u8], needed: i32) -> bool {
-    let closing_fillers = data.iter().rev().take_while(|&&byte| byte == FILLER).take(8).count();
-    let needed = needed - 8 * closing_fillers as i32;
+    let closing_fillers = data.iter().rev().take_while(|&&byte| byte == FILLER);
+    let closing_fillers = closing_fillers.take(MAX_CLOSING_FILLERS).count();
+    let needed = needed - CLOSING_FILLER * closing_fillers as i32;
     let beyond_doubt = needed + FAULT_ALLOWANCE;
     // Counting in halves lets an ordinary byte cost less than a bit.
     let halves = data[..data.len() - closing_fillers].iter().map(|&byte| 2 * byte_score(byte) - 1);
@@ -39,10 +87,13 @@ pub(super) fn scores(data: &[u8], needed: i32) -> bool {
     }
     let parsed = records::parse(data);
     let scores = || sent(&parsed.records).map(|record| record_score(record, data));
-    let ends_with_a_record = parsed.manufacturer_data.is_none();
-    let faultless = parsed.error.is_none() && !sent(&parsed.records).any(is_odd);
-    faultless && scores().sum::<i32>() + 2 * i32::from(ends_with_a_record) >= needed
+    let ending = if parsed.manufacturer_data.is_some() { VENDOR_DATA_MARK } else { EXACT_END };
+    is_faultless(&parsed.records, parsed.error) && scores().sum::<i32>() + ending >= needed
         || reaches(scores(), beyond_doubt)
+}
+
+fn is_faultless(records: &[Record], error: Option<RecordError>) -> bool {
+    error.is_none() && !sent(records).any(is_odd)
 }
 
 fn reaches(scores: impl Iterator<Item = i32>, needed: i32) -> bool {
@@ -65,8 +116,8 @@ fn sent(records: &[Record]) -> impl Iterator<Item = &Record> {
 
 fn byte_score(byte: u8) -> i32 {
     match byte {
-        0x00 | FILLER => 5,
-        0xFF => 3,
+        0x00 | FILLER => ZERO_OR_FILLER,
+        0xFF => ALL_ONES,
         _ => 0,
     }
 }
@@ -75,35 +126,43 @@ fn record_score(record: &Record, data: &[u8]) -> i32 {
     let bytes = data.get(record.bytes.clone()).unwrap_or_default();
     let value = bytes.get(record.dif.len() + record.vif.len()..).unwrap_or_default();
     let is_bcd = record.dif.first().is_some_and(|dif| matches!(dif & 15, 0x9..=0xC | 0xE));
+    let is_printable = |text: &str| text.bytes().all(|byte| (b' '..=b'~').contains(&byte));
+    let length = value.len() as i32;
     let well_formed = match &record.value {
-        Value::Text(text) if text.bytes().all(|byte| (b' '..=b'~').contains(&byte)) => value.len(),
-        Value::Number(_) if is_bcd => value.len(),
-        Value::Moment(_) => 1,
+        Value::Text(text) if is_printable(text) => WELL_FORMED_BYTE * length,
+        Value::Number(_) if is_bcd => WELL_FORMED_BYTE * length,
+        Value::Moment(_) => VALID_DATE,
         _ => 0,
     };
     let bytes_score: i32 = value.iter().map(|&byte| byte_score(byte)).sum();
-    header_score(record) + well_formed as i32 + bytes_score - value.len() as i32 / 4
+    header_score(record) + well_formed + bytes_score - length / VALUE_BYTES_PER_BIT
 }
 
 fn header_score(record: &Record) -> i32 {
     if is_odd(record) {
-        return -4;
+        return ODD_HEADER;
     }
     let dif = match *record.dif {
-        [0x02 | 0x04 | 0x0C | 0x42 | 0x44 | 0x4C] => 4,
-        [_] if record.function == Function::Instantaneous => 2,
-        [0x82 | 0x84 | 0x8C | 0xC2 | 0xC4 | 0xCC, 0x00..=0x10 | 0x20 | 0x40] => 5,
+        // 16 or 32 bits or 8 digits, present or stored.
+        [0x02 | 0x04 | 0x0C | 0x42 | 0x44 | 0x4C] => USUAL_CODE,
+        [_] if record.function == Function::Instantaneous => FAMILIAR_CODE,
+        [0x82 | 0x84 | 0x8C | 0xC2 | 0xC4 | 0xCC, 0x00..=0x10 | 0x20 | 0x40] => USUAL_DIF_PAIR,
         [_] | [_, 0x00..=0x10 | 0x20 | 0x40] => 0,
-        _ => -2,
+        _ => RARE_EXTENSION,
     };
     let vif = match *record.vif {
-        // Energy and volume in two bytes, which noise all but never hits.
         [0x83..=0x87 | 0x8E | 0x8F | 0x92..=0x96, 0x3A..=0x3C | 0x3E]
-        | [0xFB, 0x00 | 0x01 | 0x08 | 0x09 | 0x0C..=0x0F] => 7,
-        [0x03..=0x07 | 0x0E | 0x0F | 0x12..=0x16 | 0x2B | 0x3B | 0x6C..=0x6E] | [0xFD, 0x17] => 4,
-        [0x59..=0x5F | 0x61 | 0x65 | 0x78] | [0xFB | 0xFD | 0xFF, _] | [_, 0x3B | 0x3C] => 2,
+        | [0xFB, 0x00 | 0x01 | 0x08 | 0x09 | 0x0C..=0x0F] => USUAL_VIF_PAIR,
+        // Energy, volume, power, flow, dates, allocator units and error flags.
+        [0x03..=0x07 | 0x0E | 0x0F | 0x12..=0x16 | 0x2B | 0x3B | 0x6C..=0x6E] | [0xFD, 0x17] => {
+            USUAL_CODE
+        }
+        // Temperatures, the fabrication number, the extension tables, and directions of flow.
+        [0x59..=0x5F | 0x61 | 0x65 | 0x78] | [0xFB | 0xFD | 0xFF, _] | [_, 0x3B | 0x3C] => {
+            FAMILIAR_CODE
+        }
         [_] => 0,
-        _ => -2,
+        _ => RARE_EXTENSION,
     };
     dif + vif
 }
@@ -117,6 +176,10 @@ fn is_odd(record: &Record) -> bool {
 const UNDER_ACCESS_NUMBER: Range<usize> = 8..16;
 /// How much better the data must read under another access number.
 const GARBLED_MARGIN: i32 = 16;
+/// The first three blocks decide; reading on would only cost time.
+const GARBLED_TEST_BYTES: usize = 48;
+/// As many records as can start within or just after the garbled bytes.
+const GARBLED_TEST_RECORDS: usize = 8;
 
 /// Whether mode 5 plaintext was encrypted under another access number than its header gives.
 ///
@@ -127,20 +190,21 @@ pub(super) fn is_garbled(plain: &[u8], records: &[Record], parse_failed: bool) -
     let Some(suspect) = plain.get(UNDER_ACCESS_NUMBER) else { return false };
     // Zeros and fillers come in runs, which the XOR turns into runs of something else.
     let has_run = suspect.windows(2).any(|pair| pair[0] == pair[1] && byte_score(pair[0]) == 0);
-    if !(has_run || parse_failed || sent(records).take(8).any(is_odd)) {
+    if !(has_run || parse_failed || sent(records).take(GARBLED_TEST_RECORDS).any(is_odd)) {
         return false;
     }
     // Only an XOR that restores a zero or a filler can gain the margin.
     let mut differences: Vec<u8> = suspect.iter().flat_map(|&byte| [byte, byte ^ FILLER]).collect();
     differences.sort_unstable();
     differences.dedup();
-    // The first blocks decide; reading on would only cost time.
-    let start = &plain[..plain.len().min(48)];
+    let start = &plain[..plain.len().min(GARBLED_TEST_BYTES)];
     let score = |difference: u8| {
         let mut data = start.to_vec();
         data[UNDER_ACCESS_NUMBER].iter_mut().for_each(|byte| *byte ^= difference);
         let parsed = records::parse(&data);
-        let headers: i32 = sent(&parsed.records).map(header_score).sum();
+        // Noise after good records scores badly, and would seem mended by whatever cuts it off. So
+        // only the headers that speak for the data are counted.
+        let headers: i32 = sent(&parsed.records).map(|record| header_score(record).max(0)).sum();
         let bytes: i32 = data[UNDER_ACCESS_NUMBER].iter().map(|&byte| byte_score(byte)).sum();
         (headers, headers + bytes, sent(&parsed.records).any(is_odd))
     };

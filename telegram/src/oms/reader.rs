@@ -1,7 +1,7 @@
 //! Reads a frame field by field, and notes what each field means when asked to explain.
 
-use super::problem::Problem;
-use crate::meters::Interpretation;
+use super::error::LayerError;
+use crate::meters::{Interpretation, PayloadError};
 use crate::records::FILLER;
 use crate::telegram::Annotation;
 
@@ -31,18 +31,20 @@ impl Notes {
     }
 }
 
-/// A position in a frame. Reading past the end is a [`Problem`] that names the field, never a panic.
+/// A position in a frame. Reading past the end is a [`LayerError`] that names the field, never a panic.
 pub(super) struct Reader<'a, 'n> {
     bytes: &'a [u8],
     offset: usize,
     /// Where `bytes` start in the frame, for notes and messages.
     origin: usize,
+    /// Whether numbers have their high byte first.
+    pub is_big_endian: bool,
     pub notes: &'n mut Notes,
 }
 
 impl<'a, 'n> Reader<'a, 'n> {
     pub fn new(bytes: &'a [u8], offset: usize, notes: &'n mut Notes) -> Self {
-        Self { bytes, offset: offset.min(bytes.len()), origin: 0, notes }
+        Self { bytes, offset: offset.min(bytes.len()), origin: 0, is_big_endian: false, notes }
     }
 
     /// For bytes that stand for a part of the frame, such as its plaintext.
@@ -52,6 +54,15 @@ impl<'a, 'n> Reader<'a, 'n> {
 
     pub fn offset(&self) -> usize {
         self.offset
+    }
+
+    /// [`offset`](Self::offset), counted from the start of the frame.
+    pub fn frame_offset(&self) -> usize {
+        self.origin + self.offset
+    }
+
+    pub fn all(&self) -> &'a [u8] {
+        self.bytes
     }
 
     pub fn rest(&self) -> &'a [u8] {
@@ -68,7 +79,7 @@ impl<'a, 'n> Reader<'a, 'n> {
     }
 
     /// Reads `count` bytes that mean no more than their name says.
-    pub fn bytes(&mut self, count: usize, name: &str) -> Result<&'a [u8], Problem> {
+    pub fn bytes(&mut self, count: usize, name: &str) -> Result<&'a [u8], LayerError> {
         let bytes = self.rest().get(..count).ok_or_else(|| self.cut_short(name))?;
         self.notes.field(self.origin + self.offset, bytes, || name.to_owned());
         self.offset += count;
@@ -79,7 +90,7 @@ impl<'a, 'n> Reader<'a, 'n> {
         &mut self,
         name: &str,
         describe: impl FnOnce([u8; N]) -> String,
-    ) -> Result<[u8; N], Problem> {
+    ) -> Result<[u8; N], LayerError> {
         let bytes = *self.rest().first_chunk().ok_or_else(|| self.cut_short(name))?;
         self.notes
             .field(self.origin + self.offset, &bytes, || format!("{name}: {}", describe(bytes)));
@@ -87,7 +98,11 @@ impl<'a, 'n> Reader<'a, 'n> {
         Ok(bytes)
     }
 
-    pub fn u8(&mut self, name: &str, describe: impl FnOnce(u8) -> String) -> Result<u8, Problem> {
+    pub fn u8(
+        &mut self,
+        name: &str,
+        describe: impl FnOnce(u8) -> String,
+    ) -> Result<u8, LayerError> {
         self.array(name, |[byte]| describe(byte)).map(|[byte]| byte)
     }
 
@@ -95,16 +110,18 @@ impl<'a, 'n> Reader<'a, 'n> {
         &mut self,
         name: &str,
         describe: impl FnOnce(u16) -> String,
-    ) -> Result<u16, Problem> {
-        self.array(name, |bytes| describe(u16::from_le_bytes(bytes))).map(u16::from_le_bytes)
+    ) -> Result<u16, LayerError> {
+        let number = if self.is_big_endian { u16::from_be_bytes } else { u16::from_le_bytes };
+        self.array(name, |bytes| describe(number(bytes))).map(number)
     }
 
     pub fn u32(
         &mut self,
         name: &str,
         describe: impl FnOnce(u32) -> String,
-    ) -> Result<u32, Problem> {
-        self.array(name, |bytes| describe(u32::from_le_bytes(bytes))).map(u32::from_le_bytes)
+    ) -> Result<u32, LayerError> {
+        let number = if self.is_big_endian { u32::from_be_bytes } else { u32::from_le_bytes };
+        self.array(name, |bytes| describe(number(bytes))).map(number)
     }
 
     /// Notes what the remaining bytes are, without reading them.
@@ -135,6 +152,9 @@ impl<'a, 'n> Reader<'a, 'n> {
             None => "manufacturer's own data".to_owned(),
         };
         self.note_gap(self.bytes.len(), &rest);
+        if meaning.problem == Some(PayloadError::UnknownLayout) {
+            self.notes.0.get_or_insert_default().push(Annotation::UnknownLayout);
+        }
     }
 
     fn note_gap(&mut self, end: usize, meaning: &str) {
@@ -145,9 +165,9 @@ impl<'a, 'n> Reader<'a, 'n> {
         self.notes.field(start + fillers.len(), rest, || meaning.to_owned());
     }
 
-    fn cut_short(&mut self, name: &str) -> Problem {
+    fn cut_short(&mut self, name: &str) -> LayerError {
         self.notes.field(self.origin + self.offset, self.rest(), || format!("{name}, cut short"));
-        Problem::malformed(format!(
+        LayerError::malformed(format!(
             "The data ends at byte {}, in the {name}.",
             self.origin + self.bytes.len()
         ))

@@ -5,58 +5,87 @@ use std::collections::HashMap;
 use jiff::{SignedDuration, Timestamp};
 
 use super::afl::{Afl, MessageFields};
-use super::link::Sender;
-use super::problem::Problem;
-use crate::telegram::Status;
+use super::error::LayerError;
+use super::link::FragmentSource;
+use crate::telegram::{Protection, Status};
 
 /// Messages under way at once. One more pushes out the one that has been silent longest.
 const MAX_MESSAGES: usize = 256;
 /// The most that EN 13757-7 lets a message hold.
 const MAX_MESSAGE_BYTES: usize = 16 * 1024;
-/// Longer than a fragment takes on the slowest bus, shorter than the time between two messages.
+/// Longer than a fragment takes on the slowest bus.
 const MAX_PAUSE: SignedDuration = SignedDuration::from_secs(60);
+/// The same for radio fragments without access numbers: shorter than the time between two messages.
+const MAX_UNNUMBERED_PAUSE: SignedDuration = SignedDuration::from_secs(5);
+
+/// One frame's part of a message, with what the link layers said of that frame.
+#[derive(Debug)]
+pub(super) struct Fragment<'a> {
+    pub source: FragmentSource,
+    pub afl: Afl,
+    pub bytes: &'a [u8],
+    /// The ELL's.
+    pub access_number: Option<u8>,
+    pub is_reply: bool,
+    pub protection: Protection,
+    pub repaired: bool,
+    pub time: Timestamp,
+}
 
 /// A message from its transport layer's CI on, with its AFL fields.
 #[derive(Debug, Default)]
-pub(super) struct Message {
+pub(super) struct Reassembled {
     pub fields: MessageFields,
     pub bytes: Vec<u8>,
+    /// The least among its fragments.
+    pub protection: Protection,
+    /// The last fragment apart.
+    pub has_repaired_fragment: bool,
+    /// Whether the fragments might be of two messages. Fragment numbers start afresh with each, so
+    /// the start of one and the end of the next fit together when two frames between them are lost.
+    pub may_be_spliced: bool,
 }
 
 #[derive(Debug, Default)]
 struct Unfinished {
-    message: Message,
+    message: Reassembled,
     last_fragment: u8,
     last_fragment_start: usize,
+    last_access_number: Option<u8>,
     last_heard: Timestamp,
 }
 
 #[derive(Debug, Default)]
 pub(super) struct Reassembly {
-    unfinished: HashMap<Sender, Unfinished>,
+    unfinished: HashMap<FragmentSource, Unfinished>,
 }
 
 impl Reassembly {
     /// Takes a fragment, and gives the message if that completes it.
-    pub fn add(
-        &mut self,
-        sender: Sender,
-        afl: Afl,
-        bytes: &[u8],
-        now: Timestamp,
-    ) -> Result<Message, Problem> {
-        let number = afl.fragment;
-        let waiting = |detail: String| Err(Problem::new(Status::AwaitingFragments, detail));
-        self.unfinished.retain(|_, held| now.duration_since(held.last_heard).abs() <= MAX_PAUSE);
+    pub fn add(&mut self, fragment: Fragment) -> Result<Reassembled, LayerError> {
+        let Fragment { source, bytes, access_number, time, .. } = fragment;
+        let number = fragment.afl.fragment;
+        let waiting = |detail: String| Err(LayerError::new(Status::AwaitingFragments, detail));
+        self.unfinished.retain(|_, held| time.duration_since(held.last_heard).abs() <= MAX_PAUSE);
 
-        let mut held = match self.unfinished.remove(&sender) {
+        let mut held = match self.unfinished.remove(&source) {
+            // The first fragment of a new message may well have the bytes of the last one's.
+            _ if number == 1 => {
+                let message = Reassembled { protection: fragment.protection, ..Default::default() };
+                Unfinished { message, ..Default::default() }
+            }
             // A repeater's copy, or the meter's answer to a repeated request.
-            Some(held) if held.ends_with(number, bytes) => {
-                self.unfinished.insert(sender, held);
+            Some(mut held) if held.ends_with(number, bytes) => {
+                if fragment.is_reply {
+                    held.last_access_number = access_number;
+                }
+                self.unfinished.insert(source, held);
                 return waiting(format!("Fragment {number} came again; more must follow."));
             }
-            _ if number == 1 => Unfinished::default(),
-            Some(held) if held.last_fragment.checked_add(1) == Some(number) => held,
+            Some(mut held) if held.last_fragment.checked_add(1) == Some(number) => {
+                held.message.may_be_spliced |= !held.is_continued_by(&fragment);
+                held
+            }
             _ => {
                 return waiting(format!(
                     "Fragment {number} came without the one before it; the message must be sent anew."
@@ -64,26 +93,30 @@ impl Reassembly {
             }
         };
         if held.message.bytes.len() + bytes.len() > MAX_MESSAGE_BYTES {
-            return Err(Problem::malformed(format!(
+            return Err(LayerError::malformed(format!(
                 "The fragments add up to more than {MAX_MESSAGE_BYTES} bytes."
             )));
         }
         held.last_fragment = number;
         held.last_fragment_start = held.message.bytes.len();
-        held.last_heard = now;
+        held.last_access_number = access_number;
+        held.last_heard = time;
         held.message.bytes.extend(bytes);
-        held.message.fields.merge(afl.message);
-        if !afl.more_fragments {
+        held.message.fields.merge(fragment.afl.message);
+        held.message.protection = held.message.protection.min(fragment.protection);
+        if !fragment.afl.more_fragments {
             return Ok(held.message);
         }
+        held.message.has_repaired_fragment |= fragment.repaired;
         self.make_room();
-        self.unfinished.insert(sender, held);
+        self.unfinished.insert(source, held);
         waiting(format!("Fragment {number} is held; more must follow."))
     }
 
     fn make_room(&mut self) {
         if self.unfinished.len() >= MAX_MESSAGES
-            && let Some((&stalest, _)) = self.unfinished.iter().min_by_key(|row| row.1.last_heard)
+            && let Some((_, stalest)) =
+                self.unfinished.iter().map(|(&it, held)| (held.last_heard, it)).min()
         {
             self.unfinished.remove(&stalest);
         }
@@ -91,6 +124,23 @@ impl Reassembly {
 }
 
 impl Unfinished {
+    /// Whether the link layers show that no frame was lost before `next`.
+    fn is_continued_by(&self, next: &Fragment) -> bool {
+        match (self.last_access_number, next.access_number) {
+            // A master asks for each fragment in turn, and repeats a request that was not answered.
+            _ if matches!(next.source, FragmentSource::Bus(_)) => true,
+            // A meter numbers the messages that it sends unasked, and a gateway each request.
+            (Some(last), Some(this)) => {
+                this == last || next.is_reply && this == last.wrapping_add(1)
+            }
+            (None, None) => {
+                self.message.fields.has_length()
+                    && next.time.duration_since(self.last_heard).abs() <= MAX_UNNUMBERED_PAUSE
+            }
+            _ => false,
+        }
+    }
+
     fn ends_with(&self, fragment: u8, bytes: &[u8]) -> bool {
         self.last_fragment == fragment && self.message.bytes[self.last_fragment_start..] == *bytes
     }
@@ -103,11 +153,24 @@ mod tests {
     impl Reassembly {
         /// Adds fragment `number` of three, which holds just its number.
         fn hear(&mut self, sender: u64, number: u8, at_ms: i64) -> Option<Vec<u8>> {
-            let message = MessageFields::default();
-            let afl = Afl { fragment: number, more_fragments: number < 3, message };
-            let now = Timestamp::from_millisecond(at_ms).unwrap();
-            let sender = Sender::Radio(sender.to_le_bytes());
-            self.add(sender, afl, &[number], now).ok().map(|message| message.bytes)
+            let time = Timestamp::from_millisecond(at_ms).unwrap();
+            let source = FragmentSource::Radio(sender.to_le_bytes());
+            let bytes = [number];
+            let fragment = Fragment { source, time, ..fragment(number, number < 3, &bytes) };
+            self.add(fragment).ok().map(|message| message.bytes)
+        }
+    }
+
+    fn fragment(number: u8, more_fragments: bool, bytes: &[u8]) -> Fragment<'_> {
+        Fragment {
+            source: FragmentSource::Bus(1),
+            afl: Afl { fragment: number, more_fragments, message: MessageFields::default() },
+            bytes,
+            access_number: None,
+            is_reply: true,
+            protection: Protection::None,
+            repaired: false,
+            time: Timestamp::UNIX_EPOCH,
         }
     }
 
@@ -147,13 +210,8 @@ mod tests {
     #[test]
     fn an_endless_message_is_dropped() {
         let mut reassembly = Reassembly::default();
-        let statuses = (1..=100).map(|fragment| {
-            let afl = Afl { fragment, more_fragments: true, message: MessageFields::default() };
-            reassembly
-                .add(Sender::Bus(1), afl, &[0; 200], Timestamp::UNIX_EPOCH)
-                .unwrap_err()
-                .status
-        });
+        let statuses = (1..=100)
+            .map(|number| reassembly.add(fragment(number, true, &[0; 200])).unwrap_err().status);
         assert_eq!(statuses.filter(|&status| status == Status::Malformed).count(), 1);
         assert!(reassembly.unfinished.is_empty());
     }

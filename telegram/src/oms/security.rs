@@ -1,23 +1,22 @@
-//! The security modes of the transport layer: finds the key that fits, authenticates and decrypts.
+//! The security modes of the transport layer (EN 13757-7): finds the key that fits, authenticates and
+//! decrypts. OMS calls mode 5 profile A, mode 7 under a MAC profile B, and mode 10 profile D.
 
 use std::ops::Range;
 
 use zeroize::Zeroizing;
 
 use super::afl::MessageFields;
-use super::ci::{Ci, Content};
+use super::ci::{Ci, DataKind};
+use super::error::LayerError;
+use super::key_trial::{KeyKind, KeyTrial, Provenance};
 use super::plausibility::{self, AFTER_KEY_CHECK, AGAINST_HEADER, AGAINST_HEADER_UNMARKED};
-use super::problem::Problem;
+use super::quirks::after_key_check;
 use super::reader::{Notes, Reader};
 use super::transport::{self, Extent, Keying, Security, Transport};
 use crate::cipher::{self, AesKey, Derivation, Purpose};
-use crate::keys::{Key, KeyStore};
 use crate::meters;
-use crate::records::{Address, FILLER};
-use crate::telegram::Status;
-
-/// What the plaintext of the CBC modes starts with.
-pub(super) const KEY_CHECK: [u8; 2] = [FILLER; 2];
+use crate::records::Address;
+use crate::telegram::Protection;
 
 /// How the plaintext came about.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -26,61 +25,62 @@ pub(super) enum Origin {
     Decrypted,
     /// A log that was decrypted in place, and whose header still claims encryption.
     AlreadyDecrypted,
+    /// There is none yet: some makes use the reserved security modes for ciphers of their own.
+    VendorMode(u8),
 }
 
 /// Application data in the clear.
 #[derive(Debug)]
-pub(super) struct Plain {
+pub(super) struct Plaintext {
     pub bytes: Vec<u8>,
     pub origin: Origin,
-    /// Whether a MAC or tag holds.
-    pub authenticated: bool,
+    pub mac_holds: bool,
+    /// Of the bytes before `protected_end`. Anyone could have added the rest.
+    pub protection: Protection,
+    pub protected_end: usize,
+    /// The meter's own, if it is authenticated.
+    pub message_counter: Option<u32>,
     /// Where padding lies that is not made of fillers.
     pub padding: Range<usize>,
 }
 
-/// A message, and everything but the key that it takes to open it.
-pub(super) struct Sealed<'a> {
-    /// From the transport layer's CI on.
-    pub message: &'a [u8],
+/// A message, and everything that it takes to open it.
+pub(super) struct SecuredMessage<'a> {
     pub transport: &'a Transport<'a>,
     pub afl: &'a MessageFields,
+    /// The address that enters the IV, the nonce and the KDF.
     pub meter: Address,
     /// The sender, which is the meter unless a long header names another.
     pub link: Address,
-    /// Whether the frame came as text, where decrypted logs are common.
-    pub pasted: bool,
+    pub keys: KeyTrial<'a>,
 }
 
-/// Says why no key fitted: whether there was any to try decides the status.
-pub(super) fn key_problem(keys: &KeyStore, meter: Address, failure: &str) -> Problem {
-    let id = meter.id;
-    match keys.candidates(id).count() {
-        0 => Problem::new(Status::NoKey, format!("There is no key for meter {id}.")),
-        1 => Problem::new(Status::WrongKey, format!("The key does not fit meter {id}: {failure}.")),
-        n => {
-            Problem::new(Status::WrongKey, format!("None of {n} keys fits meter {id}: {failure}."))
-        }
-    }
-}
-
-impl Sealed<'_> {
-    pub fn open(&self, keys: &KeyStore) -> Result<Plain, Problem> {
-        let encrypted = self.encrypted_range();
-        let mut candidates = keys.candidates(self.meter.id).map(Key::as_bytes);
+impl SecuredMessage<'_> {
+    pub fn open(&self) -> Result<Plaintext, LayerError> {
+        let Transport { security, ci, is_wired, .. } = *self.transport;
         let has_mac = self.afl.has_mac();
-        if self.transport.security == Security::None && !has_mac {
-            if candidates.any(|key| self.is_disguised_ccm(key)) {
-                return Err(Problem::malformed(
-                    "The CI-field of an authenticated telegram was altered.",
-                ));
+        match security {
+            Security::Other(mode @ 16..) if !has_mac && !is_wired && ci.code == 0x7A => {
+                return Ok(Plaintext {
+                    bytes: Vec::new(),
+                    ..self.as_sent(Origin::VendorMode(mode))
+                });
             }
-            return Ok(self.as_sent(Origin::Clear));
+            Security::None if !has_mac => {
+                if self.keys.keys().any(|(key, _)| self.is_disguised_ccm(key)) {
+                    let detail = "The CI-field of an authenticated telegram was altered.";
+                    return Err(LayerError::malformed(detail));
+                }
+                return Ok(self.as_sent(Origin::Clear));
+            }
+            _ => {}
         }
+        let encrypted = self.encrypted_range();
         if let Ok(encrypted) = &encrypted {
-            let try_key = |key: &[u8]| self.open_with(key, encrypted.clone());
-            let opened = candidates.find_map(try_key);
-            if let Some(plain) = opened.or_else(|| try_key(&meters::factory_key(&self.meter)?)) {
+            let try_key = |key: &[u8], kind| self.open_with(key, kind, encrypted.clone());
+            let opened = self.keys.keys().find_map(|(key, kind)| try_key(key, kind));
+            let factory = || try_key(&meters::factory_key(&self.meter)?, KeyKind::Factory);
+            if let Some(plain) = opened.or_else(factory) {
                 return self.with_padding_found(plain, encrypted.end);
             }
         }
@@ -88,15 +88,14 @@ impl Sealed<'_> {
             return Ok(plain);
         }
         encrypted?;
-        let failure = match self.transport.security {
+        Err(self.keys.failure(match security {
             Security::Ccm { .. } => {
                 "the tag does not match, as it would not in an altered telegram"
             }
             _ if has_mac => "the MAC does not match, as it would not in an altered telegram",
             Security::Des { .. } => "DES with an 8-byte key does not give records",
             _ => "decrypting does not give records",
-        };
-        Err(key_problem(keys, self.meter, failure))
+        }))
     }
 
     /// Where the clear records after the ciphertext start. Those under a MAC or tag are left out:
@@ -109,18 +108,18 @@ impl Sealed<'_> {
         (is_counted && !self.afl.has_mac()).then_some(end)
     }
 
-    fn encrypted_range(&self) -> Result<Range<usize>, Problem> {
+    fn encrypted_range(&self) -> Result<Range<usize>, LayerError> {
         let (security, available) = (self.transport.security, self.transport.data.len());
         match security {
             Security::None => Ok(0..0),
             Security::Other(mode) => {
-                Err(Problem::unsupported(format!("Security mode {mode} is not supported.")))
+                Err(LayerError::unsupported(format!("Security mode {mode} is not supported.")))
             }
             Security::DerivedCbc { keying: Keying { derived: true, .. }, .. }
             | Security::Ccm { .. }
                 if self.counter().is_none() =>
             {
-                Err(Problem::malformed("The message counter that decryption needs is missing."))
+                Err(LayerError::malformed("The message counter that decryption needs is missing."))
             }
             // Meters that do mean none are found in the clear.
             _ if security.announces_no_blocks() => {
@@ -133,30 +132,49 @@ impl Sealed<'_> {
             }
             Security::Ccm { extent, tag_bytes, .. } => match available.checked_sub(tag_bytes) {
                 Some(before_tag) => extent.within(before_tag, 1),
-                None => Err(Problem::malformed("The data ends before its authentication tag.")),
+                None => Err(LayerError::malformed("The data ends before its authentication tag.")),
             },
         }
     }
 
-    fn as_sent(&self, origin: Origin) -> Plain {
-        Plain { bytes: self.transport.data.to_vec(), origin, authenticated: false, padding: 0..0 }
+    fn as_sent(&self, origin: Origin) -> Plaintext {
+        Plaintext {
+            bytes: self.transport.data.to_vec(),
+            origin,
+            mac_holds: false,
+            protection: Protection::None,
+            protected_end: 0,
+            message_counter: None,
+            padding: 0..0,
+        }
     }
 
-    fn open_with(&self, key: &[u8], encrypted: Range<usize>) -> Option<Plain> {
-        let authenticated = self.afl.has_mac();
-        if authenticated && !self.mac_matches(key.try_into().ok()?) {
+    fn open_with(&self, key: &[u8], kind: KeyKind, encrypted: Range<usize>) -> Option<Plaintext> {
+        if self.afl.has_mac() && !self.mac_matches(key.try_into().ok()?) {
             return None;
         }
-        let mut plain = Plain { authenticated, ..self.as_sent(Origin::Decrypted) };
+        let mut plain = self.decrypt(key, kind, encrypted.clone())?;
+        plain.mac_holds |= self.afl.has_mac();
+        plain.protection = self.keys.protection(kind, plain.mac_holds);
+        plain.protected_end = if plain.mac_holds { plain.bytes.len() } else { encrypted.end };
+        // A gateway counts the messages that it sends by itself.
+        let is_meters =
+            plain.protection == Protection::Authenticated && !self.transport.ci.to_meter;
+        plain.message_counter = self.counter().filter(|_| is_meters);
+        Some(plain)
+    }
+
+    /// `None` if the key does not fit. Any MAC of the AFL has been checked.
+    fn decrypt(&self, key: &[u8], kind: KeyKind, encrypted: Range<usize>) -> Option<Plaintext> {
+        let (security, key_is_proved) = (self.transport.security, self.afl.has_mac());
+        let mut plain = self.as_sent(Origin::Decrypted);
         let data = &mut plain.bytes[encrypted.clone()];
-        match self.transport.security {
+        match security {
             Security::Ccm { keying, tag_bytes, .. } => {
                 let key = self.message_key(key.try_into().ok()?, keying)?;
                 return self.open_ccm(&key, plain, encrypted, tag_bytes);
             }
-            _ if data.is_empty() => {
-                return authenticated.then_some(Plain { origin: Origin::Clear, ..plain });
-            }
+            _ if data.is_empty() => return key_is_proved.then(|| self.as_sent(Origin::Clear)),
             Security::Des { .. } => cipher::des_cbc_decrypt(key.try_into().ok()?, data),
             Security::Cbc { .. } => {
                 let mut iv = [self.transport.access_number?; 16];
@@ -170,13 +188,14 @@ impl Sealed<'_> {
             Security::None | Security::Other(_) => return None,
         }
         // Clear records after the ciphertext say nothing about the key.
-        let Some(checked) = data.strip_prefix(&KEY_CHECK) else {
+        let Some(checked) = after_key_check(&self.meter, data) else {
             // The MAC has proved the key, so it is the header's "none" that holds.
-            let is_clear = authenticated && self.transport.security.announces_no_blocks();
-            return is_clear.then(|| Plain { authenticated, ..self.as_sent(Origin::Clear) });
+            let is_clear = key_is_proved && security.announces_no_blocks();
+            return is_clear.then(|| self.as_sent(Origin::Clear));
         };
-        let fits = authenticated
-            || self.transport.ci.content != Content::Records
+        let fits = key_is_proved
+            || self.transport.ci.data != DataKind::Records
+            || kind == KeyKind::Own && plausibility::could_be_records(checked)
             || self.is_meter_data(checked);
         fits.then_some(plain)
     }
@@ -186,20 +205,22 @@ impl Sealed<'_> {
         plausibility::holds(checked, AFTER_KEY_CHECK) || meters::is_own_layout(&self.meter, checked)
     }
 
+    /// The nonce is address, a zero and the counter, high byte first. The associated data is the CI,
+    /// the header up to the counter, and any clear data.
     fn open_ccm(
         &self,
         key: &AesKey,
-        mut plain: Plain,
+        mut plain: Plaintext,
         encrypted: Range<usize>,
         tag_bytes: usize,
-    ) -> Option<Plain> {
+    ) -> Option<Plaintext> {
         let mut nonce = [0; 13];
         nonce[..8].copy_from_slice(&self.meter.to_link_order());
         nonce[9..].copy_from_slice(&self.counter()?.to_be_bytes());
         let tag = plain.bytes.split_off(plain.bytes.len() - tag_bytes);
         let (data, clear) = plain.bytes.split_at_mut(encrypted.end);
         let associated = [&[self.transport.ci.code], self.transport.authenticated, clear].concat();
-        plain.authenticated = true;
+        plain.mac_holds = true;
         cipher::aes_ccm_open(key, &nonce, &associated, data, &tag).then_some(plain)
     }
 
@@ -209,15 +230,19 @@ impl Sealed<'_> {
         let other_headers = [0x7A, 0x72].into_iter().filter(|&code| code != self.transport.ci.code);
         other_headers.filter_map(|code| Ci::from_code(code, false)).any(|ci| {
             let mut notes = Notes::default();
-            let Ok(transport) =
-                transport::read_header(&mut Reader::new(self.message, 1, &mut notes), ci)
-            else {
+            let Ok(transport) = transport::read_header(
+                &mut Reader::new(self.transport.message, 1, &mut notes),
+                ci,
+                false,
+            ) else {
                 return false;
             };
             let meter = transport.address.unwrap_or(self.link);
-            let meant = Sealed { transport: &transport, meter, ..*self };
+            let meant = SecuredMessage { transport: &transport, meter, ..*self };
             matches!(transport.security, Security::Ccm { .. })
-                && meant.encrypted_range().is_ok_and(|range| meant.open_with(key, range).is_some())
+                && meant
+                    .encrypted_range()
+                    .is_ok_and(|range| meant.open_with(key, KeyKind::Shared, range).is_some())
         })
     }
 
@@ -228,7 +253,8 @@ impl Sealed<'_> {
         }
     }
 
-    pub fn counter(&self) -> Option<u32> {
+    /// The header's counter goes before the AFL's.
+    fn counter(&self) -> Option<u32> {
         self.keying().and_then(|keying| keying.counter).or(self.afl.counter)
     }
 
@@ -253,13 +279,13 @@ impl Sealed<'_> {
         // The AFL's key information goes before the header's. Where neither says, both ways are tried.
         let by_afl = self.afl.key_information.map(|information| information >> 4 & 3 == 1);
         let derived = by_afl.or(self.keying().map(|keying| keying.derived));
-        let matches = |key: &AesKey| self.afl.mac_matches(key, self.message);
+        let matches = |key: &AesKey| self.afl.mac_matches(key, self.transport.message);
         derived != Some(false) && self.derive(master, Purpose::Mac).is_some_and(|key| matches(&key))
             || derived != Some(true) && matches(master)
     }
 
     /// Padding is `k` bytes of value `k` at the end of the ciphertext.
-    fn with_padding_found(&self, plain: Plain, end: usize) -> Result<Plain, Problem> {
+    fn with_padding_found(&self, plain: Plaintext, end: usize) -> Result<Plaintext, LayerError> {
         let is_padded =
             matches!(self.transport.security, Security::DerivedCbc { padded: true, .. });
         if !is_padded || plain.origin == Origin::Clear {
@@ -270,19 +296,20 @@ impl Sealed<'_> {
             Some(start)
                 if count > 0 && plain.bytes[start..end].iter().all(|&byte| byte == count) =>
             {
-                Ok(Plain { padding: start..end, ..plain })
+                Ok(Plaintext { padding: start..end, ..plain })
             }
-            _ => Err(Problem::malformed("The padding of the decrypted data is not valid.")),
+            _ => Err(LayerError::malformed("The padding of the decrypted data is not valid.")),
         }
     }
 
     /// Data that no key opened, but that is plainly not encrypted.
-    fn found_in_the_clear(&self) -> Option<Plain> {
+    fn found_in_the_clear(&self) -> Option<Plaintext> {
         let (security, data) = (self.transport.security, self.transport.data);
         let may_have_no_ciphertext = security.announces_no_blocks()
             || self.encrypted_range().is_ok_and(|range| range.is_empty());
         match security {
             Security::None | Security::Other(_) => None,
+            Security::Ccm { .. } if !self.keys.admits_plain_data(true) => None,
             Security::Ccm { tag_bytes, .. } => {
                 let ciphertext = &data[self.encrypted_range().ok()?];
                 plausibility::scores(ciphertext, AGAINST_HEADER_UNMARKED).then(|| {
@@ -297,12 +324,13 @@ impl Sealed<'_> {
                 let is_clear = too_short_for_a_block || plausibility::scores(data, AGAINST_HEADER);
                 (is_clear && !self.afl.has_mac()).then(|| self.as_sent(Origin::Clear))
             }
+            _ if !self.keys.admits_plain_data(self.afl.has_mac()) => None,
             Security::Des { .. } | Security::Cbc { .. } | Security::DerivedCbc { .. } => {
                 let end = self.encrypted_range().map_or(data.len(), |range| range.end);
-                let checked = data[..end].strip_prefix(&KEY_CHECK)?;
+                let checked = after_key_check(&self.meter, &data[..end])?;
                 // A compact frame gives no values unless its own CRC holds.
-                let is_plain = self.transport.ci.content == Content::Compact
-                    || self.pasted && self.is_meter_data(checked)
+                let is_plain = self.transport.ci.data == DataKind::Compact
+                    || self.keys.provenance == Provenance::Pasted && self.is_meter_data(checked)
                     || plausibility::scores(checked, AGAINST_HEADER);
                 let plain = is_plain.then(|| self.as_sent(Origin::AlreadyDecrypted))?;
                 self.with_padding_found(plain, end).ok()

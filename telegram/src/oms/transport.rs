@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use super::ci::{Ci, Header};
-use super::link;
-use super::problem::Problem;
+use super::error::LayerError;
 use super::reader::{Reader, decimal, flags, is_set};
+use super::{link, plausibility};
 use crate::cipher::{AES_BLOCK_BYTES, DES_BLOCK_BYTES};
 use crate::records::Address;
 
@@ -45,6 +45,9 @@ pub(super) enum Security {
 #[derive(Debug)]
 pub(super) struct Transport<'a> {
     pub ci: Ci,
+    pub is_wired: bool,
+    /// Header and data, from the CI on.
+    pub message: &'a [u8],
     /// From a long header.
     pub address: Option<Address>,
     pub access_number: Option<u8>,
@@ -58,21 +61,39 @@ pub(super) struct Transport<'a> {
 }
 
 /// Reads the CI and the header it announces.
-pub(super) fn read<'a>(reader: &mut Reader<'a, '_>, wired: bool) -> Result<Transport<'a>, Problem> {
+pub(super) fn read<'a>(
+    reader: &mut Reader<'a, '_>,
+    wired: bool,
+) -> Result<Transport<'a>, LayerError> {
     reader.notes.heading("Transport layer");
     let describe = |code| Ci::from_code(code, wired).map_or("reserved".to_owned(), Ci::describe);
     let code = reader.u8("CI-field", describe)?;
     let ci = Ci::from_code(code, wired)
-        .ok_or_else(|| Problem::unsupported(format!("The CI-field {code:02X} is not known.")))?;
-    read_header(reader, ci)
+        .ok_or_else(|| LayerError::unsupported(format!("The CI-field {code:02X} is not known.")))?;
+    let mut transport = read_header(reader, ci, wired)?;
+    if wired && is_old_signature(&transport) {
+        transport.security = Security::None;
+    }
+    Ok(transport)
 }
 
+/// Before it was the configuration word, wired meters were free to fill the field with anything.
+fn is_old_signature(transport: &Transport) -> bool {
+    let is_reserved = matches!(transport.security, Security::Other(6 | 11 | 12 | 14 | 16..));
+    is_reserved && plausibility::scores(transport.data, plausibility::AGAINST_HEADER)
+}
+
+/// Reads the header that `ci` announces. `reader` stands just after the CI-field.
 pub(super) fn read_header<'a>(
     reader: &mut Reader<'a, '_>,
     ci: Ci,
-) -> Result<Transport<'a>, Problem> {
+    is_wired: bool,
+) -> Result<Transport<'a>, LayerError> {
+    reader.is_big_endian = ci.is_big_endian();
     let mut transport = Transport {
         ci,
+        is_wired,
+        message: &reader.all()[reader.offset().saturating_sub(1)..],
         address: None,
         access_number: None,
         status: 0,
@@ -105,10 +126,12 @@ pub(super) fn read_header<'a>(
     Ok(transport)
 }
 
+/// Bits 12 to 8 of the configuration word.
 fn mode(word: u16) -> u8 {
     (word >> 8 & 31) as u8
 }
 
+/// Modes 5 and 7 count blocks in bits 7 to 4, and modes 2 and 10 bytes in bits 7 to 0.
 fn extent(word: u16) -> Extent {
     match (mode(word), word & 0xFF) {
         (5 | 7, 0xF0..) | (10, 0xFF) => Extent::All,
@@ -117,7 +140,7 @@ fn extent(word: u16) -> Extent {
     }
 }
 
-fn read_security(reader: &mut Reader, word: u16) -> Result<Security, Problem> {
+fn read_security(reader: &mut Reader, word: u16) -> Result<Security, LayerError> {
     let extent = extent(word);
     Ok(match mode(word) {
         0 => Security::None,
@@ -138,13 +161,14 @@ fn read_security(reader: &mut Reader, word: u16) -> Result<Security, Problem> {
     })
 }
 
-fn read_keying(reader: &mut Reader, extension: u16) -> Result<Keying, Problem> {
+/// Bit 6 of the configuration extension announces a key version, and bits 5 and 4 are the KDF.
+fn read_keying(reader: &mut Reader, extension: u16) -> Result<Keying, LayerError> {
     if is_set(extension, 6) {
         reader.u8("key version", decimal)?;
     }
     match extension >> 4 & 3 {
         function @ (0 | 1) => Ok(Keying { derived: function == 1, counter: None }),
-        other => Err(Problem::unsupported(format!("Key derivation {other} is not supported."))),
+        other => Err(LayerError::unsupported(format!("Key derivation {other} is not supported."))),
     }
 }
 
@@ -169,11 +193,11 @@ impl Security {
 
 impl Extent {
     /// Where the ciphertext lies in `available` bytes, for a cipher with blocks of `block_bytes`.
-    pub fn within(self, available: usize, block_bytes: usize) -> Result<Range<usize>, Problem> {
+    pub fn within(self, available: usize, block_bytes: usize) -> Result<Range<usize>, LayerError> {
         match self {
             Self::All => Ok(0..available - available % block_bytes),
             Self::Bytes(bytes) if bytes <= available && bytes % block_bytes == 0 => Ok(0..bytes),
-            Self::Bytes(bytes) => Err(Problem::malformed(format!(
+            Self::Bytes(bytes) => Err(LayerError::malformed(format!(
                 "The header announces {bytes} encrypted bytes, which do not fit the {available} that follow."
             ))),
         }

@@ -1,7 +1,7 @@
 //! The long frame of wired M-Bus (EN 13757-2): `68 L L 68 C A CI data checksum 16`.
 
-use super::link;
-use super::problem::Problem;
+use super::error::LayerError;
+use super::link::{self, FragmentSource, LinkHeader};
 use super::reader::{Notes, Reader, decimal};
 
 pub const ACKNOWLEDGE: u8 = 0xE5;
@@ -35,7 +35,7 @@ pub enum FrameError {
     Stop,
 }
 
-impl From<FrameError> for Problem {
+impl From<FrameError> for LayerError {
     fn from(error: FrameError) -> Self {
         let detail = format!("The wired frame cannot be read: {error}.");
         if error == FrameError::NoData {
@@ -96,15 +96,17 @@ pub(super) fn looks_wired(bytes: &[u8]) -> bool {
         || stated_length(bytes).is_some_and(|length| length == bytes.len() || !may_be_wireless)
 }
 
-/// Reads up to the CI, and gives the primary address and where the checksum should be.
-pub(super) fn read_header(reader: &mut Reader) -> Result<(u8, usize), Problem> {
-    reader.notes.heading("Wired link layer");
-    let frame = reader.rest();
+/// Reads up to the CI. The payload ends where the checksum should be.
+pub(super) fn read_header(frame: &[u8], notes: &mut Notes) -> Result<LinkHeader, LayerError> {
+    notes.heading("Wired link layer");
     let length = stated_length(frame).ok_or(FrameError::Start)?;
+    let reader = &mut Reader::new(frame, 0, notes);
     reader
         .array("long frame", |[_, length, _, _]| format!("{length} bytes from the C-field on"))?;
     link::read_control(reader)?;
-    Ok((reader.u8("primary address", decimal)?, frame.len().min(length - 2)))
+    let source = FragmentSource::Bus(reader.u8("primary address", decimal)?);
+    let payload = reader.offset()..frame.len().min(length - 2);
+    Ok(LinkHeader { source, address: None, is_reply: true, payload })
 }
 
 pub(super) fn note_trailer(frame: &[u8], start: usize, notes: &mut Notes) {

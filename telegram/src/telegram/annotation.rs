@@ -11,4 +11,6 @@ pub enum Annotation {
     Field { offset: usize, bytes: Vec<u8>, meaning: String },
     /// A record, and its bytes unless it shares them with another.
     Record { offset: usize, bytes: Vec<u8>, record: Box<Record> },
+    /// The bytes before were in a layout that nobody has described to us.
+    UnknownLayout,
 }

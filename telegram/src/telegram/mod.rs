@@ -127,8 +127,7 @@ impl Telegram {
     pub fn describe_meter(&mut self, keys: &KeyStore, profiles: &Profiles) {
         let Some(address) = self.address else { return };
         self.name = keys.name(address.id).map(str::to_owned);
-        self.medium = Some(address.device_type);
-        let _ = profiles;
+        self.medium = Some(profiles.medium(&address));
         self.clear_despite_key = self.protection == Protection::None
             && !self.readings.is_empty()
             && keys.has_own_key(address.id);

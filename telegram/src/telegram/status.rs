@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::meters::Problem;
+use crate::meters::PayloadError;
 
 /// How far the decoding of a telegram came.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -46,12 +46,12 @@ impl Status {
     }
 
     /// The status and the detail of a payload that could not be read to its end.
-    pub(crate) fn of_problem(problem: Problem, has_records: bool) -> (Self, String) {
+    pub(crate) fn of_problem(problem: PayloadError, has_records: bool) -> (Self, String) {
         let status = match problem {
-            Problem::NoKey => Self::NoKey,
-            Problem::WrongKey => Self::WrongKey,
+            PayloadError::NoKey => Self::NoKey,
+            PayloadError::WrongKey => Self::WrongKey,
             _ if has_records => Self::Partial,
-            Problem::Record(_) => Self::Malformed,
+            PayloadError::Record(_) => Self::Malformed,
             _ => Self::Unsupported,
         };
         let mut detail = format!("{problem}.");

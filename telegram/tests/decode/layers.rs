@@ -1,12 +1,13 @@
 //! Frames of every build, and frames that break off.
 
-use wmbus_dsp::{FrameFormat, Mode};
-use wmbus_rx::{Link, Reception, Status};
+use wmbus_link::{FrameFormat, Mode};
+use wmbus_telegram::trust::needs_second_reception;
+use wmbus_telegram::{Link, Reception, Status};
 
 use crate::frames::bytes;
 use crate::support::{WATER, decoder, has_values, sent, values};
 
-fn wired(body: &str) -> Vec<u8> {
+pub fn wired(body: &str) -> Vec<u8> {
     let body = bytes(body);
     let (length, sum) = (body.len() as u8, body.iter().fold(0, |sum, byte| byte.wrapping_add(sum)));
     [&[0x68, length, length, 0x68], &body[..], &[sum, 0x16]].concat()
@@ -92,7 +93,62 @@ fn fragments_join_unless_they_are_far_apart_on_air() {
 }
 
 #[test]
-fn wired_frames_are_checked_and_read() {
+fn fragments_that_may_be_of_two_messages_give_no_values() {
+    let (unasked, reply) = (0x44, 0x08);
+    for (control, headers, length, pause_s, is_one_message) in [
+        (unasked, ["8C 20 01", "8C 20 01"], "02 0140", 30.0, true),
+        (unasked, ["8C 20 01", "8C 20 02"], "02 0140", 1.0, false),
+        (unasked, ["8C 20 01", "8C 20 02"], "04 0150 0700", 1.0, false),
+        (reply, ["8C 20 FF", "8C 20 00"], "02 0140", 1.0, true),
+        (reply, ["8C 20 01", "8C 20 04"], "02 0140", 1.0, false),
+        (unasked, ["8C 20 01", ""], "04 0150 0700", 1.0, false),
+        (unasked, ["", ""], "04 0150 0700", 16.0, false),
+        (unasked, ["", ""], "02 0140", 1.0, false),
+    ] {
+        let (mut decoder, mut reception) = (decoder(&[]), Reception::new(Mode::C1, FrameFormat::A));
+        let fragments = [
+            format!("{} 90 {length} 78 0413 F0FF", headers[0]),
+            format!("{} 90 02 0200 0100", headers[1]),
+        ];
+        let fragments = fragments.map(|message| {
+            let mut frame = sent(&message);
+            frame[1] = control;
+            frame
+        });
+        decoder.receive(&fragments[0], reception);
+        reception.offset_s = pause_s;
+        let telegram = decoder.receive(&fragments[1], reception).telegram;
+        assert_eq!(has_values(&telegram), is_one_message, "{control} {headers:?} {length}");
+    }
+}
+
+#[test]
+fn a_repaired_fragment_marks_its_whole_message_and_no_later_one() {
+    let mut decoder = decoder(&[]);
+    for repaired in [true, false] {
+        let mut reception = Reception::new(Mode::C1, FrameFormat::A);
+        reception.repaired = repaired;
+        decoder.receive(&sent("90 04 0150 0700 78 0413"), reception);
+        reception.repaired = false;
+        let telegram = decoder.receive(&sent("90 02 0200 39300000"), reception).telegram;
+        assert!(has_values(&telegram));
+        assert_eq!(needs_second_reception(&telegram, &reception, 1), repaired);
+    }
+}
+
+#[test]
+fn ci_76_is_ci_72_with_the_high_byte_first() {
+    let [usual, reversed] = [
+        "72 78563412 0907 01 07 2A 04 0000 0413 39300000 4C13 78563412 026C BF2C",
+        "76 12345678 0709 01 07 2A 04 0000 0413 00003039 4C13 12345678 026C 2CBF",
+    ]
+    .map(|message| decoder(&[]).decode_wired(&wired(&format!("08 05 {message}"))));
+    assert_eq!(values(&reversed), ["12.345 m3", "12345.678 m3", "2021-12-31"]);
+    assert_eq!((reversed.address, &reversed.alarms), (usual.address, &usual.alarms));
+}
+
+#[test]
+pub fn wired_frames_are_checked_and_read() {
     let mut decoder = decoder(&[]);
     // Old meters fill the configuration word with anything.
     for signature in ["0000", "FFFF"] {

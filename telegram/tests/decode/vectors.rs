@@ -1,7 +1,7 @@
 //! Published encryption vectors, read where they lie.
 
 use serde::Deserialize;
-use wmbus_rx::{Link, Pasted, Status, Telegram};
+use wmbus_telegram::{Link, Pasted, Protection, Status, Telegram};
 
 use crate::frames::bytes;
 use crate::support::{decoder, has_values, paste};
@@ -23,7 +23,7 @@ fn vectors() -> Vec<Vector> {
     struct File {
         vectors: Vec<Vector>,
     }
-    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../shared/telegrams/security-vectors.json");
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../../shared/telegrams/security-vectors.json");
     serde_json::from_slice::<File>(&std::fs::read(path).unwrap()).unwrap().vectors
 }
 
@@ -74,7 +74,14 @@ fn every_vector_gives_its_plaintext() {
             if carries_no_readings { Status::Unsupported } else { Status::Ok },
             "{name}"
         );
-        let has_check = ["afl_mac", "tag", "ell_payload_crc"].iter().any(|field| vector.has(field));
+        let protection = match &vector.key {
+            _ if vector.has("afl_mac") || vector.has("tag") => Protection::Authenticated,
+            Some(_) => Protection::Encrypted,
+            None => Protection::None,
+        };
+        assert_eq!(telegram.protection, protection, "{name}");
+        let has_check =
+            protection == Protection::Authenticated || vector.expected_expanded.is_some();
         assert_eq!(telegram.confirmed, has_check && !carries_no_readings, "{name}");
         if let Some(expanded) = &vector.expected_expanded {
             let full = [&telegram.frame[1..10], &[0x78], &bytes(expanded)[..]].concat();

@@ -1,13 +1,11 @@
 //! Keys that fit, keys that do not, and data that only seems to be in the clear.
 
 use cbc::cipher::inout::InOutBuf;
-use cbc::cipher::{BlockModeEncrypt, KeyInit, KeyIvInit, StreamCipher};
-use cmac::Mac;
-use wmbus_dsp::link::crc16;
-use wmbus_rx::Status;
+use cbc::cipher::{BlockModeEncrypt, KeyIvInit};
+use wmbus_telegram::Status;
 
-use crate::frames::{address, bytes, frame, mode_5, mode_5_frame};
-use crate::support::{ID, KEY, decoder, has_values, paste, sent, values};
+use crate::frames::{self, address, bytes, ell_frame, frame, mac_frame, mode_5, mode_5_frame};
+use crate::support::{ID, KEY, decoder, has_values, sent, values};
 
 const RECORDS: &str = "0406 39300000 0413 E8030000";
 const VALUES: [&str; 2] = ["12345 kWh", "1 m3"];
@@ -117,44 +115,22 @@ fn behind_a_converter_the_long_header_picks_key_and_iv() {
 
 #[test]
 fn the_ell_cipher_ignores_what_a_repeater_changes() {
-    let plain = bytes(&format!("78 {RECORDS}"));
-    let clear = [&crc16(&plain).to_le_bytes(), &plain[..]].concat();
-    let counter: [u8; 16] =
-        [&address(ID)[..], &bytes("20 01020320 000000")].concat().try_into().unwrap();
-    let mut payload = clear.clone();
-    ctr::Ctr128BE::<aes::Aes128>::new(&KEY.into(), &counter.into()).apply_keystream(&mut payload);
-    let with = |control: &str, payload: &[u8]| {
-        sent(&format!("8D {control} 07 01020320 {}", hex::encode(payload)))
-    };
-
-    for control in ["20", "30", "32"] {
-        let telegram = decoder(&[&KEY]).decode(&with(control, &payload));
-        assert!(telegram.confirmed && values(&telegram) == VALUES, "{control}");
+    let mut whole = ell_frame(ID, &KEY, &bytes(&format!("78 {RECORDS}")));
+    for control in [0x20, 0x30, 0x32] {
+        whole[11] = control;
+        assert_eq!(values(&decoder(&[&KEY]).decode(&whole)), VALUES, "{control}");
     }
-    assert_eq!(decoder(&[]).decode(&with("20", &payload)).status, Status::NoKey);
-    assert_eq!(values(&paste(&mut decoder(&[]), &hex::encode(with("20", &clear)))), VALUES);
-    payload[6] ^= 1;
-    assert_eq!(decoder(&[&KEY]).decode(&with("20", &payload)).status, Status::WrongKey);
-}
-
-fn cmac(key: &[u8], data: &[u8]) -> [u8; 16] {
-    let cmac = <cmac::Cmac<aes::Aes128> as KeyInit>::new_from_slice(key).unwrap();
-    cmac.chain_update(data).finalize().into_bytes().into()
-}
-
-/// KDF-A, for the message counter 2A.
-fn derived(purpose: &str) -> [u8; 16] {
-    cmac(&KEY, &bytes(&format!("{purpose} 2A000000 78563412 07070707070707")))
+    assert_eq!(decoder(&[]).decode(&whole).status, Status::NoKey);
+    whole[23] ^= 1;
+    assert_eq!(decoder(&[&KEY]).decode(&whole).status, Status::WrongKey);
 }
 
 fn mode_7_ciphertext() -> String {
-    // Mode 5 with an address and an access number of zero has mode 7's IV.
-    hex::encode(&mode_5([0; 8], &derived("00"), 0, &bytes(RECORDS))[4..])
+    hex::encode(frames::mode_7_ciphertext(ID, &KEY, 42, &bytes(RECORDS)))
 }
 
 fn with_mac(message: &str) -> Vec<u8> {
-    let mac = cmac(&derived("01"), &bytes(&format!("25 2A000000 {message}")));
-    sent(&format!("90 0F 002C 25 2A000000 {} {message}", hex::encode(&mac[..8])))
+    mac_frame(ID, &KEY, 42, &bytes(message))
 }
 
 #[test]

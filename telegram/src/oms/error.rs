@@ -4,12 +4,12 @@ use crate::telegram::Status;
 
 /// What a layer returns in place of its result; it becomes the telegram's status and detail.
 #[derive(Debug, PartialEq)]
-pub(super) struct Problem {
+pub(super) struct LayerError {
     pub status: Status,
     pub detail: String,
 }
 
-impl Problem {
+impl LayerError {
     pub fn new(status: Status, detail: impl Into<String>) -> Self {
         Self { status, detail: detail.into() }
     }

@@ -1,6 +1,6 @@
 //! The example telegrams in the makers' documents.
 
-use wmbus_rx::{Status, Telegram};
+use wmbus_telegram::{Status, Telegram};
 
 use crate::frames::bytes;
 use crate::support::{decoder, has_values, paste, values};

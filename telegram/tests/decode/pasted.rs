@@ -1,8 +1,8 @@
 //! Everything that people paste.
 
-use wmbus_dsp::FrameFormat;
-use wmbus_dsp::link::{add_crcs, strip_crcs};
-use wmbus_rx::{Link, PasteError, Pasted, Report, Status, to_json};
+use wmbus_link::FrameFormat;
+use wmbus_link::{add_crcs, strip_crcs};
+use wmbus_telegram::{Link, PasteError, Pasted, Report, Status, to_json};
 
 use crate::frames::{bytes, mode_5_frame};
 use crate::support::{KEY, WATER, decoder, has_values, paste, sent};

@@ -1,0 +1,236 @@
+//! Takes one frame through the layers, and writes what each gives into its telegram.
+
+use std::borrow::Cow;
+
+use jiff::Timestamp;
+
+use super::afl::{self, MessageFields};
+use super::application::Application;
+use super::error::LayerError;
+use super::formats::Formats;
+use super::key_trial::{KeyTrial, Provenance};
+use super::link::{self, FragmentSource, LinkHeader};
+use super::reader::{Notes, Reader};
+use super::reassembly::{Fragment, Reassembly};
+use super::security::SecuredMessage;
+use super::{ell, quirks, transport, wired};
+use crate::keys::KeyStore;
+use crate::meters::Profiles;
+use crate::records::{Address, MeterId};
+use crate::telegram::{Link, Protection, Status, Telegram};
+
+/// A frame, and how it reached the decoder.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Input<'a> {
+    pub link: Link,
+    pub frame: &'a [u8],
+    pub provenance: Provenance,
+    /// `None` for now.
+    pub time: Option<Timestamp>,
+    pub repaired: bool,
+}
+
+/// What the layers look up, and what they keep between frames.
+pub(super) struct Stack<'a> {
+    pub keys: &'a KeyStore,
+    pub profiles: &'a Profiles,
+    pub formats: &'a mut Formats,
+    pub reassembly: &'a mut Reassembly,
+}
+
+/// What the link layers carry.
+struct LinkPayload<'a> {
+    /// The frame up to the payload's end, with plaintext in the place of the ELL's ciphertext.
+    frame: Cow<'a, [u8]>,
+    start: usize,
+    access_number: Option<u8>,
+    protection: Protection,
+}
+
+/// A whole message, from its transport layer's CI on.
+struct Message<'a> {
+    bytes: Cow<'a, [u8]>,
+    /// Where it lies in the frame, or 0 if it was reassembled.
+    offset: usize,
+    afl: MessageFields,
+    /// The least that the link layers gave any part of it.
+    link_protection: Protection,
+    /// Whether only a MAC can show that its fragments belong together.
+    may_be_spliced: bool,
+}
+
+impl<'s> Stack<'s> {
+    pub fn decode(&mut self, input: Input, notes: &mut Notes) -> Telegram {
+        let mut telegram = Telegram::new(input.link, input.frame.to_vec());
+        if let Err(error) = self.pass_layers(input, &mut telegram, notes) {
+            telegram.confirmed = false;
+            telegram.fail(error.status, error.detail);
+        }
+        if matches!(telegram.status, Status::NoKey | Status::WrongKey | Status::Malformed) {
+            (telegram.protection, telegram.message_counter) = (Protection::None, None);
+        }
+        telegram.describe_meter(self.keys, self.profiles);
+        telegram
+    }
+
+    fn pass_layers(
+        &mut self,
+        input: Input,
+        telegram: &mut Telegram,
+        notes: &mut Notes,
+    ) -> Result<(), LayerError> {
+        let header = match input.link {
+            Link::Wired => wired::read_header(input.frame, notes)?,
+            _ => link::read_header(input.frame, notes)?,
+        };
+        telegram.address = header.address;
+        let outcome = self.link_payload(input, &header, telegram, notes).and_then(|payload| {
+            let message = self.message(input, &header, &payload, telegram, notes)?;
+            self.read_message(input, &message, telegram, notes)
+        });
+        if input.link == Link::Wired {
+            wired::note_trailer(input.frame, header.payload.end, notes);
+        }
+        outcome
+    }
+
+    fn link_payload<'a>(
+        &self,
+        input: Input<'a>,
+        header: &LinkHeader,
+        telegram: &mut Telegram,
+        notes: &mut Notes,
+    ) -> Result<LinkPayload<'a>, LayerError> {
+        let (frame, start) = (&input.frame[..header.payload.end], header.payload.start);
+        let mut reader = Reader::new(frame, start, notes);
+        let has_ell = reader.peek().is_some_and(ell::is_ci);
+        let (true, FragmentSource::Radio(sent_address), Some(sender)) =
+            (has_ell, header.source, header.address)
+        else {
+            let protection = Protection::None;
+            return Ok(LinkPayload { frame: frame.into(), start, access_number: None, protection });
+        };
+        let ell = ell::read(&mut reader)?;
+        let access_number = Some(ell.access_number);
+        telegram.access_number = access_number;
+        let ell::Opened { frame, start, protection } =
+            ell.open(&mut reader, &sent_address, self.key_trial(sender.id, input))?;
+        Ok(LinkPayload { frame, start, access_number, protection })
+    }
+
+    /// Reads the AFL, if there is one. It is an error that fragments are still missing.
+    fn message<'a>(
+        &mut self,
+        input: Input,
+        header: &LinkHeader,
+        payload: &'a LinkPayload,
+        telegram: &mut Telegram,
+        notes: &mut Notes,
+    ) -> Result<Message<'a>, LayerError> {
+        let mut reader = Reader::new(&payload.frame, payload.start, notes);
+        let has_afl = reader.peek() == Some(afl::CI);
+        let afl = if has_afl { afl::read(&mut reader)? } else { afl::Afl::default() };
+        // A lone fragment numbered 1 is whole too, but takes the same way as any first fragment.
+        if afl.fragment == 0 && !afl.more_fragments {
+            afl.message.check(reader.rest())?;
+            return Ok(Message {
+                bytes: reader.rest().into(),
+                offset: reader.offset(),
+                afl: afl.message,
+                link_protection: payload.protection,
+                may_be_spliced: false,
+            });
+        }
+        reader.note_rest("fragment of a message");
+        let whole = self.reassembly.add(Fragment {
+            source: header.source,
+            afl,
+            bytes: reader.rest(),
+            access_number: payload.access_number,
+            is_reply: header.is_reply,
+            protection: payload.protection,
+            repaired: input.repaired,
+            time: input.time.unwrap_or_else(Timestamp::now),
+        })?;
+        telegram.has_repaired_fragment = whole.has_repaired_fragment;
+        whole.fields.check(&whole.bytes)?;
+        notes.heading("Reassembled message, counted from its own start");
+        Ok(Message {
+            bytes: whole.bytes.into(),
+            offset: 0,
+            afl: whole.fields,
+            link_protection: whole.protection,
+            may_be_spliced: whole.may_be_spliced,
+        })
+    }
+
+    fn read_message(
+        &mut self,
+        input: Input,
+        message: &Message,
+        telegram: &mut Telegram,
+        notes: &mut Notes,
+    ) -> Result<(), LayerError> {
+        if message.bytes.is_empty() && !message.afl.has_mac() {
+            // Acknowledgements and requests end here.
+            return Ok(());
+        }
+        let link = telegram.address.unwrap_or_else(unnamed_meter);
+        let mut reader = Reader::new(&message.bytes, 0, notes).counting_from(message.offset);
+        let cipher_address = quirks::skip_apator_prefix(&mut reader, link)?;
+        let transport = transport::read(&mut reader, input.link == Link::Wired)?;
+        telegram.access_number = transport.access_number.or(telegram.access_number);
+        transport.address.into_iter().for_each(|meter| telegram.set_meter(meter));
+        let meter = transport.address.unwrap_or(link);
+
+        let keys = self.key_trial(meter.id, input);
+        let secured = SecuredMessage {
+            transport: &transport,
+            afl: &message.afl,
+            meter: cipher_address.unwrap_or(meter),
+            link,
+            keys,
+        };
+        let mut application = Application {
+            keys,
+            profiles: self.profiles,
+            formats: self.formats,
+            frame: input.frame,
+            transport: &transport,
+            meter,
+            link,
+            link_protection: message.link_protection,
+        };
+        let contents = match secured.open() {
+            Ok(plain) if message.may_be_spliced && !plain.mac_holds => {
+                let detail =
+                    "Nothing shows that the fragments are of one message; it must be sent anew.";
+                return Err(LayerError::new(Status::AwaitingFragments, detail));
+            }
+            Ok(plain) => {
+                let contents = application.read(&plain, &mut reader);
+                telegram.confirmed = plain.mac_holds;
+                telegram.message_counter = plain.message_counter;
+                telegram.payload = plain.bytes;
+                contents
+            }
+            Err(error) => application.read_unopened(error, secured.unprotected_tail(), &mut reader),
+        };
+        let is_repaired = input.repaired || telegram.has_repaired_fragment;
+        telegram.confirmed |= contents.full_frame_crc_holds && !is_repaired;
+        telegram.protection = contents.protection;
+        telegram.access_number = contents.access_number.or(telegram.access_number);
+        telegram.detail = contents.detail;
+        telegram.take_meaning(contents.meaning);
+        contents.error.map_or(Ok(()), Err)
+    }
+
+    fn key_trial(&self, id: MeterId, input: Input) -> KeyTrial<'s> {
+        KeyTrial { store: self.keys, id, provenance: input.provenance }
+    }
+}
+
+/// Stands in for the address of a wired meter that sends no long header: no make, medium unknown.
+fn unnamed_meter() -> Address {
+    Address::from_link_order([0, 0, 0, 0, 0, 0, 0, 0x0F])
+}

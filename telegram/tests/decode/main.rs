@@ -1,0 +1,13 @@
+//! Telegrams from bytes and from text to results, and which of them counts.
+
+mod compact;
+mod examples;
+mod frames;
+mod generated;
+mod layers;
+mod pasted;
+mod protection;
+mod security;
+mod support;
+mod trust;
+mod vectors;
