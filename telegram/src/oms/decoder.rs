@@ -22,7 +22,7 @@ use crate::telegram::{Annotation, Link, Reception, Report, Status, Telegram};
 /// decoder keeps only fragments and the formats of compact frames, both in bounded memory.
 ///
 /// ```
-/// use wmbus_rx::{Decoder, KeyStore, Profiles};
+/// use wmbus_telegram::{Decoder, KeyStore, Profiles};
 ///
 /// let mut decoder = Decoder::new(KeyStore::new(), Profiles::built_in());
 /// // A water meter, with one record: 12345 litres.

@@ -34,7 +34,8 @@ const ZERO_OR_FILLER: i32 = 5;
 const ALL_ONES: i32 = 3;
 /// The last record ends with the data. One in four does so in noise, as records have about 4 bytes.
 const EXACT_END: i32 = 2;
-/// DIF 0F or 1F follows a record: two codes of 256, in about half of the telegrams that look random.
+/// DIF 0F or 1F, two codes of 256, follows records with usual headers. After any others it is how
+/// noise most often comes to parse.
 const VENDOR_DATA_MARK: i32 = 6;
 /// Every so many bytes of a value cost a bit, as real values seldom go on without a zero.
 const VALUE_BYTES_PER_BIT: i32 = 4;
@@ -87,7 +88,12 @@ pub(super) fn scores(data: &[u8], needed: i32) -> bool {
     }
     let parsed = records::parse(data);
     let scores = || sent(&parsed.records).map(|record| record_score(record, data));
-    let ending = if parsed.manufacturer_data.is_some() { VENDOR_DATA_MARK } else { EXACT_END };
+    let is_very_usual = |record| header_score(record) >= 2 * USUAL_CODE;
+    let ending = match parsed.manufacturer_data {
+        None => EXACT_END,
+        Some(_) if sent(&parsed.records).all(is_very_usual) => VENDOR_DATA_MARK,
+        Some(_) => 0,
+    };
     is_faultless(&parsed.records, parsed.error) && scores().sum::<i32>() + ending >= needed
         || reaches(scores(), beyond_doubt)
 }
