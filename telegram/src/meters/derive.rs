@@ -91,11 +91,10 @@ fn is_usable(name: &ReadingName, record: &Record) -> bool {
             matches!(record.value, Value::Number(_) | Value::Invalid)
         }
         (Memory::Present, _) => true,
+        // Meters fill an empty memory with FF bytes, which read as minus one.
         (_, stem) if stem.is_register() => match record.value {
             Value::Number(number) => !number.is_sign_negative(),
-            // An empty memory has no reading, where a faulty one has an invalid reading.
-            Value::Invalid => !record.qualifiers.contains(Qualifier::NoData),
-            _ => false,
+            ref other => *other == Value::Invalid,
         },
         (Memory::Billing | Memory::Other, _) | (_, Stem::MeterTime | Stem::ErrorSince) => false,
         _ => true,

@@ -147,7 +147,7 @@ impl Run {
     }
 
     /// How many more times the first register rises than falls from one storage number to the next.
-    /// Zeros do not count, as they also fill the storages that were never written.
+    /// Zeros and all ones do not count, as they fill the storages that were never written.
     fn trend(&self, records: &[Record]) -> i64 {
         let in_run = |it: &&Record| is_stored_register(it) && self.storages.contains(&it.storage);
         let register = |it: &Record| (it.vif, it.tariff, it.subunit);
@@ -155,7 +155,9 @@ impl Run {
         let mut values: Vec<_> = records
             .iter()
             .filter(|it| in_run(it) && Some(register(it)) == first)
-            .filter_map(|it| Some((it.storage, it.value.number().filter(|it| !it.is_zero())?)))
+            .filter_map(|it| {
+                Some((it.storage, it.value.number().filter(|&it| it > Decimal::ZERO)?))
+            })
             .collect();
         values.sort_unstable();
         values.windows(2).map(|pair| pair[1].1.cmp(&pair[0].1) as i64).sum()

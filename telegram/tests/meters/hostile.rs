@@ -7,12 +7,15 @@ use crate::{Meter, bytes, decode};
 
 /// Random bytes, mixed with pieces that lead deep into the parsers.
 fn noise(random: &mut Rng, length: usize) -> Vec<u8> {
-    const PIECES: [&str; 16] = [
+    const PIECES: [&str; 19] = [
         "8d04931f",
         "0d9313",
         "0d6de9",
         "0dff5f35",
         "0779",
+        "0dff5f2f",
+        "8104fd28018204 6cbf2c 8104 1607 c104 16",
+        "8404fd24",
         "026cbf2c",
         "046d",
         "0d17ec",

@@ -1,14 +1,19 @@
 //! Records, readings, profiles and vendor formats. All telegrams here are synthetic, except those
-//! from the makers' documents in `documents`.
+//! from the makers' documents in `documents` and those after public reports in `faults`.
 
 mod documents;
+mod faults;
 mod hostile;
 mod profiles;
+mod qundis;
 mod readings;
 mod records;
+mod techem;
 mod vendors;
 
-use wmbus_telegram::{Decoder, KeyStore, Manufacturer, Moment, Profiles, Telegram, Unit, Value};
+use wmbus_telegram::{
+    Decoder, KeyStore, Manufacturer, Moment, Profiles, Status, Telegram, Unit, Value,
+};
 
 fn bytes(hex: &str) -> Vec<u8> {
     hex::decode(hex.replace([' ', '\n'], "")).unwrap()
@@ -59,4 +64,9 @@ fn assert_has(telegram: &Telegram, expected: &[&str]) {
     for line in expected {
         assert!(readings.iter().any(|it| it == line), "{line:?} is not in {readings:#?}");
     }
+}
+
+#[track_caller]
+fn assert_no_values(telegram: &Telegram, status: Status) {
+    assert_eq!((telegram.status, telegram.readings.total()), (status, None), "{telegram:?}");
 }

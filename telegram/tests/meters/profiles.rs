@@ -135,3 +135,37 @@ fn a_nemo_has_its_total_in_a_subunit() {
         .sends_records("8e50 04 452301000000 8e9040 04 990000000000 02 fdd9ff02 dc05");
     assert_eq!(readings(&telegram), ["total 123.45 kWh", "current_l2 1.5 A"]);
 }
+
+#[test]
+fn a_stated_medium_chooses_the_total_and_leaves_the_device_type() {
+    let mut profiles = Profiles::built_in();
+    profiles.add("medium.toml", include_str!("format-1/medium.toml")).unwrap();
+    let mut decoder = Decoder::new(KeyStore::new(), profiles.clone());
+    for (device_type, medium, total) in
+        [(0x02, "water", "total 5 m3"), (0x37, "heat", "total 7 kWh"), (0x03, "gas", "total 5 m3")]
+    {
+        let frame = Meter(b"XYZ", 1, device_type).frame(&bytes("78 01 16 05 01 06 07"));
+        let telegram = decoder.decode(&frame);
+        let address = telegram.address.unwrap();
+        assert_has(&telegram, &[total]);
+        assert_eq!(telegram.medium.unwrap().name(), Some(medium));
+        assert_eq!(address.device_type.0, device_type);
+    }
+    let error = profiles.add("bad", "format = 1\nmedium = 'wasser'").unwrap_err().to_string();
+    assert!(error.contains("line 2: \"wasser\" is not a medium"), "{error}");
+}
+
+#[test]
+fn known_water_modules_stay_water_under_a_profile_that_states_no_medium() {
+    let mut profiles = Profiles::built_in();
+    profiles.add("mine", "format = 1\n[[meter]]\nmanufacturer = 'APT'\nmodel = 'Mine'").unwrap();
+    for meter in [
+        Meter(b"APT", 0x03, 0x03),
+        Meter(b"APT", 0x0F, 0x0F),
+        Meter(b"APT", 0x04, 0x11),
+        Meter(b"ELR", 0x11, 0x37),
+        Meter(b"GWF", 0x01, 0x0E),
+    ] {
+        assert!(profiles.medium(&meter.sends("78").address.unwrap()).is_water(), "{meter:?}");
+    }
+}

@@ -1,50 +1,10 @@
 //! Manufacturers' own formats, on synthetic telegrams.
 
 use aes::cipher::{BlockCipherEncrypt, KeyInit};
+use wmbus_telegram::records::parse_id;
 use wmbus_telegram::{Status, Telegram};
 
-use crate::{Meter, assert_has, bytes, decode, readings};
-
-#[track_caller]
-fn assert_no_values(telegram: &Telegram, status: Status) {
-    assert_eq!((telegram.status, telegram.readings.total()), (status, None), "{telegram:?}");
-}
-
-#[test]
-fn techem_adds_what_was_used_since_the_billing_date() {
-    let water = Meter(b"TCH", 0x74, 0x72).sends("a2 06 de2a 6400 500e 1900");
-    assert_eq!(
-        readings(&water),
-        ["total 12.5 m3", "billing_total 10 m3 @2021-06-30", "meter_time 2021-07-05"]
-    );
-    let heat = "a2 00 9f2b 640000 00 190000";
-    assert_has(
-        &Meter(b"TCH", 0x39, 0x43).sends(heat),
-        &["total 125 kWh", "billing_total 100 kWh @2021-12-31"],
-    );
-    assert_has(&Meter(b"TCH", 0x27, 0xC3).sends(heat), &["total 125 MJ"]);
-    assert_has(
-        &Meter(b"TCH", 0x50, 0x72).sends("a2 0c00 652a e80300 000102"),
-        &["total 100 m3", "meter_time 2021-03-05"],
-    );
-}
-
-#[test]
-fn techem_allocators_and_smoke_detectors() {
-    let allocator = Meter(b"TCH", 0x94, 0x80).sends("a2 0f 9f2b 6400 500e 1900 00 d007 b80b");
-    assert_has(
-        &allocator,
-        &[
-            "total 25 HCA",
-            "meter_time 2022-07-05",
-            "external_temperature 20 °C",
-            "flow_temperature 30 °C",
-        ],
-    );
-    let alarms =
-        |lead| Meter(b"TCH", 0x76, 0xF0).sends(&format!("a0 {lead} 9f2b")).alarms.join(" ");
-    assert_eq!(["00", "01", "42"].map(alarms), ["", "smoke", "error_flags"]);
-}
+use crate::{Meter, assert_has, assert_no_values, bytes, decode, readings};
 
 #[test]
 fn an_unknown_or_short_layout_gives_no_value_and_keeps_the_bytes() {
@@ -63,7 +23,11 @@ fn an_unknown_or_short_layout_gives_no_value_and_keeps_the_bytes() {
 
 /// A Diehl frame from water meter 12345678, with `header` from the CI to byte 14.
 fn diehl(key: u64, header: &str, plain: &[u8]) -> Telegram {
-    let mut frame = bytes(&format!("{:02x} 44 a511 7807 78563412 {header}", 14 + plain.len()));
+    scrambled("a511 7807 78563412", key, header, plain)
+}
+
+fn scrambled(address: &str, key: u64, header: &str, plain: &[u8]) -> Telegram {
+    let mut frame = bytes(&format!("{:02x} 44 {address} {header}", 14 + plain.len()));
     let word = |offset: usize| u32::from_be_bytes(frame[offset..offset + 4].try_into().unwrap());
     let mut state = (key >> 32) as u32 ^ key as u32 ^ word(2) ^ word(6) ^ word(10);
     for byte in plain {
@@ -107,32 +71,6 @@ fn diehl_meters_with_keys_of_their_own_give_no_values() {
             diehl(random.u64(..), "7a 01 00 10 32", &bytes("0413 04000000 4413 c0000000"));
         assert_eq!((izar.readings.total(), records.readings.total()), (None, None));
     }
-}
-
-fn qundis(readable: &str, kind_and_vif: &str) -> Telegram {
-    let differences = format!("{} 0700", "0080".repeat(11));
-    let device_type = if kind_and_vif.starts_with("c0") { "04" } else { "07" };
-    Meter(b"QDS", 0x35, 0x37).sends(&format!(
-        "78 0779 21436587 9344 35 {device_type} 0dff5f35 008201 {readable} 000007 {kind_and_vif}
-         ffff 45230100 bf2c 00000100 df21 00200100 {differences} 2f"
-    ))
-}
-
-#[test]
-fn qundis_walk_by() {
-    let telegram = qundis("0000", "c1 13");
-    assert_eq!(telegram.address.unwrap().id.to_string(), "87654321");
-    assert_has(
-        &telegram,
-        &["total 12.345 m3", "billing_total 10 m3 @2021-12-31", "history_1 12 m3 @2022-01-31"],
-    );
-    let difference = telegram.records.iter().find(|record| record.date.is_some()).unwrap();
-    assert_eq!(crate::describe(&difference.value, None, difference.date), "0.07 @2022-01-31");
-    // The block's VIF gives the unit: heat meters come in kWh and in MJ.
-    assert_has(&qundis("0000", "c0 05"), &["total 1234.5 kWh"]);
-    assert_has(&qundis("0000", "c0 0d"), &["total 1234.5 MJ"]);
-    assert_no_values(&qundis("3c5a", "c1 13"), Status::Partial);
-    assert_no_values(&qundis("0000", "c1 06"), Status::Partial);
 }
 
 #[test]
@@ -223,4 +161,44 @@ fn bfw_allocator() {
 fn zenner_water_meter() {
     let telegram = Meter(b"ZRI", 0x0B, 0x16).sends_records("0f 00000000 00e80300 80d00700 00");
     assert_eq!(readings(&telegram), ["total 2.0005 m3", "billing_total 1 m3"]);
+}
+
+#[test]
+fn a_sappel_meter_shows_its_label_with_or_without_its_key() {
+    for key in [DIEHL_KEY, 1] {
+        let telegram = scrambled("304c 72242421d401", key, "a1 01 09 00 13", &bytes("4b 39300000"));
+        let label = telegram.readings.serial_number().unwrap();
+        assert_eq!(label, "C19UA145842");
+        assert_eq!(parse_id(&label), Ok(telegram.address.unwrap().id));
+    }
+    let no_letters = scrambled("304c 72242401 0000", DIEHL_KEY, "a1 01 09 00 13", &[0x4B; 5]);
+    assert_eq!(no_letters.readings.serial_number(), None);
+}
+
+#[test]
+fn unseen_versions_are_read_where_the_layout_shows_itself() {
+    let tags = |end| format!("2f2f 0f 00000000000000 10 39300000 {end}");
+    assert_has(&Meter(b"APA", 0xE7, 0x07).sends_records(&tags("ffffff")), &["total 12.345 m3"]);
+    assert_no_values(
+        &Meter(b"APA", 0xE7, 0x07).sends_records(&tags("999999")),
+        Status::Unsupported,
+    );
+    assert_has(&Meter(b"APA", 0xE7, 0x07).sends_records("2f2f 0413 01000000"), &["total 0.001 m3"]);
+    let eitn = "a0 000000 6400 0000 1900 652a 0014 8015";
+    assert_has(&Meter(b"APA", 0x09, 0x08).sends(eitn), &["total 25 HCA"]);
+}
+
+#[test]
+fn bytes_that_contradict_a_layout_give_no_total() {
+    for (meter, message) in [
+        (Meter(b"APT", 0x03, 0x03), "a0 ffffffff"),
+        (Meter(b"APT", 0x03, 0x03), "a0 10270000 0000"),
+        (Meter(b"APT", 0x03, 0x03), "a0 10270000 00000000000000000000 11270000"),
+        (Meter(b"APA", 0x04, 0x08), "a0 000000 6400 0000 1900 602a 0014 8015"),
+        (Meter(b"APA", 0x04, 0x08), "a0 000000 6400 0000 1900 652a 0014 8095"),
+        (Meter(b"APA", 0x05, 0x07), "7a01000000 2f2f 0f 00000000000000 10 ffffffff ffff"),
+        (Meter(b"ZRI", 0x0B, 0x16), "7a01000000 0f 00000000 80d00700 00e80300 00"),
+    ] {
+        assert_no_values(&meter.sends(message), Status::Unsupported);
+    }
 }

@@ -63,9 +63,13 @@ impl Shape {
     /// The tail of a frame is history, whose length may change with the version. So a frame of
     /// another length passes by its mark, and one without a tail by its mark and its version.
     fn fits(&self, version: u8, data: &[u8]) -> bool {
-        let is_marked = data.first().is_some_and(|byte| self.marks.contains(&(byte & 0x0F)));
         self.lengths.contains(&data.len())
-            || is_marked && (data.len() >= Self::SHORTEST || self.versions.contains(&version))
+            || self.is_marked(data)
+                && (data.len() >= Self::SHORTEST || self.versions.contains(&version))
+    }
+
+    fn is_marked(&self, data: &[u8]) -> bool {
+        data.first().is_some_and(|byte| self.marks.contains(&(byte & 0x0F)))
     }
 }
 
@@ -158,6 +162,8 @@ fn heat(data: &[u8], unit: Unit) -> Option<Vec<Record>> {
         0 => HEAT.lengths.contains(&data.len()) || billed.count.max(since) <= u16::MAX.into(),
         _ => false,
     };
+    // The bits below the month are zero in every telegram at hand, and each has the layout's mark.
+    let is_confirmed = is_confirmed && (data[6] & 7 == 0 || HEAT.is_marked(data));
     let energy = |count| Record::new(Quantity::Energy, Value::scaled(count, 0), Some(unit.clone()));
     is_confirmed.then(|| billed.and_since(since, energy))
 }
