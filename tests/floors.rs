@@ -1,5 +1,7 @@
-//! The share of public telegrams that the real program reads right, by an independent scorer.
+//! The share of public telegrams that the real program reads right, by an independent scorer, and
+//! the share of other bytes that it takes for a vendor's layout.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 use std::process::Command;
 
@@ -19,17 +21,17 @@ fn score(cases: &str) -> String {
     String::from_utf8(output.stdout).unwrap()
 }
 
-fn percent(report: &str, name: &str) -> f64 {
+/// How many cases count for the measure `name`.
+fn hits(report: &str, name: &str) -> u32 {
     let mut words = report.lines().last().unwrap().split(' ').skip_while(|word| *word != name);
-    let (hits, all) = words.nth(1).unwrap().split_once('/').unwrap();
-    100.0 * hits.parse::<f64>().unwrap() / all.parse::<f64>().unwrap()
+    words.nth(1).unwrap().split_once('/').unwrap().0.parse().unwrap()
 }
 
 #[test]
 #[ignore = "needs python3 and ../shared"]
 fn wireless_meters() {
     let report = score("meters.jsonl");
-    assert!(percent(&report, "main") >= 93.0 && percent(&report, "values") >= 85.0, "{report}");
+    assert!(hits(&report, "main") >= 183 && hits(&report, "values") >= 1024, "{report}");
     // One published total is itself wrong. It takes a Qundis walk-by value for kWh, though its VIF
     // says MJ, as does the same meter's standard telegram of the same minute in the next case.
     let wrong: Vec<_> = report.lines().filter(|line| line.contains("WRONG")).collect();
@@ -40,5 +42,33 @@ fn wireless_meters() {
 #[ignore = "needs python3 and ../shared"]
 fn wired_meters() {
     let report = score("wired.jsonl");
-    assert!(percent(&report, "values") >= 98.0, "{report}");
+    assert!(hits(&report, "values") >= 313, "{report}");
+}
+
+#[test]
+#[ignore = "needs python3"]
+fn vendor_layouts_are_read_and_other_bytes_seldom_pass() {
+    let output = Command::new("python3")
+        .arg(Path::new(env!("CARGO_MANIFEST_DIR")).join("telegram/benches/vendors.py"))
+        .args([env!("CARGO_BIN_EXE_wmbus-rx"), "1000", "--json"])
+        .output()
+        .expect("python3 runs");
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    let layouts: BTreeMap<String, BTreeMap<String, f64>> =
+        serde_json::from_slice(&output.stdout).unwrap();
+    assert_eq!(layouts.len(), 15);
+    for (name, shares) in layouts {
+        // Only the version tells the unit of these, and the first two have one layout.
+        let counts_thirds = matches!(&*name, "Apator 08" | "Apator 17-2");
+        let needs_its_version = counts_thirds || name == "Zenner 0B";
+        for (measure, share) in shares {
+            let holds = match &*measure {
+                "own" => share == 1.0,
+                "unseen" => share == if needs_its_version { 0.0 } else { 1.0 },
+                "random" => share <= 0.03,
+                _ => share <= if counts_thirds { 0.1 } else { 0.0 },
+            };
+            assert!(holds, "{name}, {measure}: {share}");
+        }
+    }
 }

@@ -152,8 +152,11 @@ fn litres(count: impl Into<i128>) -> Record {
     Record::new(Quantity::Volume, Value::scaled(count, -3), Some(Unit::M3))
 }
 
+/// Every make counts them in 16 bits, of which all ones are an empty register.
 fn allocator_units(count: impl Into<i128>) -> Record {
-    Record::new(Quantity::Hca, Value::scaled(count, 0), Some(Unit::HCA))
+    let count = count.into();
+    let value = if count == u16::MAX.into() { Value::Invalid } else { Value::scaled(count, 0) };
+    Record::new(Quantity::Hca, value, Some(Unit::HCA))
 }
 
 fn date(day: Option<Date>) -> Record {
