@@ -48,7 +48,7 @@ pub(super) fn readings(records: &[Record], medium: DeviceType, profile: &Profile
         };
         let date = date.or(record.date).or(stamp.and_then(certain_date));
         // Until its first billing date, a meter sends a placeholder and a value of no meaning.
-        if stamp.is_some_and(is_placeholder) {
+        if stamp.is_some_and(|stamp| is_placeholder(stamp, record.storage, records)) {
             continue;
         }
 

@@ -9,9 +9,8 @@ use crate::records::{self, Address, Label, Quantity, Record, RecordError};
 /// What a meter sent, once every standard layer below the application is removed.
 #[derive(Debug)]
 pub enum Payload<'a> {
-    /// Plaintext after the transport header, fillers included. Nearly always data records.
-    Application(&'a [u8]),
-    /// The same, with what it takes to open a vendor's encrypted block among the records.
+    /// Plaintext after the transport header, fillers included. Nearly always data records, among
+    /// which a vendor may have an encrypted block.
     WithKeys {
         data: &'a [u8],
         /// The sender, which is the meter unless a long header names another.
@@ -99,11 +98,8 @@ impl Profiles {
                     meaning.problem = Some(problem);
                 }
             }
-            Payload::Application(data) => {
-                gives_readings = meaning.read_application(address, data, None, profile);
-            }
             Payload::WithKeys { data, link, keys } => {
-                let keys = Some(BlockKeys { link, store: keys });
+                let keys = BlockKeys { link, store: keys };
                 gives_readings = meaning.read_application(address, data, keys, profile);
             }
             Payload::ClearTail(data) => {
@@ -135,7 +131,7 @@ impl Interpretation {
         &mut self,
         address: &Address,
         data: &[u8],
-        keys: Option<BlockKeys<'_>>,
+        keys: BlockKeys<'_>,
         profile: &Profile,
     ) -> bool {
         if let Some(outcome) = vendors::read_instead_of_records(address, data) {

@@ -12,7 +12,6 @@ mod readings;
 mod storage_dates;
 mod vendors;
 
-pub use interpret::PayloadError as Problem;
 pub use interpret::{Interpretation, KeySource, Payload, PayloadError};
 pub use profiles::{ProfileError, Profiles};
 pub use readings::{Reading, Readings};

@@ -15,14 +15,22 @@ pub(super) fn time_stamp(records: &[Record], storage: u64) -> Option<&Value> {
     records.iter().find(is_stamp).map(|record| &record.value)
 }
 
-/// Meters send an invalid date, or the first day of their calendar, for "never".
-pub(super) fn is_placeholder(date: &Value) -> bool {
-    let day = date.moment().and_then(Moment::date_time).map(DateTime::date);
-    *date == Value::Invalid || day == Some(jiff::civil::date(2000, 1, 1))
+/// Meters send the first day of their calendar for "never", and some for "each 1 January".
+pub(super) fn certain_date(date: &Value) -> Option<Moment> {
+    let first_day = jiff::civil::date(2000, 1, 1);
+    date.moment().filter(|moment| moment.date_time().map(DateTime::date) != Some(first_day))
 }
 
-pub(super) fn certain_date(date: &Value) -> Option<Moment> {
-    date.moment().filter(|_| !is_placeholder(date))
+/// Whether `stamp`, the date of `storage`, says that nothing has been stored yet. On the first day
+/// of the calendar, that takes registers which have counted nothing.
+pub(super) fn is_placeholder(stamp: &Value, storage: u64, records: &[Record]) -> bool {
+    let has_counted = |it: &Record| {
+        it.storage == storage && is_stored_register(it) && it.value.number() > Some(Decimal::ZERO)
+    };
+    match stamp {
+        Value::Moment(_) => certain_date(stamp).is_none() && !records.iter().any(has_counted),
+        other => *other == Value::Invalid,
+    }
 }
 
 /// Dates the registers of each run of storage numbers that has one date and an interval (EN 13757-3,

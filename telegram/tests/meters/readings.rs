@@ -76,7 +76,7 @@ fn billing_values_have_their_date() {
     let expected =
         ["total 9 kWh", "billing_total 7 kWh @2021-12-31", "billing_volume 5 m3 @2021-12-31"];
     check(0x04, "41 16 05 41 06 07 42 6c bf2c 01 06 09", &expected);
-    check(0x07, "41 16 05", &["billing_total 5 m3"]);
+    check(0x07, "41 16 05 42 6c 0101", &["billing_total 5 m3"]);
     check(0x07, "42 ec7e df2c", &["next_billing_date 2022-12-31"]);
 }
 
@@ -130,8 +130,10 @@ fn alarms_come_from_the_status_byte_and_present_error_flags() {
 fn a_placeholder_date_gives_no_stored_value() {
     for date in ["42 6c 0101", "42 6c 0000", "44 6d 1e0c0101"] {
         check(0x07, &format!("01 16 09 41 16 00 {date}"), &["total 9 m3"]);
-        check(0x07, &format!("01 16 09 41 16 05 {date}"), &["total 9 m3"]);
     }
+    check(0x07, "41 16 05 42 6c 0000", &[]);
+    // Landis+Gyr's heat meters mean each 1 January by it.
+    check(0x04, "41 06 07 41 16 00 42 6c 0101", &["billing_total 7 kWh", "billing_volume 0 m3"]);
     check(0x07, "41 16 00 42 6c bf2c", &["billing_total 0 m3 @2021-12-31"]);
 }
 

@@ -114,7 +114,7 @@ pub(crate) fn is_own_layout(address: &Address, data: &[u8]) -> bool {
 pub(super) fn read_beside_records(
     address: &Address,
     data: &[u8],
-    keys: Option<BlockKeys<'_>>,
+    keys: BlockKeys<'_>,
     meaning: &mut Interpretation,
 ) -> Outcome {
     match (&address.manufacturer.letters(), address.version, address.device_type.0) {

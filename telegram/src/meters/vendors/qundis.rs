@@ -51,7 +51,7 @@ const SIEMENS: Layout =
 pub(super) fn read(
     address: &Address,
     data: &[u8],
-    keys: Option<BlockKeys<'_>>,
+    keys: BlockKeys<'_>,
     meaning: &mut Interpretation,
 ) -> Outcome {
     let value_of = |header: &[u8]| {
@@ -85,7 +85,7 @@ fn read_siemens(block: &[u8], meaning: &mut Interpretation) -> Outcome {
 fn read_qundis(
     block: &Block,
     address: &Address,
-    keys: Option<BlockKeys<'_>>,
+    keys: BlockKeys<'_>,
     meaning: &mut Interpretation,
 ) -> Outcome {
     let is_encrypted = match (block[1], block[ENCRYPTION]) {
@@ -102,7 +102,6 @@ fn read_qundis(
         return Ok(());
     }
 
-    let keys = keys.ok_or(PayloadError::NoKey)?;
     let mut addresses = vec![keys.link, *address];
     addresses.extend(meaning.address);
     addresses.dedup();
