@@ -63,6 +63,8 @@ struct ProfileIndex {
     by_manufacturer: BTreeMap<[u8; 3], Vec<ProfileEntry>>,
     built_in: BTreeMap<&'static str, Arc<Profile>>,
     general: Profile,
+    /// The file names of the user's profiles.
+    own_files: Vec<String>,
 }
 
 #[derive(Clone, Debug)]
@@ -112,8 +114,17 @@ impl Profiles {
     /// Adds the profile in `text`, which takes precedence over the built-in ones. An error calls
     /// it `name`.
     pub fn add(&mut self, name: impl AsRef<Path>, text: &str) -> Result<(), ProfileError> {
-        let added = Arc::make_mut(&mut self.0).add(text, true);
-        added.map(drop).map_err(|reason| ProfileError { path: name.as_ref().into(), reason })
+        let (index, path) = (Arc::make_mut(&mut self.0), name.as_ref());
+        index.add(text, true).map_err(|reason| ProfileError { path: path.into(), reason })?;
+        let file_name = path.file_name().unwrap_or(path.as_os_str());
+        index.own_files.push(file_name.to_string_lossy().into_owned());
+        Ok(())
+    }
+
+    /// The file names of the profiles that are not built in, in the order in which they were added.
+    #[doc(hidden)]
+    pub fn own_files(&self) -> impl Iterator<Item = &str> {
+        self.0.own_files.iter().map(String::as_str)
     }
 
     /// What the meter measures: the medium that a profile states, or else its own device type.

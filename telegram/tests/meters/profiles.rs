@@ -153,6 +153,7 @@ fn a_stated_medium_chooses_the_total_and_leaves_the_device_type() {
     }
     let error = profiles.add("bad", "format = 1\nmedium = 'wasser'").unwrap_err().to_string();
     assert!(error.contains("line 2: \"wasser\" is not a medium"), "{error}");
+    assert_eq!(profiles.own_files().collect::<Vec<_>>(), ["medium.toml"]);
 }
 
 #[test]
