@@ -77,6 +77,16 @@ impl DecodeArgs {
     pub(super) fn filter(&self) -> IdFilter {
         IdFilter(self.id_patterns.clone())
     }
+
+    /// The meters that go to a broker: those of `--id`, else those of the configuration, else all.
+    pub(super) fn published(&self) -> IdFilter {
+        self.filter()
+    }
+
+    /// The meters of the configuration.
+    pub(super) fn configured_meters(&self) -> Vec<wmbus_telegram::MeterId> {
+        Vec::new()
+    }
 }
 
 /// Accepts anything, because clap would quote a value that it rejects.

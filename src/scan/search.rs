@@ -1,0 +1,103 @@
+//! Finding a meter by what a person can read off it.
+
+use rust_decimal::Decimal;
+use wmbus_telegram::records::parse_id;
+use wmbus_telegram::{Address, DeviceType, MeterId};
+
+/// Further characters are ignored, so that no query is slow.
+const MAX_QUERY_CHARS: usize = 100;
+/// Fewer digits than this are near too many totals.
+const FEWEST_NEAR_DIGITS: usize = 3;
+
+/// What one meter can be found by, prepared once so that a search only compares.
+#[derive(Default)]
+pub(super) struct Terms {
+    /// In lower case, one term a line.
+    text: String,
+    total_digits: String,
+}
+
+impl Terms {
+    pub fn new<'a>(
+        address: Address,
+        medium: DeviceType,
+        texts: impl Iterator<Item = &'a str>,
+        total: Option<Decimal>,
+    ) -> Self {
+        let mut text = format!("{}\n{}\n{medium}", address.id, address.manufacturer);
+        texts.for_each(|term| text.extend(["\n", term]));
+        let total = total.map(|total| total.to_string()).unwrap_or_default();
+        Self { text: text.to_lowercase(), total_digits: significant_digits(&total) }
+    }
+}
+
+/// What the user typed.
+pub(super) struct Query {
+    words: Vec<String>,
+    /// Labels print numbers in groups.
+    joined: String,
+    id: Option<MeterId>,
+    dial: Option<Dial>,
+}
+
+/// A number as it was read off a dial, whose point may be a comma, a colour or a unit's prefix.
+struct Dial {
+    digits: String,
+    /// The totals that it may stand for.
+    totals: Vec<Decimal>,
+}
+
+impl Query {
+    pub fn new(text: &str) -> Self {
+        let text = text.chars().take(MAX_QUERY_CHARS).collect::<String>().to_lowercase();
+        let words: Vec<_> = text.split_whitespace().map(str::to_owned).collect();
+        let joined = words.concat().replace(['-', '/'], "");
+        Self { id: parse_id(&text).ok(), dial: Dial::parse(&words.concat()), words, joined }
+    }
+
+    pub fn finds(&self, id: MeterId, terms: &Terms) -> bool {
+        self.id == Some(id)
+            || self.words.iter().all(|word| terms.text.contains(word))
+            || !self.joined.is_empty() && terms.text.contains(&self.joined)
+            || self.dial.as_ref().is_some_and(|dial| dial.begins(&terms.total_digits))
+    }
+
+    /// Whether `total` is within 1 % of the number typed. A dial runs on between transmissions, and
+    /// some meters send the value of midnight.
+    pub fn is_near(&self, total: Decimal) -> bool {
+        let mut totals = self.dial.iter().flat_map(|dial| &dial.totals);
+        totals.any(|&typed| {
+            let difference = typed.checked_sub(total);
+            difference.is_some_and(|it| it.abs() <= typed / Decimal::ONE_HUNDRED)
+        })
+    }
+}
+
+impl Dial {
+    fn parse(text: &str) -> Option<Self> {
+        let units = ["m3", "m³", "kwh", "mwh", "gj", "l"];
+        let text = units.iter().find_map(|unit| text.strip_suffix(unit)).unwrap_or(text);
+        if !text.chars().all(|it| it.is_ascii_digit() || matches!(it, '.' | ',' | '\'')) {
+            return None;
+        }
+        let digits = Some(significant_digits(text)).filter(|digits| !digits.is_empty())?;
+        let (whole, fraction) = text.rsplit_once(['.', ',']).unwrap_or((text, ""));
+        let number = format!("0{}.{fraction}0", significant_digits(whole)).parse::<Decimal>().ok();
+        let number = number.filter(|_| digits.len() >= FEWEST_NEAR_DIGITS);
+        // Litres for cubic metres, and MWh for kWh.
+        let scales = [Decimal::ONE, Decimal::new(1, 3), Decimal::ONE_THOUSAND];
+        let totals = scales.iter().filter_map(|&scale| number?.checked_mul(scale)).collect();
+        Some(Self { digits, totals })
+    }
+
+    /// A total has no zeros at the end of its fraction, and a dial does.
+    fn begins(&self, total_digits: &str) -> bool {
+        let is_padded = |rest: &str| rest.len() <= 3 && rest.bytes().all(|digit| digit == b'0');
+        total_digits.starts_with(&self.digits)
+            || self.digits.strip_prefix(total_digits).is_some_and(is_padded)
+    }
+}
+
+fn significant_digits(number: &str) -> String {
+    number.chars().filter(char::is_ascii_digit).skip_while(|&digit| digit == '0').collect()
+}
