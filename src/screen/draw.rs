@@ -20,7 +20,7 @@ impl View {
     /// Draws the whole screen, at any size.
     pub fn draw(&mut self, frame: &mut Frame, round: &Round) {
         let width = usize::from(frame.area().width);
-        let status = self.status_lines(width);
+        let status = self.status_lines(round, width);
         let rows = [2, 0, status.len() as u16, 1];
         let rows =
             rows.map(|rows| if rows == 0 { Constraint::Fill(1) } else { Constraint::Length(rows) });
@@ -28,14 +28,14 @@ impl View {
         frame.render_widget(Text::from(self.header(round, width)), header);
         self.draw_page(frame, round, page);
         frame.render_widget(Text::from(status), status_area);
-        match self.prompt {
+        match &self.prompt {
             Some(prompt) => self.draw_prompt(frame, round, prompt, footer),
             None => frame.render_widget(Line::from(self.key_hints()).reversed(), footer),
         }
     }
 
     fn header(&self, round: &Round, width: usize) -> Vec<Line<'static>> {
-        let tally = self.index.tally;
+        let tally = self.tally;
         let name = round.path().file_name().unwrap_or_default().to_string_lossy();
         let name = fit(&name, 24).trim_end().to_owned();
         let counts = match (round.is_survey(), tally.missing()) {
@@ -50,44 +50,40 @@ impl View {
             format!("  {counts}").bold(),
         ];
 
-        let finished = self
-            .index
-            .buildings
-            .iter()
-            .filter(|it| it.tally.all > 0 && it.tally.missing() == 0)
-            .count();
-        let addresses = self.index.building_order.len();
-        let listed = self.index.meters.len();
+        let finished = self.addresses.iter().filter(|it| it.tally.missing() == 0).count();
+        let (addresses, listed) = (self.addresses.len(), self.listing.meters.len());
         let mut notes = Vec::new();
-        if let Some(building) = self.building {
-            notes.push(format!("only {} (Esc: all)", self.index.buildings[building].address));
+        if let Some(only) = self.address.and_then(|index| self.address_progress(index)) {
+            notes.push(format!("only {} (Esc: all)", only.address));
         } else if !self.search.is_empty() {
             notes.push(format!("{listed} found for \"{}\" (Esc: all)", self.search));
         } else if addresses > 1 {
             notes.push(format!("{finished} of {addresses} addresses done"));
         }
-        notes.extend(round.outsiders());
+        notes.extend(round.describe_outsiders());
         notes.extend((!self.latest.is_empty()).then(|| format!("last: {}", self.latest)));
         vec![progress.into(), fit(&format!(" {}", notes.join(" · ")), width).into()]
     }
 
     fn draw_page(&mut self, frame: &mut Frame, round: &Round, mut area: Rect) {
-        let (ledger, width) = (&round.ledger, usize::from(area.width));
-        if let (Page::Meters, Some(place), true) =
+        let width = usize::from(area.width);
+        if let (Page::Meters, Some(index), true) =
             (self.page, self.selected(), area.height >= 2 * BRIEF_ROWS)
         {
             let [list, pane] =
                 Layout::vertical([Constraint::Fill(1), Constraint::Length(BRIEF_ROWS)]).areas(area);
-            frame.render_widget(Text::from(self.brief(ledger, place, width)), pane);
+            frame.render_widget(Text::from(self.brief(round, index, width)), pane);
             area = list;
         }
         let height = usize::from(area.height);
         self.page_rows = height.saturating_sub(1).max(1);
         let lines = match self.page {
-            Page::Meters => self.meter_list(ledger, width, height),
+            Page::Meters => self.meter_list(round, width, height),
             Page::Addresses => self.address_list(width, height),
-            Page::Signal(place) => self.signal(ledger, place, width),
-            Page::Detail(place) => self.scrolled(self.detail(ledger, place, width), height),
+            Page::Signal(index) => self.signal(round, index, width),
+            Page::Detail(index) => self.scrolled(self.detail(round, index, width), height),
+            Page::Start => self.scrolled(self.start_lines(width), height),
+            Page::Link => self.scrolled(self.link_lines(width), height),
             Page::Help => self.scrolled(HELP.lines().map(Line::from).collect(), height),
         };
         frame.render_widget(Text::from(lines), area);
@@ -99,33 +95,24 @@ impl View {
     }
 
     /// The answer to the last key, else how to answer a prompt, else the radio's status.
-    fn status_lines(&self, width: usize) -> Vec<Line<'static>> {
-        let (text, colour) = match self.prompt {
+    fn status_lines(&self, round: &Round, width: usize) -> Vec<Line<'static>> {
+        let (text, colour) = match &self.prompt {
             _ if !self.message.is_empty() => (&*self.message, Color::Yellow),
-            Some(Prompt::Reading(_)) => (
-                "Add the unit if the meter shows another: 12.5 GJ. Enter saves, Esc cancels.",
-                Color::Yellow,
-            ),
-            Some(Prompt::Note(_)) => ("Enter saves, Esc cancels.", Color::Yellow),
-            Some(Prompt::Search) => ("Enter keeps the search, Esc cancels it.", Color::Yellow),
+            Some(prompt) => (prompt.hint(), Color::Yellow),
             None => (&*self.status, Color::Cyan),
         };
+        let subject = self.prompt.as_ref().and_then(|prompt| prompt.subject(round));
+        let subject = subject.map(|subject| wrap(&subject, width.saturating_sub(1)));
+        let subject = subject.into_iter().flatten().take(MAX_STATUS_ROWS);
         let lines = wrap(text, width.saturating_sub(1)).into_iter().take(MAX_STATUS_ROWS);
-        lines.map(|line| Line::from(format!(" {line}")).fg(colour)).collect()
+        let subject = subject.map(|line| Line::from(format!(" {line}")).bold());
+        subject.chain(lines.map(|line| Line::from(format!(" {line}")).fg(colour))).collect()
     }
 
-    fn draw_prompt(&self, frame: &mut Frame, round: &Round, prompt: Prompt, area: Rect) {
-        let question = match prompt {
-            Prompt::Search => " Search: ".into(),
-            Prompt::Reading(place) => {
-                let meter = &round.ledger.meters[place];
-                let unit = meter.unit().map(|unit| format!(" in {}", terminal_text(unit)));
-                format!(" Reading of {}{}: ", meter.stop.id, unit.unwrap_or_default())
-            }
-            Prompt::Note(place) => format!(" Note on {}: ", round.ledger.meters[place].stop.id),
-        };
+    fn draw_prompt(&self, frame: &mut Frame, round: &Round, prompt: &Prompt, area: Rect) {
+        let question = format!(" {}: ", terminal_text(&prompt.question(round)));
         let typed = terminal_text(&self.typed);
-        let room = usize::from(area.width).saturating_sub(question.len() + 1);
+        let room = usize::from(area.width).saturating_sub(question.width() + 1);
         let tail = typed
             .char_indices()
             .map(|(start, _)| &typed[start..])
@@ -142,17 +129,17 @@ impl View {
         let bell = if self.bell { "b bell off" } else { "b bell on" };
         match self.page {
             Page::Meters => {
-                " / search  a addresses  Enter detail  s signal  m manual  n note  ? help  q quit"
+                " / search  Enter detail  s signal  m manual  n note  x exchange  ? help  q quit"
                     .into()
             }
             Page::Addresses => " Enter meters at this address  Esc back  ? help  q quit".into(),
             Page::Detail(_) => {
-                " s signal  m manual reading  n note  Esc back  ? help  q quit".into()
+                " s signal  m manual reading  n note  x exchange  Esc back  ? help  q quit".into()
             }
             Page::Signal(_) => {
                 format!(" {bell}  m manual reading  n note  Esc back  ? help  q quit")
             }
-            Page::Help => " Esc back  q quit".into(),
+            Page::Help | Page::Start | Page::Link => " Esc back  q quit".into(),
         }
     }
 }

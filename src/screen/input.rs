@@ -3,13 +3,10 @@
 use std::ops::ControlFlow;
 
 use ratatui::crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
+use wmbus_telegram::KeyStore;
+use wmbus_walk::{Round, RoundError};
 
 use super::{Cursor, Page, Prompt, View};
-use wmbus_telegram::keys::{KeyStore, Redactor};
-use wmbus_walk::amount::Amount;
-use wmbus_walk::meter::Entry;
-use wmbus_walk::observation::State;
-use wmbus_walk::{Round, RoundError};
 
 const MAX_TYPED_BYTES: usize = 500;
 
@@ -24,7 +21,7 @@ impl View {
         self.message.clear();
         // AltGr, which types letters such as ł, arrives on Windows as Control and Alt.
         let control = key.modifiers == KeyModifiers::CONTROL;
-        match (self.prompt, key.code) {
+        match (self.prompt.clone(), key.code) {
             (_, KeyCode::Char('c')) if control => return Ok(ControlFlow::Break(())),
             (_, KeyCode::Char(_)) if control => {}
             (None, KeyCode::Char('q')) => return Ok(ControlFlow::Break(())),
@@ -37,30 +34,29 @@ impl View {
     fn command(&mut self, code: KeyCode, round: &Round) {
         let meter = match self.page {
             Page::Meters => self.selected(),
-            Page::Detail(place) | Page::Signal(place) => Some(place),
-            Page::Addresses | Page::Help => None,
+            Page::Detail(index) | Page::Signal(index) => Some(index),
+            _ => None,
         };
         let page_rows = self.page_rows as isize;
         match (code, meter) {
-            (KeyCode::Up | KeyCode::Char('k'), _) => self.step(-1),
-            (KeyCode::Down | KeyCode::Char('j'), _) => self.step(1),
-            (KeyCode::PageUp, _) => self.step(-page_rows),
-            (KeyCode::PageDown, _) => self.step(page_rows),
-            (KeyCode::Home, _) => self.step(isize::MIN),
-            (KeyCode::End, _) => self.step(isize::MAX),
+            (KeyCode::Up | KeyCode::Char('k'), _) => self.step(-1, round),
+            (KeyCode::Down | KeyCode::Char('j'), _) => self.step(1, round),
+            (KeyCode::PageUp, _) => self.step(-page_rows, round),
+            (KeyCode::PageDown, _) => self.step(page_rows, round),
+            (KeyCode::Home, _) => self.step(isize::MIN, round),
+            (KeyCode::End, _) => self.step(isize::MAX, round),
             (KeyCode::Esc, _) if self.page == Page::Meters => self.filter(round, "", None),
             (KeyCode::Enter, _) if self.page == Page::Addresses => {
-                self.filter(
-                    round,
-                    "",
-                    self.index.building_order.get(self.address_cursor.row).copied(),
-                );
+                let address = self.addresses.get(self.address_cursor.row);
+                self.filter(round, "", address.map(|address| address.index));
             }
             (KeyCode::Esc, _) | (KeyCode::Enter, None) => self.page = Page::Meters,
-            (KeyCode::Enter, Some(place)) => self.toggle(Page::Detail(place)),
-            (KeyCode::Char('s'), Some(place)) => self.toggle(Page::Signal(place)),
+            (KeyCode::Enter, Some(index)) => self.toggle(Page::Detail(index)),
+            (KeyCode::Char('s'), Some(index)) => self.toggle(Page::Signal(index)),
             (KeyCode::Char('a') | KeyCode::Tab, _) => self.toggle(Page::Addresses),
             (KeyCode::Char('?') | KeyCode::F(1), _) => self.toggle(Page::Help),
+            (KeyCode::Char('i'), _) => self.toggle(Page::Start),
+            (KeyCode::Char('w'), _) => self.toggle(Page::Link),
             (KeyCode::Char('b'), _) => {
                 self.bell = !self.bell;
                 self.message =
@@ -68,20 +64,15 @@ impl View {
             }
             (KeyCode::Char('/'), _) => {
                 self.filter(round, "", None);
-                self.ask(Prompt::Search, String::new());
+                self.ask(Prompt::Search, round);
             }
-            (KeyCode::Char('m'), Some(place)) => {
-                let meter = &round.ledger.meters[place];
-                if meter.state() == State::Read {
-                    self.message =
-                        "This meter has been read by radio. Press n to add a note.".into();
-                } else {
-                    let typed = meter.typed.as_ref().map(|(amount, _)| amount.to_string());
-                    self.ask(Prompt::Reading(place), typed.unwrap_or_default());
-                }
-            }
-            (KeyCode::Char('n'), Some(place)) => {
-                self.ask(Prompt::Note(place), round.ledger.meters[place].note.clone())
+            (KeyCode::Char('m'), Some(index)) => match round.refuses_reading(index) {
+                Some(why) => self.message = format!("{why} Press n to add a note."),
+                None => self.ask(Prompt::Reading(index), round),
+            },
+            (KeyCode::Char('n'), Some(index)) => self.ask(Prompt::Note(index), round),
+            (KeyCode::Char('x'), Some(index)) => {
+                self.ask(Prompt::Exchange(index, Vec::new()), round)
             }
             _ => {}
         }
@@ -92,23 +83,25 @@ impl View {
         self.scroll = 0;
     }
 
-    fn step(&mut self, rows: isize) {
+    fn step(&mut self, rows: isize, round: &Round) {
         match self.page {
-            Page::Meters => self.meter_cursor.step(rows, self.index.meters.len()),
-            Page::Addresses => self.address_cursor.step(rows, self.index.building_order.len()),
-            Page::Detail(_) | Page::Help => self.scroll = self.scroll.saturating_add_signed(rows),
+            Page::Meters => {
+                let row = self.meter_cursor.row;
+                self.meter_cursor.step(rows, self.listing.meters.len());
+                if self.is_selected_kept && self.meter_cursor.row != row {
+                    self.relist(round, false);
+                }
+            }
+            Page::Addresses => self.address_cursor.step(rows, self.addresses.len()),
             Page::Signal(_) => {}
+            _ => self.scroll = self.scroll.saturating_add_signed(rows),
         }
     }
 
-    fn filter(&mut self, round: &Round, search: &str, building: Option<usize>) {
-        (self.page, self.search, self.building) = (Page::Meters, search.into(), building);
-        self.refresh(round);
+    fn filter(&mut self, round: &Round, search: &str, address: Option<usize>) {
+        (self.page, self.search, self.address) = (Page::Meters, search.into(), address);
+        self.relist(round, false);
         self.meter_cursor = Cursor::default();
-    }
-
-    fn ask(&mut self, prompt: Prompt, typed: String) {
-        (self.prompt, self.typed) = (Some(prompt), typed);
     }
 
     fn edit(
@@ -118,66 +111,34 @@ impl View {
         round: &mut Round,
         keys: &KeyStore,
     ) -> Result<(), RoundError> {
-        match code {
-            KeyCode::Char(letter) if self.typed.len() < MAX_TYPED_BYTES => self.typed.push(letter),
-            KeyCode::Backspace => _ = self.typed.pop(),
-            KeyCode::Esc => (self.prompt, self.typed) = (None, String::new()),
-            KeyCode::Enter => return self.accept(prompt, round, keys),
-            KeyCode::Up | KeyCode::Down if prompt == Prompt::Search => {
+        let is_search = prompt == Prompt::Search;
+        match (code, prompt) {
+            (KeyCode::Esc, _) => (self.prompt, self.typed) = (None, String::new()),
+            (KeyCode::Char('y' | 'Y'), Prompt::Confirm { index, input, .. }) => {
+                self.submit(index, input, true, round)?;
+            }
+            (KeyCode::Char('n' | 'N'), Prompt::Confirm { index, input, .. }) => {
+                self.correct(index, input)
+            }
+            (_, Prompt::Confirm { .. }) => {}
+            (KeyCode::Char(letter), _) if self.typed.len() < MAX_TYPED_BYTES => {
+                self.typed.push(letter)
+            }
+            (KeyCode::Backspace, _) => _ = self.typed.pop(),
+            (KeyCode::Enter, prompt) => {
+                if let Prompt::Note(_) = prompt {
+                    round.learn_keys(keys);
+                }
+                return self.accept(prompt, round);
+            }
+            (KeyCode::Up | KeyCode::Down, Prompt::Search) => {
                 self.prompt = None;
                 self.command(code, round);
             }
             _ => {}
         }
-        if prompt == Prompt::Search && self.search != self.typed {
+        if is_search && self.search != self.typed {
             self.filter(round, &self.typed.clone(), None);
-        }
-        Ok(())
-    }
-
-    fn accept(
-        &mut self,
-        prompt: Prompt,
-        round: &mut Round,
-        keys: &KeyStore,
-    ) -> Result<(), RoundError> {
-        let typed = self.typed.trim();
-        let (place, entry) = match prompt {
-            Prompt::Search => {
-                self.prompt = None;
-                return Ok(());
-            }
-            Prompt::Note(place) => (place, Entry::Note(Redactor::new(keys).redact(typed))),
-            Prompt::Reading(place) if typed.is_empty() => (place, Entry::Reading(None)),
-            Prompt::Reading(place) => {
-                let Some(mut amount) = Amount::parse_typed(typed) else {
-                    self.message =
-                        "That is no reading. Type a number such as 123.456 or 123,456 m3.".into();
-                    return Ok(());
-                };
-                // The prompt has named this unit.
-                amount.unit =
-                    amount.unit.or_else(|| round.ledger.meters[place].unit().map(String::from));
-                (place, Entry::Reading(Some(amount)))
-            }
-        };
-        let saved = match &entry {
-            Entry::Reading(Some(amount)) => format!("Saved {amount} as a manual reading"),
-            Entry::Reading(None) => "No manual reading".into(),
-            Entry::Note(_) => "Saved the note".into(),
-        };
-        round.enter(place, entry)?;
-        self.prompt = None;
-        self.refresh(round);
-        // A note often follows a reading, and must not go to the next meter.
-        if let Some(row) = self.index.meters.iter().position(|&listed| listed == place) {
-            self.meter_cursor.row = row;
-        }
-        let meter = &round.ledger.meters[place];
-        self.message = format!("{saved} for {}.", meter.stop.id);
-        // A slip of the finger is best caught while the reader still stands at the meter.
-        if let (Prompt::Reading(_), Some(flag)) = (prompt, self.index.norms.flags(meter).first()) {
-            self.message += &format!(" Check it: {}.", flag.name());
         }
         Ok(())
     }

@@ -2,11 +2,10 @@
 
 use ratatui::style::{Color, Stylize};
 use ratatui::text::{Line, Span};
+use wmbus_walk::{MeterView, Round};
 
 use super::View;
 use super::widgets::{age, fit, progress_bar, signal_bar, state_style};
-use wmbus_walk::ledger::Ledger;
-use wmbus_walk::meter::Meter;
 
 const STATE_WIDTH: usize = 15;
 const VALUE_WIDTH: usize = 14;
@@ -31,13 +30,13 @@ impl Widths {
 impl View {
     pub(super) fn meter_list(
         &mut self,
-        ledger: &Ledger,
+        round: &Round,
         width: usize,
         height: usize,
     ) -> Vec<Line<'static>> {
         let widths = Widths::of(width);
         let (address, flat) =
-            if ledger.is_survey() { ("Type", "Make") } else { ("Address", "Flat") };
+            if round.is_survey() { ("Type", "Make") } else { ("Address", "Flat") };
         let header = format!(
             " Meter    {} {} {} {:>VALUE_WIDTH$} Sig.  Age {}",
             fit(address, widths.address),
@@ -47,12 +46,12 @@ impl View {
             if widths.alarms > 1 { "Alarms" } else { "!" },
         );
         let mut lines = vec![Line::from(header).bold()];
-        for row in self.meter_cursor.window(height.saturating_sub(1), self.index.meters.len()) {
-            let line = self.meter_row(&ledger.meters[self.index.meters[row]], &widths);
+        for row in self.meter_cursor.window(height.saturating_sub(1), self.listing.meters.len()) {
+            let line = Self::meter_row(round.meter(self.listing.meters[row]), &widths);
             lines.push(mark_cursor(line, row == self.meter_cursor.row));
         }
-        if self.index.meters.is_empty() {
-            let why = if ledger.meters.is_empty() {
+        if self.listing.meters.is_empty() {
+            let why = if round.meter_count() == 0 {
                 " No meter has been heard yet."
             } else {
                 " No meter matches."
@@ -62,17 +61,19 @@ impl View {
         lines
     }
 
-    fn meter_row(&self, meter: &Meter, widths: &Widths) -> Line<'static> {
-        let (address, flat) = match meter.sender().filter(|_| !meter.on_route) {
-            Some(sender) => (sender.device_type.to_string(), sender.manufacturer.to_string()),
-            None => (meter.stop.address.clone(), meter.stop.flat.clone()),
+    fn meter_row(meter: MeterView, widths: &Widths) -> Line<'static> {
+        let (address, flat) = match (meter.on_route, meter.name) {
+            (true, name) if meter.address.is_empty() => (name.unwrap_or_default(), meter.flat),
+            (true, _) => (meter.address, meter.flat),
+            (false, name) => {
+                (name.or(meter.medium).unwrap_or_default(), meter.manufacturer.unwrap_or_default())
+            }
         };
-        let state = meter.state();
+        let (state, signal) = (meter.state, meter.signal);
         let label = state.label() + if meter.note.is_empty() { "" } else { ", note" };
-        let value = meter.total().map(ToString::to_string).unwrap_or_default();
-        let signal = meter.sighting().and_then(|sighting| sighting.signals.back());
-        let mut warnings: Vec<&str> = meter.alarms().iter().map(String::as_str).collect();
-        warnings.extend(self.index.norms.flags(meter).iter().map(|flag| flag.name()));
+        let value = meter.total.map(|total| total.to_string()).unwrap_or_default();
+        let mut warnings: Vec<&str> = meter.alarms.iter().map(String::as_str).collect();
+        warnings.extend(meter.flags.iter().map(|flag| flag.name()));
         let warnings = match widths.alarms {
             1 if !warnings.is_empty() => "!".into(),
             _ => warnings.join(" "),
@@ -80,7 +81,7 @@ impl View {
         Line::from(vec![
             format!(
                 "{} {} {} ",
-                meter.stop.id,
+                fit(&meter.id, 8),
                 fit(&address, widths.address),
                 fit(&flat, widths.flat)
             )
@@ -102,13 +103,11 @@ impl View {
         let header =
             format!(" {} {:>13}  {:20} Missing", fit("Address", address_width), "Read", "");
         let mut lines = vec![Line::from(header).bold()];
-        for row in
-            self.address_cursor.window(height.saturating_sub(1), self.index.building_order.len())
-        {
-            let building = &self.index.buildings[self.index.building_order[row]];
+        for row in self.address_cursor.window(height.saturating_sub(1), self.addresses.len()) {
+            let progress = &self.addresses[row];
             let address =
-                if building.address.is_empty() { "(no address)" } else { &building.address };
-            let tally = building.tally;
+                if progress.address.is_empty() { "(no address)" } else { &progress.address };
+            let tally = progress.tally;
             let read = format!("{} of {}", tally.done, tally.all);
             let missing =
                 if tally.missing() == 0 { "done".into() } else { tally.missing().to_string() };

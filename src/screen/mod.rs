@@ -1,34 +1,30 @@
-//! The full-screen view of a round.
+//! The full-screen view of a round. It shows what the round says, and decides nothing.
 
 mod draw;
-mod index;
 mod input;
 mod lists;
 mod panes;
+mod prompt;
 mod terminal;
 mod widgets;
 
-use index::Index;
-pub(crate) use terminal::Screen;
-use wmbus_walk::round::{Round, Update};
+use wmbus_walk::{AddressProgress, Listing, Query, Round, Tally, Update};
+
+use prompt::Prompt;
+pub(crate) use terminal::{Notices, Screen};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Page {
     Meters,
     Addresses,
-    /// These two stay with the meter at this place, wherever it moves in the list.
+    /// These two stay with the meter of this index, wherever it moves in the list.
     Detail(usize),
     Signal(usize),
     Help,
-}
-
-/// What is being typed.
-#[derive(Clone, Copy, Debug, PartialEq)]
-enum Prompt {
-    Search,
-    /// For the meter at this place.
-    Reading(usize),
-    Note(usize),
+    /// What was said before the view covered it.
+    Start,
+    /// The link to the round's web page.
+    Link,
 }
 
 /// A position in a list, and the first row on screen.
@@ -55,13 +51,20 @@ impl Cursor {
 /// What is on screen, and what the keys do to it. Public only for the benchmark.
 #[doc(hidden)]
 pub struct View {
-    index: Index,
+    // These three are asked for once for each change of the round or the filter, so that drawing
+    // and moving the cursor cost the same for any length of route.
+    listing: Listing,
+    addresses: Vec<AddressProgress>,
+    tally: Tally,
+    /// The meter under the cursor is no longer missing, and is listed out of its order.
+    is_selected_kept: bool,
+
     page: Page,
     prompt: Option<Prompt>,
     typed: String,
     search: String,
-    /// Lists only the meters of this building.
-    building: Option<usize>,
+    /// Lists only the meters at the address of this index.
+    address: Option<usize>,
     meter_cursor: Cursor,
     address_cursor: Cursor,
     /// The first line shown of a page of text.
@@ -75,18 +78,22 @@ pub struct View {
     status: String,
     /// The latest change of a meter's state.
     latest: String,
+    notices: Notices,
 }
 
 impl View {
     /// The list of meters, with the cursor on the first.
     pub fn new(round: &Round) -> Self {
         let mut view = Self {
-            index: Index::default(),
+            listing: Listing::default(),
+            addresses: Vec::new(),
+            tally: Tally::default(),
+            is_selected_kept: false,
             page: Page::Meters,
             prompt: None,
             typed: String::new(),
             search: String::new(),
-            building: None,
+            address: None,
             meter_cursor: Cursor::default(),
             address_cursor: Cursor::default(),
             scroll: 0,
@@ -95,54 +102,65 @@ impl View {
             message: String::new(),
             status: String::new(),
             latest: String::new(),
+            notices: Notices::default(),
         };
         view.refresh(round);
         view
     }
 
-    /// Catches up with the round. The cursor stays on its meter, unless that has just been read
-    /// and has left for the end of the list.
+    /// Catches up with the round. Each cursor stays on its meter or address.
     pub fn refresh(&mut self, round: &Round) {
-        let (selected, was_missing) = (self.selected(), self.meter_cursor.row < self.index.missing);
-        let building = self.index.building_order.get(self.address_cursor.row).copied();
-        self.index.update(&round.ledger, &self.search, self.building);
-        let row = self.index.meters.iter().position(|&place| Some(place) == selected);
-        match row.filter(|&row| !was_missing || row < self.index.missing) {
-            Some(row) => self.meter_cursor.row = row,
-            None if was_missing => self.meter_cursor.step(0, self.index.missing),
-            None => self.meter_cursor.step(0, self.index.meters.len()),
-        }
-        let unfinished = |place: usize| self.index.buildings[place].tally.missing() > 0;
-        if let Some(row) = self
-            .index
-            .building_order
-            .iter()
-            .position(|&place| Some(place) == building && unfinished(place))
-        {
-            self.address_cursor.row = row;
-        }
+        let address = self.addresses.get(self.address_cursor.row).map(|address| address.index);
+        (self.addresses, self.tally) = (round.addresses(), round.tally());
+        let row = self.addresses.iter().position(|other| Some(other.index) == address);
+        self.address_cursor.row = row.unwrap_or(0);
+        self.relist(round, self.is_selected_kept || self.meter_cursor.row < self.listing.missing);
     }
 
-    /// Takes in what has been heard, and says whether the bell should ring for it.
+    /// Lists the meters again. A meter that is read leaves for the end of the list, where the cursor
+    /// would follow and lose sight of the missing ones. So with `keep`, it waits for the cursor to move.
+    fn relist(&mut self, round: &Round, keep: bool) {
+        let selected = self.selected();
+        self.listing =
+            round.list(&Query { search: &self.search, address: self.address, ..Query::default() });
+        self.is_selected_kept = false;
+        let Some(selected) = selected else { return };
+        let (missing, meters) = (self.listing.missing, &mut self.listing.meters);
+        self.meter_cursor.row = match meters.iter().position(|&index| index == selected) {
+            Some(row) if row < missing || !keep => row,
+            None if !keep => self.meter_cursor.row.min(meters.len().saturating_sub(1)),
+            row => {
+                row.map(|row| meters.remove(row));
+                let row = meters[..missing].partition_point(|&index| index < selected);
+                meters.insert(row, selected);
+                self.is_selected_kept = true;
+                row
+            }
+        };
+    }
+
+    /// Takes in the round's news, and says whether the bell should ring for it.
     fn take_in(&mut self, round: &Round, updates: &[Update]) -> bool {
-        let changed =
-            |update: &&Update| round.ledger.meters[update.place].state() != update.state_before;
-        if let Some(update) = updates.iter().rfind(changed) {
-            let meter = &round.ledger.meters[update.place];
-            self.latest = format!("{} {}", meter.stop.id, meter.state().label());
+        if let Some(update) = updates.iter().rfind(|update| round.is_news(**update)) {
+            let meter = round.meter(update.index);
+            self.latest = format!("{} {}", meter.id, meter.state.label());
         }
         if !updates.is_empty() {
             self.refresh(round);
         }
         let rings = |update: &Update| match self.page {
-            Page::Signal(hunted) => update.place == hunted,
+            Page::Signal(hunted) => update.index == hunted,
             _ => round.completes_meter(*update),
         };
-        self.bell && updates.iter().any(rings)
+        self.bell && updates.iter().filter(|update| update.is_heard).any(rings)
     }
 
-    /// The place of the meter that keys act on.
+    /// The index of the meter that keys act on.
     fn selected(&self) -> Option<usize> {
-        self.index.meters.get(self.meter_cursor.row).copied()
+        self.listing.meters.get(self.meter_cursor.row).copied()
+    }
+
+    fn address_progress(&self, index: usize) -> Option<&AddressProgress> {
+        self.addresses.iter().find(|address| address.index == index)
     }
 }

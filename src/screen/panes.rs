@@ -1,16 +1,11 @@
 //! The pages about one meter, and the help.
 
-use jiff::tz::TimeZone;
 use ratatui::style::{Color, Stylize};
 use ratatui::text::Line;
+use wmbus_walk::{Fact, Round, Signal};
 
 use super::View;
 use super::widgets::{age, bar, fit, wrap};
-use wmbus_walk::consumption::consumption;
-use wmbus_walk::ledger::Ledger;
-use wmbus_walk::meter::Meter;
-use wmbus_walk::observation::State;
-use wmbus_walk::sighting::Signal;
 
 const LABEL_WIDTH: usize = 9;
 /// The levels at the two ends of the signal view's bars.
@@ -26,6 +21,9 @@ pub(super) const HELP: &str = "
  s       the signal of one meter, for finding it
  m       type in a reading; it is exported as manual
  n       type in a note
+ x       enter an exchange: final reading, new id and first reading
+ i       what was understood of the route, and the warnings at the start
+ w       the link to the page for a phone, with --web
  b       bell: for each meter read, or each reception in the signal view
  Esc     back, or list all meters again
  q       quit; everything is saved as it comes, and the round can be resumed
@@ -35,73 +33,21 @@ pub(super) const HELP: &str = "
  unconfirmed         a weak, repaired frame; move closer or wait for another
  no value            heard, but the telegram gave no reading
  ambiguous           several meters send this id
+ mismatch            its id is sent by another make or medium than the route's
+ no id               the route has no usable id for it; type the reading in
  !                   an alarm, or consumption to be checked";
 
 impl View {
-    /// What there is to say about a meter, the most useful first.
-    fn facts(&self, meter: &Meter, ledger: &Ledger) -> Vec<(&'static str, String)> {
-        let reading = meter.reading();
-        let mut values = Vec::from_iter(meter.total().map(ToString::to_string));
-        values.extend(reading.and_then(|reading| reading.billing.as_ref()).map(|billing| {
-            format!(
-                "{} on {}",
-                billing.amount,
-                billing.date.as_deref().unwrap_or("the billing date")
-            )
-        }));
-        values.extend(meter.stop.previous.as_ref().map(|previous| format!("previous {previous}")));
-        values.extend(consumption(meter).map(|used| format!("used {used}")));
-        let flags = self.index.norms.flags(meter).into_iter().map(|flag| flag.name());
-        let warnings: Vec<&str> = meter.alarms().iter().map(String::as_str).chain(flags).collect();
-        let columns =
-            ledger.columns.iter().zip(&meter.stop.cells).filter(|(_, cell)| !cell.is_empty());
-        let columns: Vec<String> =
-            columns.map(|(title, cell)| format!("{title}: {cell}")).collect();
-
-        let mut facts = vec![
-            ("Status", meter.detail().unwrap_or_default()),
-            ("Reading", values.join(", ")),
-            ("Check", warnings.join(", ")),
-            ("Note", meter.note.clone()),
-            ("Route", columns.join(", ")),
-        ];
-        if let Some(sighting) = meter.sighting() {
-            let (sender, reception) = (sighting.sender, sighting.best.reception);
-            let times = if sighting.frames == 1 {
-                "once".into()
-            } else {
-                format!("{} times", sighting.frames)
-            };
-            let sent = reception
-                .time
-                .map(|time| TimeZone::system().to_datetime(time).strftime("%F %T").to_string());
-            let radio = format!(
-                "{} {}, {}, heard {times}, {:.0} dBFS, SNR {:.0} dB",
-                sender.manufacturer,
-                sender.device_type,
-                reception.mode,
-                reception.rssi_dbfs,
-                reception.snr_db
-            );
-            let summary =
-                if meter.state() == State::Read { sighting.summary.clone() } else { String::new() };
-            facts.extend([("Radio", radio), ("More", summary), ("Time", sent.unwrap_or_default())]);
-            facts.push(("Telegram", sighting.best.frame.clone()));
-        }
-        facts.retain(|(_, text)| !text.is_empty());
-        facts
-    }
-
     /// A rule that names the meter and tells how far its address has come.
-    fn heading(&self, ledger: &Ledger, place: usize, width: usize) -> Line<'static> {
-        let meter = &ledger.meters[place];
-        let tally = self.index.building_of(place).tally;
-        let progress = match &*meter.stop.address {
-            "" => String::new(),
-            _ => format!(" {} of {} read here ", tally.done, tally.all),
-        };
-        let name = format!("{} {}", meter.stop.id, meter.stop.place());
-        let name = format!("{}: {}", name.trim_end(), meter.state().label());
+    fn heading(&self, round: &Round, index: usize, width: usize) -> Line<'static> {
+        let meter = round.meter(index);
+        let address =
+            self.address_progress(meter.address_index).filter(|_| !meter.address.is_empty());
+        let progress =
+            address.map(|it| format!(" {} of {} read here ", it.tally.done, it.tally.all));
+        let progress = progress.unwrap_or_default();
+        let name = format!("{} {}", meter.id, meter.place());
+        let name = format!("{}: {}", name.trim(), meter.state.label());
         let room = width.saturating_sub(progress.len() + 4);
         let name = fit(&name, room).trim_end().to_owned().bold();
         let rule = "─".repeat(room.saturating_sub(name.width()));
@@ -109,17 +55,17 @@ impl View {
     }
 
     /// The pane below the list: one line for each fact.
-    pub(super) fn brief(&self, ledger: &Ledger, place: usize, width: usize) -> Vec<Line<'static>> {
-        let facts = self.facts(&ledger.meters[place], ledger).into_iter();
-        let line = |(label, text): (&str, String)| {
+    pub(super) fn brief(&self, round: &Round, index: usize, width: usize) -> Vec<Line<'static>> {
+        let facts = round.facts(index).into_iter();
+        let line = |Fact { label, text, .. }| {
             labelled(label, fit(&text, width.saturating_sub(LABEL_WIDTH + 1)))
         };
-        std::iter::once(self.heading(ledger, place, width)).chain(facts.map(line)).collect()
+        std::iter::once(self.heading(round, index, width)).chain(facts.map(line)).collect()
     }
 
-    pub(super) fn detail(&self, ledger: &Ledger, place: usize, width: usize) -> Vec<Line<'static>> {
-        let mut lines = vec![self.heading(ledger, place, width)];
-        for (mut label, text) in self.facts(&ledger.meters[place], ledger) {
+    pub(super) fn detail(&self, round: &Round, index: usize, width: usize) -> Vec<Line<'static>> {
+        let mut lines = vec![self.heading(round, index, width)];
+        for Fact { mut label, text, .. } in round.facts(index) {
             let wrapped = wrap(&text, width.saturating_sub(LABEL_WIDTH + 1));
             lines
                 .extend(wrapped.into_iter().map(|line| labelled(std::mem::take(&mut label), line)));
@@ -128,11 +74,9 @@ impl View {
     }
 
     /// The receptions of one meter, the latest first.
-    pub(super) fn signal(&self, ledger: &Ledger, place: usize, width: usize) -> Vec<Line<'static>> {
-        let mut lines = vec![self.heading(ledger, place, width), Line::default()];
-        let sighting = ledger.meters[place].sighting();
-        let signals: Vec<&Signal> =
-            sighting.iter().flat_map(|it| it.signals.iter().rev()).collect();
+    pub(super) fn signal(&self, round: &Round, index: usize, width: usize) -> Vec<Line<'static>> {
+        let mut lines = vec![self.heading(round, index, width), Line::default()];
+        let signals: Vec<Signal> = round.signals(index).into_iter().rev().collect();
         let trend = match signals[..] {
             [] => {
                 lines.push(
@@ -170,6 +114,25 @@ impl View {
             ])
         }));
         lines
+    }
+
+    pub(super) fn start_lines(&self, width: usize) -> Vec<Line<'static>> {
+        // Wrapping drops the indentation that sets a list's columns apart.
+        let lines = self.notices.at_start.iter().flat_map(|line| {
+            let indent = if line.starts_with(' ') { "   " } else { " " };
+            wrap(line, width.saturating_sub(4))
+                .into_iter()
+                .map(move |line| format!("{indent}{line}"))
+        });
+        lines.map(Line::from).collect()
+    }
+
+    pub(super) fn link_lines(&self, width: usize) -> Vec<Line<'static>> {
+        let link = self.notices.link.as_deref().unwrap_or("There is no page; --web serves one.");
+        // White on black whatever the terminal's own colours, as not every camera reads a negative.
+        let code =
+            self.notices.qr_code.lines().map(|line| line.to_owned().white().on_black().into());
+        code.chain(wrap(link, width).into_iter().map(Line::from)).collect()
     }
 }
 

@@ -10,12 +10,19 @@ use ratatui::crossterm::event::{self, Event, KeyEventKind};
 
 use super::View;
 use wmbus_telegram::keys::KeyStore;
-use wmbus_walk::Round;
-use wmbus_walk::round::Update;
+use wmbus_walk::{Round, Update};
 
 /// Without news, the screen is drawn this often, for the ages and the radio's status.
 const IDLE_REDRAW: Duration = Duration::from_millis(500);
 const FAILED: &str = "the terminal failed";
+
+/// What was printed before the view took over the terminal, which it shows on request.
+#[derive(Default)]
+pub(crate) struct Notices {
+    pub at_start: Vec<String>,
+    pub link: Option<String>,
+    pub qr_code: String,
+}
 
 /// Owns the terminal until it is dropped.
 pub(crate) struct Screen {
@@ -25,8 +32,8 @@ pub(crate) struct Screen {
 }
 
 impl Screen {
-    pub fn open(round: &Round, bell: bool) -> anyhow::Result<Self> {
-        let view = View { bell, ..View::new(round) };
+    pub fn open(round: &Round, bell: bool, notices: Notices) -> anyhow::Result<Self> {
+        let view = View { bell, notices, ..View::new(round) };
         let terminal = ratatui::try_init().context("cannot take over the terminal; try --plain")?;
         Ok(Self { terminal, view, next_redraw: Instant::now() })
     }
@@ -43,19 +50,19 @@ impl Screen {
         self.terminal.resize(size.into()).context(FAILED)
     }
 
-    /// Shows `updates`, and acts on the keys pressed so far or within `patience`. Breaks on quit.
+    /// Shows `updates`, and acts on the keys pressed so far or within `key_wait`. Breaks on quit.
     pub fn tick(
         &mut self,
         round: &mut Round,
         updates: &[Update],
         keys: &KeyStore,
-        mut patience: Duration,
+        mut key_wait: Duration,
     ) -> anyhow::Result<ControlFlow<()>> {
         if self.view.take_in(round, updates) {
             io::stdout().write_all(b"\x07").context(FAILED)?;
         }
         let mut changed = !updates.is_empty();
-        while event::poll(std::mem::take(&mut patience)).context(FAILED)? {
+        while event::poll(std::mem::take(&mut key_wait)).context(FAILED)? {
             changed = true;
             if let Event::Key(key) = event::read().context(FAILED)?
                 && key.kind != KeyEventKind::Release

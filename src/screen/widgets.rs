@@ -4,10 +4,9 @@ use jiff::Timestamp;
 use ratatui::style::{Color, Style};
 use ratatui::text::Span;
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
+use wmbus_walk::{State, Tally};
 
 use crate::output::terminal_text;
-use wmbus_walk::ledger::Tally;
-use wmbus_walk::observation::State;
 
 /// The SNR from which each step of a signal bar shows. Reception ends a little below the second.
 const SIGNAL_STEPS_DB: [f32; 5] = [f32::NEG_INFINITY, 10.0, 15.0, 21.0, 28.0];
@@ -53,7 +52,7 @@ pub(super) fn state_style(state: State) -> Style {
     match state {
         State::NotHeard => Style::new(),
         State::Read | State::Manual => Color::Green.into(),
-        State::WrongKey | State::Ambiguous => Color::Red.into(),
+        State::WrongKey | State::Ambiguous | State::Mismatch => Color::Red.into(),
         _ => Color::Yellow.into(),
     }
 }

@@ -28,36 +28,49 @@ const MAX_DIGITS: usize = 20;
 /// An exact value, with its unit if that is known.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Amount {
+    /// In `unit`.
     #[serde(with = "as_text")]
     pub value: Decimal,
+    /// As meters report it: `m3`, `kWh`, `MJ` or `HCA`, and never `l` or `GJ`.
     pub unit: Option<String>,
 }
 
 /// A unit as people write it.
 #[derive(Clone, Copy)]
-pub struct WrittenUnit {
+pub(crate) struct WrittenUnit {
     symbol: &'static str,
     exponent: i32,
 }
 
 impl WrittenUnit {
-    pub fn parse(text: &str) -> Option<Self> {
+    pub(crate) fn parse(text: &str) -> Option<Self> {
         let text = text.trim().trim_end_matches('.');
         let is_meant = |name: &str| name.eq_ignore_ascii_case(text);
         let unit = UNITS.iter().find(|(names, ..)| names.split(' ').any(is_meant));
         unit.map(|&(_, symbol, exponent)| Self { symbol, exponent })
     }
+
+    /// The number that stands for `amount` in this unit, if that is of its family.
+    pub(crate) fn express(self, amount: &Amount) -> Option<Decimal> {
+        let is_kin = amount.unit.as_deref().is_none_or(|unit| unit == self.symbol);
+        Some(scale(amount.value, -self.exponent).filter(|_| is_kin)?.normalize())
+    }
 }
 
 impl Amount {
-    pub fn of(reading: &Reading) -> Option<Self> {
+    pub(crate) fn of(reading: &Reading) -> Option<Self> {
         let unit = reading.unit.as_ref().map(|unit| unit.as_str().to_owned());
         Some(Self { value: reading.value.number()?, unit })
     }
 
+    /// Whether the two may be subtracted. An unknown unit is taken for the other's.
+    pub(crate) fn is_comparable(&self, other: &Self) -> bool {
+        self.unit.is_none() || other.unit.is_none() || self.unit == other.unit
+    }
+
     /// Reads `1.234,5 m3` and the like. `decimal_mark` settles `1.234` and `1,234`, and `unit`
     /// applies if the text names none.
-    pub fn parse(text: &str, decimal_mark: char, unit: Option<WrittenUnit>) -> Option<Self> {
+    pub(crate) fn parse(text: &str, decimal_mark: char, unit: Option<WrittenUnit>) -> Option<Self> {
         let (number, own_unit) = split_unit(text);
         let value = parse_number(number, evident_mark(text).unwrap_or(decimal_mark))?;
         let Some(WrittenUnit { symbol, exponent }) = own_unit.or(unit) else {
@@ -68,7 +81,7 @@ impl Amount {
     }
 
     /// Reads what is typed at the meter, where a point and a comma are both decimal marks.
-    pub fn parse_typed(text: &str) -> Option<Self> {
+    pub(crate) fn parse_typed(text: &str) -> Option<Self> {
         let mut marks = text.matches(['.', ',']);
         let mark = marks.next().and_then(|mark| mark.chars().next()).unwrap_or('.');
         Self::parse(text, mark, None).filter(|_| marks.next().is_none())
@@ -93,7 +106,7 @@ fn split_unit(text: &str) -> (&str, Option<WrittenUnit>) {
 }
 
 /// The one mark in a number that could be decimal or for thousands, as in `1.234`.
-pub(super) fn doubtful_mark(text: &str) -> Option<char> {
+pub(crate) fn doubtful_mark(text: &str) -> Option<char> {
     let number = split_unit(text).0;
     let (whole, rest) = number.split_once(['.', ','])?;
     let digits = |part: &str| part.bytes().all(|byte| byte.is_ascii_digit());
@@ -103,7 +116,7 @@ pub(super) fn doubtful_mark(text: &str) -> Option<char> {
 }
 
 /// The decimal mark that a number gives away.
-pub(super) fn evident_mark(text: &str) -> Option<char> {
+pub(crate) fn evident_mark(text: &str) -> Option<char> {
     let last = text.chars().rfind(|letter| matches!(letter, '.' | ','))?;
     if doubtful_mark(text).is_some() {
         None
@@ -139,12 +152,19 @@ fn scale(number: Decimal, exponent: i32) -> Option<Decimal> {
 }
 
 /// Decimals are stored as text, which no reader of JSON rounds.
-mod as_text {
+pub(crate) mod as_text {
     use rust_decimal::Decimal;
     use serde::{Deserialize, Deserializer, Serializer, de::Error};
 
     pub fn serialize<S: Serializer>(value: &Decimal, to: S) -> Result<S::Ok, S::Error> {
         to.collect_str(value)
+    }
+
+    pub fn serialize_some<S: Serializer>(
+        value: &Option<Decimal>,
+        to: S,
+    ) -> Result<S::Ok, S::Error> {
+        serde::Serialize::serialize(&value.map(|value| value.to_string()), to)
     }
 
     pub fn deserialize<'de, D: Deserializer<'de>>(from: D) -> Result<Decimal, D::Error> {

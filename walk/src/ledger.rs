@@ -1,43 +1,34 @@
 //! The meters of a round in memory, and which of them a frame belongs to.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
 
-use super::meter::Meter;
-use super::observation::{Arrival, Observation, Sender, State};
-use super::route::{Route, Stop};
-use super::sighting::Sighting;
-use super::store::TypedEntry;
-use wmbus_telegram::records::MeterId;
-use wmbus_telegram::telegram::Telegram;
+use wmbus_telegram::MeterId;
+use wmbus_telegram::trust::Sender;
+
+use crate::entry::FiledEntry;
+use crate::meter::Meter;
+use crate::result::SenderResult;
+use crate::route::{Columns, Route};
+use crate::sender_log::SenderLog;
+use crate::state::Tally;
 
 /// Bounds both the meters kept beside the route's, and those only counted.
 const MAX_OTHERS: usize = 100_000;
 const MAX_SENDERS_PER_ID: usize = 8;
 
-/// How many meters are done, of how many.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Tally {
-    pub done: usize,
-    pub all: usize,
-}
-
-impl Tally {
-    pub fn count(&mut self, state: State) {
-        self.done += usize::from(state.is_done());
-        self.all += 1;
-    }
-
-    pub fn missing(self) -> usize {
-        self.all - self.done
-    }
-}
-
-pub struct Ledger {
-    /// The route's meters in its order, then others as they were first heard.
-    pub meters: Vec<Meter>,
-    /// The titles of the route's own columns.
-    pub columns: Vec<String>,
+/// A meter's index is its place in `meters`, and stays the same for a run.
+pub(crate) struct Ledger {
+    /// The route's meters in its order, then others as they were first heard. They are shared with
+    /// snapshots, and copied when they change.
+    pub meters: Vec<Arc<Meter>>,
+    pub columns: Arc<Columns>,
+    /// How many of `meters` are the route's.
+    pub route_length: usize,
+    /// The ids of the route, and those of the meters that have been put in for them.
     listed: HashMap<MeterId, usize>,
+    /// The meters whose key is not an id.
+    by_key: HashMap<String, usize>,
     others: HashMap<Sender, usize>,
     keeps_others: bool,
     passed_over: HashSet<MeterId>,
@@ -45,22 +36,35 @@ pub struct Ledger {
 
 impl Ledger {
     pub fn new(route: Route, keep_others: bool) -> Self {
+        let (mut listed, mut by_key) = (HashMap::new(), HashMap::new());
+        for (index, stop) in route.stops.iter().enumerate() {
+            match stop.id() {
+                Some(id) => listed.insert(id, index),
+                None => by_key.insert(stop.key.clone(), index),
+            };
+        }
         Self {
-            listed: route.stops.iter().enumerate().map(|(place, stop)| (stop.id, place)).collect(),
+            listed,
+            by_key,
+            route_length: route.stops.len(),
             keeps_others: keep_others || route.stops.is_empty(),
-            meters: route.stops.into_iter().map(|stop| Meter::new(stop, true)).collect(),
-            columns: route.columns,
+            meters: route.stops.into_iter().map(Meter::listed).map(Arc::new).collect(),
+            columns: Arc::new(route.columns),
             others: HashMap::new(),
             passed_over: HashSet::new(),
         }
     }
 
     pub fn is_survey(&self) -> bool {
-        self.listed.is_empty()
+        self.route_length == 0
+    }
+
+    pub fn lists(&self, id: MeterId) -> bool {
+        self.listed.contains_key(&id)
     }
 
     pub fn wants(&self, id: MeterId) -> bool {
-        self.keeps_others || self.listed.contains_key(&id)
+        self.keeps_others || self.lists(id)
     }
 
     /// Whether a meter is one that the round is about: one of the route, or any in a survey.
@@ -68,21 +72,21 @@ impl Ledger {
         meter.on_route || self.is_survey()
     }
 
+    pub fn counted(&self) -> impl Iterator<Item = &Meter> {
+        self.meters.iter().map(Arc::as_ref).filter(|meter| self.counts(meter))
+    }
+
+    /// Every meter with its index, but for one beside the route that an exchange has put on it.
+    pub fn shown(&self) -> impl Iterator<Item = (usize, &Arc<Meter>)> {
+        let has_moved =
+            |meter: &Meter| !meter.on_route && meter.id().is_some_and(|id| self.lists(id));
+        self.meters.iter().enumerate().filter(move |(_, meter)| !has_moved(meter))
+    }
+
     pub fn tally(&self) -> Tally {
         let mut tally = Tally::default();
-        self.states().for_each(|state| tally.count(state));
+        self.counted().for_each(|meter| tally.count(meter.state()));
         tally
-    }
-
-    /// How many meters are in each state.
-    pub fn census(&self) -> BTreeMap<State, usize> {
-        let mut census = BTreeMap::new();
-        self.states().for_each(|state| *census.entry(state).or_default() += 1);
-        census
-    }
-
-    fn states(&self) -> impl Iterator<Item = State> {
-        self.meters.iter().filter(|meter| self.counts(meter)).map(Meter::state)
     }
 
     /// The meters heard that the round is not about, or that a survey had no room for.
@@ -90,88 +94,98 @@ impl Ledger {
         self.passed_over.len() + if self.is_survey() { 0 } else { self.others.len() }
     }
 
-    /// The sighting of a sender, and its meter's place. A new one starts from `first`. `None` for
-    /// a sender that is only counted.
+    pub fn meter_mut(&mut self, index: usize) -> &mut Meter {
+        Arc::make_mut(&mut self.meters[index])
+    }
+
+    /// The meter of a key, or the one of the route that sends this id.
+    pub fn find(&self, key: &str) -> Option<usize> {
+        self.by_key.get(key).or_else(|| self.listed.get(&key.parse().ok()?)).copied()
+    }
+
+    pub fn index_of(&self, sender: Sender) -> Option<usize> {
+        self.listed.get(&sender.id).or_else(|| self.others.get(&sender)).copied()
+    }
+
+    /// The log of a sender, and its meter's index. A new one starts from `first`. `None` for a
+    /// sender that is only counted.
     pub fn admit(
         &mut self,
         sender: Sender,
-        first: impl FnOnce() -> Observation,
-    ) -> Option<(usize, &mut Sighting)> {
-        let Some(place) = self.find_or_add(sender) else {
+        first: impl FnOnce() -> SenderResult,
+    ) -> Option<(usize, &mut SenderLog)> {
+        let Some(index) = self.index_of(sender).or_else(|| self.add_other(sender)) else {
             if self.passed_over.len() < MAX_OTHERS {
                 self.passed_over.insert(sender.id);
             }
             return None;
         };
-        let sightings = &mut self.meters[place].sightings;
-        let index = sightings
-            .iter()
-            .position(|sighting| sighting.sender == sender)
-            .unwrap_or(sightings.len());
-        if index == sightings.len() && index < MAX_SENDERS_PER_ID {
-            sightings.reserve_exact(1);
-            sightings.push(Sighting::new(sender, first()));
+        let logs = &mut self.meter_mut(index).senders;
+        let place = logs.iter().position(|log| log.sender == sender).unwrap_or(logs.len());
+        let namesakes = logs.iter().filter(|log| log.sender.id == sender.id).count();
+        if place == logs.len() && namesakes < MAX_SENDERS_PER_ID {
+            logs.reserve_exact(1);
+            logs.push(SenderLog::new(sender, first()));
         }
-        Some((place, sightings.get_mut(index)?))
+        Some((index, logs.get_mut(place)?))
     }
 
-    /// [`admit`](Self::admit) for the sender of a telegram.
-    pub fn admit_sender_of(
-        &mut self,
-        telegram: &Telegram,
-        arrival: &Arrival,
-    ) -> Option<(usize, &mut Sighting)> {
-        self.admit(telegram.address?.into(), || Observation::new(telegram, arrival, true))
-    }
-
-    pub fn state_of(&self, sender: Sender) -> State {
-        self.find(sender.id, Some(sender))
-            .map_or(State::NotHeard, |place| self.meters[place].state())
-    }
-
-    fn find(&self, id: MeterId, sender: Option<Sender>) -> Option<usize> {
-        self.listed.get(&id).or_else(|| self.others.get(&sender?)).copied()
-    }
-
-    fn find_or_add(&mut self, sender: Sender) -> Option<usize> {
-        if let Some(place) = self.find(sender.id, Some(sender)) {
-            return Some(place);
-        }
+    fn add_other(&mut self, sender: Sender) -> Option<usize> {
         if !self.keeps_others || self.others.len() >= MAX_OTHERS {
             return None;
         }
-        self.others.insert(sender, self.meters.len());
-        self.meters.push(Meter::new(Stop::bare(sender.id), false));
-        Some(self.meters.len() - 1)
+        let (index, meter) = (self.meters.len(), Meter::unlisted(sender));
+        self.others.insert(sender, index);
+        self.by_key.insert(meter.stop.key.clone(), index);
+        self.meters.push(Arc::new(meter));
+        Some(index)
     }
 
-    pub fn enter(&mut self, TypedEntry { id, sender, time, entry }: TypedEntry) {
-        if let Some(place) = self.find(id, sender) {
-            self.meters[place].enter(entry, time);
+    /// Applies an entry, or hands it back if the round has no such meter.
+    pub fn enter(&mut self, filed: FiledEntry) -> Result<usize, FiledEntry> {
+        // What was typed in a survey holds once the meter is put on a route.
+        let id = filed.meter.split_once('/').map_or(&*filed.meter, |(id, _)| id);
+        let is_its_own = |&index: &usize| self.meters[index].stop.key == id;
+        let listed = self.find(id).filter(is_its_own);
+        let Some(index) = self.by_key.get(&filed.meter).copied().or(listed) else {
+            return Err(filed);
+        };
+        let meter = self.meter_mut(index);
+        let before = meter.id().filter(|id| Some(*id) != meter.listed_id);
+        meter.typed.apply(filed.entry, filed.time);
+        let after = meter.id().filter(|_| meter.on_route);
+        if let Some(id) = before.filter(|id| self.listed.get(id) == Some(&index)) {
+            self.listed.remove(&id);
         }
+        if let Some(id) = after {
+            self.listed.entry(id).or_insert(index);
+            self.passed_over.remove(&id);
+        }
+        Ok(index)
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use wmbus_telegram::{FrameFormat, Mode};
+    use wmbus_telegram::{DeviceType, FrameFormat, Manufacturer, Mode, Reception, Telegram};
 
     use super::*;
-    use wmbus_telegram::records::{DeviceType, Manufacturer};
-    use wmbus_telegram::telegram::Reception;
+    use crate::result::Arrival;
+    use crate::route::Stop;
+    use crate::state::State;
 
     #[test]
     fn a_flood_of_invented_ids_is_neither_kept_nor_counted_past_the_limit() {
         let reception = Reception::new(Mode::T1, FrameFormat::A);
         let arrival =
             Arrival { frame: Vec::new(), reception, recorded: jiff::Timestamp::UNIX_EPOCH };
-        let observation = Observation::new(&Telegram::default(), &arrival, false);
-        let route = Route { columns: Vec::new(), stops: vec![Stop::bare(MeterId(0))] };
+        let result = SenderResult::of(&Telegram::default(), &arrival);
+        let route = Route { stops: vec![Stop::bare(MeterId(0))], ..Route::default() };
         let mut ledger = Ledger::new(route, true);
         // The route's own meter comes last.
         for id in (0..250_000).rev().map(MeterId) {
             let sender = Sender { id, manufacturer: Manufacturer(1), device_type: DeviceType(7) };
-            ledger.admit(sender, || observation.clone());
+            ledger.admit(sender, || result.clone());
         }
         assert_eq!((ledger.meters.len(), ledger.passed_over.len()), (1 + MAX_OTHERS, MAX_OTHERS));
         assert_eq!(ledger.meters[0].state(), State::NoValue);

@@ -1,33 +1,33 @@
-//! Walk-by rounds: from a route list to a billing file.
-//!
-//! A [`Route`] lists the meters. A [`Round`] takes decoded telegrams, judges which of them count as
-//! readings, and keeps all of it in one SQLite file.
+#![doc = include_str!("../README.md")]
 
-#[doc(hidden)]
-pub mod amount;
-#[doc(hidden)]
-pub mod consumption;
-#[doc(hidden)]
-pub mod export;
-#[doc(hidden)]
-pub mod ledger;
-#[doc(hidden)]
-pub mod lines;
-#[doc(hidden)]
-pub mod meter;
-#[doc(hidden)]
-pub mod observation;
-#[doc(hidden)]
-pub mod round;
-#[doc(hidden)]
-pub mod route;
-#[doc(hidden)]
-pub mod sighting;
-#[doc(hidden)]
-pub mod store;
-#[doc(hidden)]
-pub mod titles;
+mod amount;
+mod billing;
+mod dates;
+mod entry;
+mod export;
+mod ledger;
+mod meter;
+mod position;
+mod result;
+mod round;
+mod route;
+mod sender_log;
+mod state;
+mod store;
+mod titles;
+mod wording;
 
-pub use round::{Round, Setup};
-pub use route::Route;
+pub use amount::Amount;
+pub use billing::Flag;
+pub use dates::parse_date;
+pub use entry::Exchange;
+pub use export::{Destination, ExportError, Format, Scope, Snapshot, Style};
+pub use position::{Position, TrackPoint};
+pub use round::{
+    AddressProgress, Fact, Input, Listing, MapPoint, MeterView, Nearest, Outcome, Overview,
+    Progress, Purpose, Query, Round, Setup, Show, Submission, Update,
+};
+pub use route::{LoadedRoute, Route, RouteError, RouteOptions};
+pub use sender_log::Signal;
+pub use state::{State, Tally};
 pub use store::RoundError;

@@ -1,132 +1,243 @@
 //! One meter of a round: what the route says, what was heard and what was typed in.
 
 use jiff::Timestamp;
-use serde::{Deserialize, Serialize};
+use wmbus_telegram::trust::Sender;
+use wmbus_telegram::{DeviceType, MeterId, Protection};
 
-use super::amount::Amount;
-use super::observation::{Observation, Sender, State};
-use super::route::Stop;
-use super::sighting::Sighting;
+use crate::amount::Amount;
+use crate::entry::Typed;
+use crate::position::{BestPlace, Position};
+use crate::result::{HeldTotal, SenderResult};
+use crate::route::Stop;
+use crate::sender_log::SenderLog;
+use crate::state::State;
 
-/// Something typed in at a meter. Each takes the place of the last of its kind.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Entry {
-    /// `None` takes a reading back.
-    Reading(Option<Amount>),
-    Note(String),
-}
-
-#[derive(Debug)]
-pub struct Meter {
+#[derive(Clone, Debug)]
+pub(crate) struct Meter {
     pub stop: Stop,
     pub on_route: bool,
-    /// More than one only where several meters send the id that the route lists.
-    pub sightings: Vec<Sighting>,
-    pub typed: Option<(Amount, Timestamp)>,
-    pub note: String,
+    /// The id in the route, or that of a meter beside it.
+    pub listed_id: Option<MeterId>,
+    /// From the configuration or a key list.
+    pub name: Option<String>,
+    /// More than one only where several meters send one id, or the meter was exchanged.
+    pub senders: Vec<SenderLog>,
+    pub typed: Typed,
+    pub best_place: Option<BestPlace>,
+}
+
+/// The key of a meter beside the route, where one id may be several meters.
+pub(crate) fn key_of(Sender { id, manufacturer, device_type }: Sender) -> String {
+    format!("{id}/{}/{}", manufacturer.0, device_type.0)
 }
 
 impl Meter {
-    pub fn new(stop: Stop, on_route: bool) -> Self {
-        Self { stop, on_route, sightings: Vec::new(), typed: None, note: String::new() }
+    pub fn listed(stop: Stop) -> Self {
+        let (name, senders, typed, best_place) = Default::default();
+        Self { listed_id: stop.id(), stop, on_route: true, name, senders, typed, best_place }
     }
 
-    pub fn enter(&mut self, entry: Entry, time: Timestamp) {
-        match entry {
-            Entry::Reading(amount) => self.typed = amount.map(|amount| (amount, time)),
-            Entry::Note(note) => self.note = note,
-        }
+    pub fn unlisted(sender: Sender) -> Self {
+        let stop = Stop { key: key_of(sender), ..Stop::default() };
+        Self { listed_id: Some(sender.id), on_route: false, ..Self::listed(stop) }
+    }
+
+    /// The id of the meter that is there now.
+    pub fn id(&self) -> Option<MeterId> {
+        self.typed.exchange().map_or(self.listed_id, |exchange| exchange.radio_id())
+    }
+
+    /// [`id`](Self::id) as text, or what stands in its place.
+    pub fn label(&self) -> String {
+        self.typed.exchange().map_or_else(|| self.listed_label(), |it| it.new_id.clone())
+    }
+
+    pub fn listed_label(&self) -> String {
+        self.listed_id.map_or_else(|| self.stop.details.written_id.clone(), |id| id.to_string())
     }
 
     /// The sender that is taken for this meter. None is, where that would be a guess.
-    pub fn sighting(&self) -> Option<&Sighting> {
-        if let [only] = &self.sightings[..] {
-            return Some(only);
+    pub fn source(&self) -> Option<&SenderLog> {
+        self.source_of(self.id()?)
+    }
+
+    fn heard_as(&self, id: Option<MeterId>) -> impl Iterator<Item = &SenderLog> + Clone {
+        self.senders.iter().filter(move |log| Some(log.sender.id) == id)
+    }
+
+    /// Whether a sender is of the make and medium that the route names. A new meter may be of
+    /// another make.
+    fn fits_route(&self, SenderLog { sender, result, .. }: &SenderLog) -> bool {
+        let (expected, medium) = (&self.stop.details.expected, result.medium(sender.device_type));
+        expected.admits_medium(medium, result.total.as_ref().and_then(|it| it.unit.as_deref()))
+            && (Some(sender.id) != self.listed_id || expected.admits_make(sender.manufacturer))
+    }
+
+    fn source_of(&self, id: MeterId) -> Option<&SenderLog> {
+        let fitting = self.heard_as(Some(id)).filter(|log| self.fits_route(log));
+        if fitting.clone().nth(1).is_none() {
+            return fitting.clone().next();
         }
-        let mut rivals: Vec<&Sighting> = self.sightings.iter().collect();
-        // A route's columns for make and medium choose among senders, but never turn one away.
+        let mut rivals: Vec<&SenderLog> = fitting.collect();
+        narrow(&mut rivals, |it| it.is_certain());
+        // Any carried column may name a make or type. It chooses, but turns no sender away.
         let named =
             |name: String| self.stop.cells.iter().any(|cell| cell.eq_ignore_ascii_case(&name));
-        narrow(&mut rivals, |it| it.is_certain());
         narrow(&mut rivals, |it| named(it.sender.manufacturer.to_string()));
         narrow(&mut rivals, |it| named(it.sender.device_type.to_string()));
-        let best = *rivals.iter().max_by_key(|it| (it.best.state, it.best.total.is_some()))?;
+        // Anyone can send an id, and a MAC covers neither make nor type. So a total that took the
+        // key prevails, and of authenticated ones, which are all this meter's, the newest.
+        let totals = rivals.iter().filter(|it| it.result.total.is_some());
+        if let Some(best) = totals.map(|it| it.result.rank).max() {
+            rivals.retain(|it| match best.protection() {
+                Protection::None => true,
+                Protection::Authenticated => it.result.rank == best,
+                protection => it.result.rank.protection() >= protection,
+            });
+        }
+        let best = *rivals.iter().max_by_key(|it| (it.result.state, it.result.total.is_some()))?;
         // One meter may send under two device types, such as its own and its radio module's.
-        let is_same_meter = |other: &&Sighting| {
-            let has_nothing = other.best.state == State::NoValue;
-            let agrees = other.best.total == best.best.total
-                || other.best.state == State::Read && other.best.total.is_none();
+        let is_same_meter = |other: &&SenderLog| {
+            let has_nothing = other.result.state == State::NoValue;
+            let agrees = other.result.total == best.result.total
+                || other.result.state == State::Read && other.result.total.is_none();
             other.sender.manufacturer == best.sender.manufacturer && (has_nothing || agrees)
         };
         rivals.iter().all(is_same_meter).then_some(best)
     }
 
     pub fn state(&self) -> State {
-        match self.sighting().map(|sighting| sighting.best.state) {
-            Some(State::Read) => State::Read,
-            _ if self.typed.is_some() => State::Manual,
-            Some(state) => state,
-            None if self.sightings.is_empty() => State::NotHeard,
-            None => State::Ambiguous,
+        if self.reading().is_some() {
+            return State::Read;
+        }
+        if self.typed_total().is_some() || self.typed.dated.is_some() {
+            return State::Manual;
+        }
+        let mut heard = self.heard_as(self.id());
+        match self.source() {
+            Some(source) => source.result.state,
+            None if self.id().is_none() => State::NoId,
+            None if heard.clone().any(|log| self.fits_route(log)) => State::Ambiguous,
+            None if heard.any(SenderLog::is_certain) => State::Mismatch,
+            None => State::NotHeard,
         }
     }
 
-    pub fn sender(&self) -> Option<Sender> {
-        self.sighting().map(|sighting| sighting.sender)
+    /// The values by radio that count.
+    pub fn reading(&self) -> Option<&SenderResult> {
+        let result = Some(&self.source()?.result).filter(|result| result.state == State::Read)?;
+        // A new meter may have been heard in its box, before it counted up to its first reading.
+        let is_from_before = self.typed.exchange.as_ref().is_some_and(|(exchange, entered)| {
+            let first = &exchange.first_reading;
+            result.rank.recorded() < *entered
+                && result
+                    .total
+                    .as_ref()
+                    .is_some_and(|it| it.is_comparable(first) && it.value < first.value)
+        });
+        (!is_from_before).then_some(result)
     }
 
-    /// The frame whose values count.
-    pub fn reading(&self) -> Option<&Observation> {
-        self.sighting().map(|sighting| &sighting.best).filter(|best| best.state == State::Read)
+    /// The values by radio of the meter that the route lists, even if it has been taken out.
+    pub fn listed_reading(&self) -> Option<&SenderResult> {
+        Some(&self.source_of(self.listed_id?)?.result).filter(|result| result.state == State::Read)
     }
 
-    /// The value to bill from: the radio's, else a typed one.
+    /// A typed reading, or else the first reading of a new meter, and when it was typed.
+    pub fn typed_total(&self) -> Option<(&Amount, Timestamp)> {
+        let first = || self.typed.exchange.as_ref().map(|(it, time)| (&it.first_reading, *time));
+        self.typed.reading().map(|(amount, time)| (amount, *time)).or_else(first)
+    }
+
+    /// The present value: the radio's, else a typed one.
     pub fn total(&self) -> Option<&Amount> {
         match self.reading() {
             Some(reading) => reading.total.as_ref(),
-            None => self.typed.as_ref().map(|(amount, _)| amount),
+            None => self.typed_total().map(|(amount, _)| amount),
+        }
+    }
+
+    /// When the reading was sent or typed, if that is known.
+    pub fn time(&self) -> Option<Timestamp> {
+        match self.reading() {
+            Some(reading) => reading.reception.time,
+            None => self.typed_total().map(|(_, time)| time),
         }
     }
 
     /// The unit of the meter's values or, while there are none, of its previous reading.
     pub fn unit(&self) -> Option<&str> {
-        let billing = || Some(&self.reading()?.billing.as_ref()?.amount);
-        self.total().or_else(billing).or(self.stop.previous.as_ref())?.unit.as_deref()
+        let billing = self.reading().and_then(|reading| Some(&reading.billing.as_ref()?.amount));
+        let dated = self.typed.dated.as_ref().map(|dated| &dated.amount);
+        self.total().or(billing).or(dated).or(self.stop.previous.as_ref())?.unit.as_deref()
+    }
+
+    /// What it measures, as heard.
+    pub fn medium(&self) -> Option<DeviceType> {
+        self.source().map(|source| source.result.medium(source.sender.device_type))
     }
 
     pub fn alarms(&self) -> &[String] {
-        let best = self.sighting().map(|sighting| &sighting.best);
-        best.filter(|best| best.state != State::Unconfirmed).map_or(&[], |best| &best.alarms)
+        self.source().map_or(&[], |source| &source.result.alarms)
+    }
+
+    /// A total under this id that was not let count, whichever make or type it claimed.
+    pub fn held_back(&self) -> Option<HeldTotal> {
+        let reading = self.reading()?;
+        let of_rival = |log: &SenderLog| {
+            let amount =
+                log.result.total.clone().filter(|it| Some(it) != reading.total.as_ref())?;
+            Some(HeldTotal { amount, reason: reading.suspects(&log.result)? })
+        };
+        reading.held_back.clone().or_else(|| self.heard_as(self.id()).find_map(of_rival))
+    }
+
+    /// Where this round, or else an earlier one, heard it best.
+    pub fn heard_at(&self) -> Option<Position> {
+        self.best_place.map(|place| place.position).or(self.stop.details.heard_at)
+    }
+
+    pub fn position(&self) -> Option<Position> {
+        self.stop.details.position.or(self.heard_at())
     }
 
     /// Why the meter is in its state, where that needs saying.
-    pub fn detail(&self) -> Option<String> {
-        match (self.state(), &self.typed) {
+    pub fn explain_state(&self) -> Option<String> {
+        let senders = || {
+            let name = |it: &SenderLog| {
+                format!("{} {}", it.sender.manufacturer, it.result.medium(it.sender.device_type))
+            };
+            self.heard_as(self.id()).map(name).collect::<Vec<_>>().join(", ")
+        };
+        Some(match (self.state(), self.typed.reading()) {
+            (State::NoId, _) if self.stop.listed_twice => "an earlier row has the same id".into(),
+            (State::NoId, _) => "the route has no id that a meter could send".into(),
+            (State::Mismatch, _) => format!(
+                "the route says {}, but this id is sent by {}",
+                self.stop.details.expected.describe(),
+                senders()
+            ),
             (State::Ambiguous, _) => {
-                let name =
-                    |it: &Sighting| format!("{} {}", it.sender.manufacturer, it.sender.device_type);
-                let names: Vec<String> = self.sightings.iter().map(name).collect();
-                Some(format!(
+                format!(
                     "several meters send this id ({}); name the right one in the route",
-                    names.join(", ")
-                ))
+                    senders()
+                )
             }
             (State::Unconfirmed, _) => {
-                Some("a repaired frame needs a second reception that agrees".into())
+                "a repaired frame needs a second reception that agrees".into()
             }
             (State::Read, Some((typed, _))) => {
-                Some(format!("read by radio, in place of the typed {typed}"))
+                format!("read by radio, in place of the typed {typed}")
             }
-            (State::Manual, _) => None,
-            _ => self.sighting()?.best.detail.clone(),
-        }
+            (State::Manual, _) => return None,
+            _ => self.source()?.result.detail.clone()?,
+        })
     }
 }
 
-/// Keeps the sightings that pass a test, unless none does.
-fn narrow(sightings: &mut Vec<&Sighting>, test: impl Fn(&&Sighting) -> bool) {
-    if sightings.iter().any(&test) {
-        sightings.retain(test);
+/// Keeps the senders that pass a test, unless none does.
+fn narrow(senders: &mut Vec<&SenderLog>, test: impl Fn(&&SenderLog) -> bool) {
+    if senders.iter().any(&test) {
+        senders.retain(test);
     }
 }

@@ -1,241 +1,202 @@
 //! The `walk` command.
 
+mod args;
+mod entries;
 mod session;
 
 use std::io::{self, IsTerminal};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::ExitCode;
-use std::time::Duration;
 
-use anyhow::bail;
-use clap::builder::{PathBufValueParser, TypedValueParser};
-use jiff::{SignedDuration, Timestamp};
+use anyhow::{Context, bail};
+use jiff::Timestamp;
+use wmbus_telegram::Decoder;
+use wmbus_walk::{Overview, Purpose, Round, Route, RouteOptions, Setup, Style};
 
 use super::UsageError;
-use super::common::{DecodeArgs, warn};
-use super::radio::{DeviceArgs, ReceiverArgs, RecordingArgs, say};
+use super::common::warn;
+use super::radio::say;
+use crate::output::terminal_text;
+pub(super) use args::Args;
 use session::Session;
-use wmbus_telegram::keys::{KeyStore, Redactor};
-use wmbus_walk::export::{Destination, Style};
-use wmbus_walk::{Round, Route, Setup};
 
 const EXIT_METERS_MISSING: u8 = 3;
 /// A round that has rested longer is resumed only if it is named: next month's walk of the same
 /// route must not start with last month's readings.
 const RESUME_WITHIN_DAYS: i64 = 3;
-const MAX_PROBLEMS_SHOWN: usize = 200;
+const MAX_WARNINGS: usize = 200;
 
-/// Read the meters of a route on foot, and export them for billing
-///
-/// Shows which meters are still missing, and saves every frame in a round file as it arrives. Run
-/// the same command again to resume. Without a route, everything heard is listed.
-#[derive(clap::Args)]
-#[command(after_help = "Examples:
-  wmbus-rx walk --route street.csv
-  wmbus-rx walk --route demo/route.csv demo/street_868.95M_250k.cu8
-  wmbus-rx walk --route street.csv --until-complete --timeout 10m --export readings.csv
-  wmbus-rx walk --round street.round --no-radio --keys late.csv --export readings.xlsx
-  wmbus-rx walk --round all.round --no-radio --merge north.round south.round
-
-With --until-complete or --timeout, the exit status is 3 if meters are missing.")]
-pub(super) struct Args {
-    /// IQ recordings to walk through in place of a radio; - for stdin
-    #[arg(value_name = "RECORDING", conflicts_with = "device")]
-    recordings: Vec<PathBuf>,
-
-    /// The meters to read: CSV, TSV or xlsx with a column of ids, and optionally address, flat, key
-    /// and previous reading
-    #[arg(long, value_name = "FILE")]
-    route: Option<PathBuf>,
-
-    /// The round file to create or resume [default: the route's name with .round, or survey.round]
-    #[arg(long, value_name = "FILE")]
-    round: Option<PathBuf>,
-
-    /// Receive nothing: only decode the stored frames again, and merge, export or show them
-    #[arg(long, conflicts_with_all = ["recordings", "device", "timeout"])]
-    no_radio: bool,
-
-    /// Copy other readers' round files into this one
-    #[arg(long, value_name = "FILE", num_args = 1..)]
-    merge: Vec<PathBuf>,
-
-    /// Also store, show and export meters that are not on the route
-    #[arg(long)]
-    keep_others: bool,
-
-    /// Stop once every meter of the route is read
-    #[arg(long)]
-    until_complete: bool,
-
-    /// Stop after this long, such as 90s, 10m or 2h
-    #[arg(long, value_name = "TIME", value_parser = parse_timeout)]
-    timeout: Option<Duration>,
-
-    /// Ring the terminal's bell for each meter read
-    #[arg(long)]
-    bell: bool,
-
-    /// Print lines in place of the full-screen view, as when stdout is not a terminal
-    #[arg(long)]
-    plain: bool,
-
-    /// At the end, write one row per meter to a .csv, .xlsx or .json file; - for CSV on stdout
-    #[arg(long, value_name = "FILE", value_parser = destination(), help_heading = "Export")]
-    export: Vec<Destination>,
-
-    /// The same, with only the missing meters
-    #[arg(long, value_name = "FILE", value_parser = destination(), help_heading = "Export")]
-    export_missing: Vec<Destination>,
-
-    /// Write CSV for a German or Polish Excel: semicolons, decimal commas and local time
-    #[arg(long, help_heading = "Export")]
-    excel: bool,
-
-    #[command(flatten)]
-    decode: DecodeArgs,
-
-    #[command(flatten)]
-    device: DeviceArgs,
-
-    #[command(flatten)]
-    recording: RecordingArgs,
-
-    #[command(flatten)]
-    receiver: ReceiverArgs,
+/// What is said before the walk. It is kept, because the full-screen view covers it.
+#[derive(Default)]
+struct Preamble {
+    lines: Vec<String>,
+    has_warnings: bool,
 }
 
-fn destination() -> impl TypedValueParser<Value = Destination> {
-    PathBufValueParser::new().try_map(Destination::new)
-}
+impl Preamble {
+    fn say(&mut self, line: impl std::fmt::Display) {
+        let line = terminal_text(&line.to_string()).into_owned();
+        say(&line);
+        self.lines.push(line);
+    }
 
-fn parse_timeout(text: &str) -> Result<Duration, &'static str> {
-    let timeout = match text.parse() {
-        Ok(seconds) => Duration::try_from_secs_f64(seconds).ok(),
-        Err(_) => text.parse::<SignedDuration>().ok().and_then(|time| time.try_into().ok()),
-    };
-    timeout.ok_or("write a time such as 90s, 10m or 2h")
+    fn warn(&mut self, warning: impl std::fmt::Display) {
+        self.say(format_args!("warning: {warning}"));
+        self.has_warnings = true;
+    }
+
+    /// Gives someone at the keyboard the chance to read the warnings so far.
+    fn pause(&mut self, args: &Args) -> io::Result<()> {
+        let is_attended =
+            args.is_full_screen() && io::stdin().is_terminal() && args.timeout.is_none();
+        if std::mem::take(&mut self.has_warnings) && is_attended {
+            say("Press Enter to go on all the same, or Ctrl-C to mend that first.");
+            io::stdin().read_line(&mut String::new())?;
+        }
+        Ok(())
+    }
 }
 
 pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
     let path = args.round_path();
     args.check_exports(&path)?;
-    args.check_round(&path)?;
-    let mut decoder = args.decode.decoder()?;
-    let route = args.route.as_deref().map(|route| args.load_route(route, decoder.keys_mut()));
-    let setup = Setup {
-        route: route.transpose()?,
-        keep_others: args.keep_others,
-        merge: args.merge.clone(),
-    };
-    let verb = if path.exists() { "resuming" } else { "starting" };
+    let entries = entries::parse(&args)?;
+    let stored = if path.exists() { Round::overview(&path)? } else { None };
+    check_round(&args, &path, stored.as_ref())?;
+
+    let mut preamble = Preamble::default();
+    let (mut decoder, route) = load_lists(&args, &mut preamble)?;
+    let mut setup = Setup::default();
+    if let (Some(route), Some(stored)) = (&route, &stored)
+        && args.no_radio
+        && !args.has_office_work()
+    {
+        // A check. The same route is also how a round is opened to be looked at and typed in.
+        let is_same = route.is_same_period(&stored.route);
+        setup.in_memory = !(is_same && (args.is_full_screen() || args.web.address.is_some()));
+        setup.merge.extend((setup.in_memory && is_same).then(|| path.clone()));
+    }
+    let (is_check, verb) =
+        (setup.in_memory, if stored.is_some() { "resuming" } else { "starting" });
+    drop(stored);
+    if !is_check {
+        preamble.pause(&args)?;
+    }
+    setup.merge.extend(args.merge.iter().cloned());
+    (setup.route, setup.keep_others) = (route, args.keep_others);
+    (setup.billing_date, setup.max_age, setup.redecode) =
+        (args.billing_date, args.max_age, args.redecode);
     let mut round = Round::open_with(&path, setup)?;
     if args.until_complete && round.is_survey() {
         bail!(UsageError("--until-complete needs a --route, as a survey is never complete".into()));
     }
     round.decode_stored(&mut decoder)?;
-    if !args.no_radio {
-        say(format_args!("{verb} {}: {}", path.display(), round.summary()));
+    round.take_remarks().into_iter().for_each(|remark| preamble.warn(remark));
+    if is_check {
+        return report_check(&args, &round);
     }
+    preamble.pause(&args)?;
+    if !args.no_radio {
+        round.begin_reading(if args.is_script() { Purpose::Script } else { Purpose::Walk })?;
+        preamble.say(format_args!("{verb} {}: {}", path.display(), round.summary()));
+        describe_age(&round).into_iter().for_each(|age| preamble.say(age));
+    }
+    entries::enter(entries, &args, &mut round, &mut decoder)?;
 
-    Session::new(&args, &mut round, &mut decoder).run()?;
+    let web = args.web.start(Some(&args.position))?;
+    Session::new(&args, &mut round, &mut decoder, web, preamble.lines).run()?;
+    finish(&args, &mut round)
+}
 
+/// The decoder with all keys, and the route if one is given.
+fn load_lists(args: &Args, preamble: &mut Preamble) -> anyhow::Result<(Decoder, Option<Route>)> {
+    let mut options = RouteOptions::default();
+    options.decimal_mark = args.decimal_mark;
+    let mut decoder = args.decode.decoder()?;
+    let loaded = args.route.as_deref().map(|path| Route::load(path, decoder.keys_mut(), &options));
+    let loaded = loaded.transpose()?;
+    options.choices.check().map_err(|error| UsageError(error.to_string()))?;
+    let Some(loaded) = loaded else { return Ok((decoder, None)) };
+    loaded.warnings.iter().take(MAX_WARNINGS).for_each(|warning| preamble.warn(warning));
+    if loaded.warnings.len() > MAX_WARNINGS {
+        preamble.warn(format_args!("and {} more", loaded.warnings.len() - MAX_WARNINGS));
+    }
+    loaded.understood.iter().for_each(|line| preamble.say(line));
+    Ok((decoder, Some(loaded.route)))
+}
+
+fn check_round(args: &Args, path: &Path, stored: Option<&Overview>) -> anyhow::Result<()> {
+    let name = path.display();
+    if !path.exists() {
+        let has_content =
+            !args.merge.is_empty() || args.route.is_some() && args.exports().next().is_none();
+        if args.no_radio && !has_content {
+            bail!("there is no round file {name}; name one with --round");
+        }
+    } else if args.round.is_none()
+        && !args.no_radio
+        && let Some(last) = stored.and_then(|stored| stored.last_activity)
+        && Timestamp::now().duration_since(last).as_hours() >= 24 * RESUME_WITHIN_DAYS
+    {
+        bail!(UsageError(format!(
+            "{name} holds a round of {}; give --round with a new name to start afresh, or with this one to resume it",
+            last.strftime("%F")
+        )));
+    }
+    Ok(())
+}
+
+fn report_check(args: &Args, round: &Round) -> anyhow::Result<ExitCode> {
+    if !args.is_full_screen() {
+        let _ = session::print(&round.open_lines().collect::<Vec<_>>())?;
+    }
+    say(format_args!("checked: {}; {} is not changed", round.summary(), round.path().display()));
+    Ok(exit_code(args, round))
+}
+
+/// Such as `the readings are 2 to 31 days old (…), and 3 are flagged as old`.
+fn describe_age(round: &Round) -> Option<String> {
+    let progress = round.progress();
+    let flagged =
+        Some(progress.old).filter(|old| *old > 0).map(|old| format!("; {old} flagged as old"));
+    Some(progress.age? + &flagged.unwrap_or_default())
+}
+
+fn finish(args: &Args, round: &mut Round) -> anyhow::Result<ExitCode> {
+    let path = round.path().to_owned();
     say(format_args!("{}: {}", path.display(), round.summary()));
-    let redactor = Redactor::new(decoder.keys());
-    for (destination, only_missing) in args.exports() {
-        destination.write(&round, &redactor, Style { only_missing, for_excel: args.excel })?;
+    match round.progress().old {
+        0 => describe_age(round).into_iter().for_each(say),
+        _ => describe_age(round).into_iter().for_each(warn),
+    }
+    round.describe_flags().into_iter().for_each(say);
+
+    let snapshot = round.snapshot();
+    for (destination, scope) in args.exports() {
+        let failed = || format!("cannot export to {}", destination.path().display());
+        let content = snapshot.export(destination.format(), Style { scope, for_excel: args.excel });
+        let content = content.with_context(failed)?;
+        match destination.write(&content) {
+            Err(error) if destination.is_stdout() => return Err(error.into()),
+            written => written.with_context(failed)?,
+        }
     }
     if args.exports().next().is_none() {
         say(format_args!(
             "to export it: wmbus-rx walk --round {path:?} --no-radio --export readings.xlsx"
         ));
     }
-    let asks_for_all = args.until_complete || args.timeout.is_some();
-    Ok(if asks_for_all && round.tally().missing() > 0 {
+    if !args.no_radio {
+        round.end_reading()?;
+    }
+    round.forget_held_frames(!args.export_next.is_empty())?;
+    Ok(exit_code(args, round))
+}
+
+fn exit_code(args: &Args, round: &Round) -> ExitCode {
+    if args.is_script() && !round.is_complete() {
         EXIT_METERS_MISSING.into()
     } else {
         ExitCode::SUCCESS
-    })
-}
-
-impl Args {
-    fn round_path(&self) -> PathBuf {
-        let beside_route = || Some(self.route.as_ref()?.with_extension("round"));
-        self.round.clone().or_else(beside_route).unwrap_or_else(|| "survey.round".into())
-    }
-
-    /// Each destination, and whether it is for the missing meters only.
-    fn exports(&self) -> impl Iterator<Item = (&Destination, bool)> {
-        let all = self.export.iter().map(|destination| (destination, false));
-        all.chain(self.export_missing.iter().map(|destination| (destination, true)))
-    }
-
-    fn exports_to_stdout(&self) -> bool {
-        self.exports().any(|(destination, _)| destination.is_stdout())
-    }
-
-    fn is_full_screen(&self) -> bool {
-        let is_office_work =
-            self.no_radio && (self.exports().next().is_some() || !self.merge.is_empty());
-        let is_dumb = std::env::var_os("TERM").is_some_and(|term| term == "dumb");
-        io::stdout().is_terminal()
-            && !(self.plain || is_office_work || is_dumb || self.exports_to_stdout())
-    }
-
-    /// Finds a slip in an export's name before the walk, and not after it.
-    fn check_exports(&self, round: &Path) -> anyhow::Result<()> {
-        let inputs = self.route.iter().chain(&self.merge).chain(&self.decode.key_files);
-        let resolve = |path: &Path| path.canonicalize().or_else(|_| std::path::absolute(path)).ok();
-        let mut taken: Vec<_> = inputs.map(PathBuf::as_path).chain([round]).map(resolve).collect();
-        for (destination, _) in self.exports() {
-            let name = destination.path.display();
-            if taken.contains(&resolve(&destination.path)) {
-                bail!(UsageError(format!(
-                    "exporting to {name} would overwrite another file of this command"
-                )));
-            }
-            if !destination.folder().is_dir() {
-                bail!("cannot export to {name}: there is no such folder");
-            }
-            taken.push(resolve(&destination.path));
-        }
-        Ok(())
-    }
-
-    fn check_round(&self, path: &Path) -> anyhow::Result<()> {
-        let name = path.display();
-        if !path.exists() {
-            let has_content =
-                !self.merge.is_empty() || self.route.is_some() && self.exports().next().is_none();
-            if self.no_radio && !has_content {
-                bail!("there is no round file {name}; name one with --round");
-            }
-        } else if self.round.is_none()
-            && !self.no_radio
-            && let Some(last) = Round::last_activity(path)?
-            && Timestamp::now().duration_since(last).as_hours() >= 24 * RESUME_WITHIN_DAYS
-        {
-            bail!(UsageError(format!(
-                "{name} holds a round of {}; give --round with a new name to start afresh, or with this one to resume it",
-                last.strftime("%F")
-            )));
-        }
-        Ok(())
-    }
-
-    fn load_route(&self, path: &Path, keys: &mut KeyStore) -> anyhow::Result<Route> {
-        let (route, problems) = Route::load(path, keys)?;
-        problems.iter().take(MAX_PROBLEMS_SHOWN).for_each(warn);
-        if problems.len() > MAX_PROBLEMS_SHOWN {
-            warn(format_args!("and {} more", problems.len() - MAX_PROBLEMS_SHOWN));
-        }
-        // The view would cover the warnings at once.
-        let is_attended =
-            self.is_full_screen() && io::stdin().is_terminal() && self.timeout.is_none();
-        if !problems.is_empty() && is_attended {
-            say("Press Enter to start all the same, or Ctrl-C to mend the route first.");
-            io::stdin().read_line(&mut String::new())?;
-        }
-        Ok(route)
     }
 }

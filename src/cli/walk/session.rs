@@ -5,48 +5,67 @@ use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
 use anyhow::Context;
+use wmbus_telegram::Decoder;
+use wmbus_walk::{Round, RoundError};
 
-use super::Args;
+use super::{Args, MAX_WARNINGS};
+use crate::cli::common::warn;
 use crate::cli::radio::{self, Heard, say};
 use crate::diagnosis::{Reviews, Status};
-use crate::screen::Screen;
+use crate::screen::{Notices, Screen};
 use crate::source::Input;
-use wmbus_telegram::oms::Decoder;
-use wmbus_walk::{Round, RoundError};
+use crate::web::Web;
 
 /// How often compact frames that await their format are tried again.
 const RETRY_INTERVAL: Duration = Duration::from_secs(1);
 /// How long a remark of the radio takes the place of its status line.
 const REMARK_TIME: Duration = Duration::from_secs(20);
-/// How long to wait for a key before looking for a signal, once nothing is being received.
-const KEY_PATIENCE: Duration = Duration::from_millis(200);
+/// How long to wait for a key or a browser before looking for a signal, once nothing is being received.
+const IDLE_WAIT: Duration = Duration::from_millis(25);
 
 pub(super) struct Session<'a> {
     args: &'a Args,
     round: &'a mut Round,
     decoder: &'a mut Decoder,
+    web: Web,
+    /// What was said at the start, until the screen takes it.
+    said: Vec<String>,
     /// Absent in plain mode.
     screen: Option<Screen>,
     began: Instant,
     last_retry: Instant,
     remark: Option<(String, Instant)>,
-    /// The user has quit, or a condition for stopping is met.
+    /// The round's warnings that the screen has shown, to be repeated once it is gone.
+    warnings: Vec<String>,
+    /// The user has quit, or the time is up.
     over: bool,
+    /// With `--until-complete`, there is no meter left to wait for.
+    has_all: bool,
     stdout_closed: bool,
 }
 
 impl<'a> Session<'a> {
-    pub fn new(args: &'a Args, round: &'a mut Round, decoder: &'a mut Decoder) -> Self {
-        let (began, over) = (Instant::now(), args.until_complete && round.tally().missing() == 0);
+    pub fn new(
+        args: &'a Args,
+        round: &'a mut Round,
+        decoder: &'a mut Decoder,
+        web: Web,
+        said: Vec<String>,
+    ) -> Self {
+        let began = Instant::now();
         Self {
+            has_all: args.until_complete && !round.awaits_frames(),
             args,
             round,
             decoder,
+            web,
+            said,
             screen: None,
             began,
             last_retry: began,
             remark: None,
-            over,
+            warnings: Vec::new(),
+            over: false,
             stdout_closed: false,
         }
     }
@@ -58,32 +77,37 @@ impl<'a> Session<'a> {
             // The reader may be walking with the screen out of sight.
             let _ = io::stderr().write_all(b"\x07");
         }
+        self.screen = None;
+        self.warnings.iter().for_each(warn);
         outcome?;
         if !args.is_full_screen() {
-            let missing: Vec<String> =
-                self.round.missing_lines().map(|line| format!("missing  {line}")).collect();
-            self.print(missing)?;
+            self.print(self.round.open_lines().collect())?;
         }
         Ok(())
     }
 
     fn receive_all(&mut self) -> anyhow::Result<()> {
         let args = self.args;
-        if args.recordings.is_empty() && !args.no_radio && !self.over {
+        if args.recordings.is_empty() && !args.no_radio && !self.has_all {
             let input = args.device.open(&args.receiver);
-            return self.receive(input.context(
-                "no radio to walk with (--no-radio shows or exports a round without one)",
-            )?);
+            let advice = "no radio to walk with (--no-radio shows or exports a round without one)";
+            return self.receive(input.context(advice)?, true);
         }
+        // A file is read to its end, as its frames may be newer than any that the round has. So is
+        // a stream that the round was complete without.
+        let awaits_frames = !self.has_all;
         for path in &args.recordings {
             if !self.over {
-                self.receive(args.recording.open(path, &args.receiver)?)?;
+                let input = args.recording.open(path, &args.receiver)?;
+                self.receive(input, awaits_frames && !path.is_file())?;
             }
         }
         Ok(())
     }
 
-    fn receive(&mut self, input: Input) -> anyhow::Result<()> {
+    /// `may_be_endless` says whether `--until-complete` ends this input.
+    fn receive(&mut self, mut input: Input, may_be_endless: bool) -> anyhow::Result<()> {
+        self.web.watch(&mut input);
         self.open_screen()?;
         let (filter, mut reviews) = (self.args.decode.filter(), Reviews::new());
         let mut gap_samples = None;
@@ -95,13 +119,17 @@ impl<'a> Session<'a> {
                         self.round.record(&telegram, &reception)?;
                     }
                 }
-                Heard::Notice(notice) => self.remark(notice),
+                Heard::Notice(notice) => {
+                    self.web.show_notice(&notice);
+                    self.remark(notice);
+                }
                 Heard::Status(status) => {
                     reviews
                         .if_due(status)
                         .iter()
                         .flatten()
                         .for_each(|finding| self.remark(finding.to_string()));
+                    self.web.show_status(status);
                     self.show_status(status);
                     // Drivers print to stderr when they start, overflow or are opened again.
                     let gaps = (status.air_s() > 0.0).then_some(status.progress.gap_samples);
@@ -116,7 +144,11 @@ impl<'a> Session<'a> {
                 }
                 Heard::Failed(_) | Heard::Samples { .. } => {}
             }
-            Ok(if self.over { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
+            Ok(if self.over || self.has_all && may_be_endless {
+                ControlFlow::Break(())
+            } else {
+                ControlFlow::Continue(())
+            })
         });
         // A source that fails has delivered good frames until then, which are saved below.
         if received.as_ref().is_err_and(|error| error.is::<RoundError>()) {
@@ -128,25 +160,35 @@ impl<'a> Session<'a> {
         Ok(())
     }
 
-    /// Keeps the view open after the last recording, or without one, until the user quits.
+    /// Keeps the view and the page open after the last recording, or without one, until the user quits.
     fn linger(&mut self) -> anyhow::Result<()> {
-        if self.over || self.args.until_complete || self.args.timeout.is_some() {
+        let args = self.args;
+        let is_watched = self.web.is_serving() || args.is_full_screen() && args.timeout.is_none();
+        if self.over || args.until_complete || !is_watched {
             return Ok(());
         }
         self.open_screen()?;
-        let Some(screen) = &mut self.screen else { return Ok(()) };
-        let why = if self.args.no_radio { "The radio is off." } else { "The recording has ended." };
+        let why = if args.no_radio { "The radio is off." } else { "The recording has ended." };
+        self.web.show_radio_off(why);
         let remark = self.remark.take().map(|(remark, _)| remark).unwrap_or_default();
-        screen.set_status(format!("{why} Everything is saved. {remark}"));
+        match &mut self.screen {
+            Some(screen) => screen.set_status(format!("{why} Everything is saved. {remark}")),
+            None => say(format_args!("{why} The page stays up until Ctrl-C.")),
+        }
         while !self.over {
-            self.tick(KEY_PATIENCE)?;
+            self.tick(IDLE_WAIT)?;
         }
         Ok(())
     }
 
     fn open_screen(&mut self) -> anyhow::Result<()> {
         if self.screen.is_none() && self.args.is_full_screen() {
-            self.screen = Some(Screen::open(self.round, self.args.bell)?);
+            let notices = Notices {
+                at_start: std::mem::take(&mut self.said),
+                link: self.web.link().map(String::from),
+                qr_code: self.web.qr_code().unwrap_or_default(),
+            };
+            self.screen = Some(Screen::open(self.round, self.args.bell, notices)?);
         }
         Ok(())
     }
@@ -167,20 +209,37 @@ impl<'a> Session<'a> {
     }
 
     /// Saves what has come, and only then shows it.
-    fn tick(&mut self, key_patience: Duration) -> anyhow::Result<()> {
+    fn tick(&mut self, wait: Duration) -> anyhow::Result<()> {
+        self.round.decode_held(self.decoder)?;
         let updates = self.round.save()?;
+        for warning in self.round.take_remarks() {
+            self.web.show_notice(&warning);
+            if self.screen.is_none() {
+                warn(warning);
+            } else {
+                self.remark(warning.clone());
+                self.warnings.extend((self.warnings.len() < MAX_WARNINGS).then_some(warning));
+            }
+        }
+        if let Some(remark) = self.web.take_remark() {
+            self.remark(remark);
+        }
         if let Some(screen) = &mut self.screen {
-            self.over |=
-                screen.tick(self.round, &updates, self.decoder.keys(), key_patience)?.is_break();
+            self.over |= screen.tick(self.round, &updates, self.decoder.keys(), wait)?.is_break();
         } else {
-            self.print(updates.iter().filter_map(|&update| self.round.news(update)).collect())?;
+            let news = updates.iter().filter(|update| self.round.is_news(**update));
+            self.print(news.map(|update| self.round.line(update.index)).collect())?;
             if self.args.bell && updates.iter().any(|&update| self.round.completes_meter(update)) {
                 let _ = io::stderr().write_all(b"\x07");
             }
         }
+        self.web
+            .serve_round(self.round, if self.screen.is_some() { Duration::ZERO } else { wait })?;
         self.over |= radio::interrupted()
-            || self.args.timeout.is_some_and(|timeout| self.began.elapsed() >= timeout)
-            || self.args.until_complete && !updates.is_empty() && self.round.tally().missing() == 0;
+            || self.args.timeout.is_some_and(|timeout| self.began.elapsed() >= timeout);
+        if self.args.until_complete && !updates.is_empty() {
+            self.has_all = !self.round.awaits_frames();
+        }
         Ok(())
     }
 
@@ -188,13 +247,18 @@ impl<'a> Session<'a> {
         if lines.is_empty() || self.stdout_closed || self.args.exports_to_stdout() {
             return Ok(());
         }
-        match writeln!(io::stdout(), "{}", lines.join("\n")) {
-            // A script still needs its export and a true exit status.
-            Err(error) if error.kind() == io::ErrorKind::BrokenPipe => {
-                (self.stdout_closed, self.over) = (true, true)
-            }
-            written => written?,
+        if print(&lines)?.is_break() {
+            (self.stdout_closed, self.over) = (true, true);
         }
         Ok(())
+    }
+}
+
+/// Breaks if nobody reads stdout any more. A script then still needs its export and a true exit status.
+pub(super) fn print(lines: &[String]) -> io::Result<ControlFlow<()>> {
+    let text: String = lines.iter().flat_map(|line| [line, "\n"]).collect();
+    match io::stdout().write_all(text.as_bytes()) {
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(ControlFlow::Break(())),
+        written => written.map(ControlFlow::Continue),
     }
 }

@@ -1,83 +1,27 @@
-//! Finding the header and the meter ids in a sheet.
+//! Finding the header and the rows of meters in a sheet.
 
-use super::{Problem, Row, Sheet};
-use crate::records::parse_id;
+use super::choices::{ListChoices, Role};
+use super::ids::{self, Candidate, IdColumns, is_typical_id};
+use super::title::{Title, fold, is_among};
+use super::{Remark, Row, Sheet, mostly};
 
 /// How far down a header is looked for.
 const MAX_TITLE_ROWS: usize = 50;
-/// No title that is recognised comes near this, and looking further only takes time.
-const MAX_TITLE_LETTERS: usize = 100;
-/// Rows looked at to tell what a column holds.
-const SAMPLE_ROWS: usize = 200;
-/// Shorter numbers are more often flats, rows and postcodes than meter ids.
-const TYPICAL_ID_DIGITS: usize = 6;
-
-// Titles are compared in the form that `fold` gives.
-const RADIO_WORDS: &str =
-    "radio wmbus wirelessmbus mbus oms funk secondary sekundar radiowy module modul modulu";
-const METER_WORDS: &str = "meter zahler zaehler device gerat gerate geraete licznik licznika \
-    wodomierza cieplomierza podzielnika urzadzenia compteur decompteur ducompteur contatore \
-    contador decontador maler maaler matar mittari meridla";
-const NUMBER_WORDS: &str = "id no nr num number nummer numer numero n cislo";
-const ADDRESS_WORDS: &str = "address adresse adres";
-const SERIAL_WORDS: &str = "serial sn serien serie deserie seryjny fabryczny fabrik fabrication \
-    identification ident identifikations matricola";
-
-/// A title in lower case without accents, spaces, punctuation or a remark in brackets.
-pub fn fold(title: &str) -> String {
-    const ACCENTED: &str = "àáâäåąæçćčèéêëęěìíîïłñńòóôöøřśšùúûüůýźżž";
-    const PLAIN: &[u8] = b"aaaaaaaccceeeeeeiiiilnnooooorssuuuuuyzzz";
-    let name = title.split(['(', '[', '（']).next().unwrap_or(title);
-    let plain = |letter: char| match ACCENTED.chars().position(|accented| accented == letter) {
-        Some(index) => char::from(PLAIN[index]),
-        None => letter,
-    };
-    let letters = name.chars().take(MAX_TITLE_LETTERS).flat_map(char::to_lowercase);
-    let letters = letters.filter(|letter| letter.is_alphanumeric());
-    letters.map(plain).collect::<String>().replace('ß', "ss")
-}
-
-/// Whether a folded title is one of `words`, which are separated by spaces.
-pub fn is_among(title: &str, words: &str) -> bool {
-    words.split(' ').any(|word| word == title)
-}
-
-/// What is left of a folded title without one of `words` at either end.
-fn without<'a>(title: &'a str, words: &'a str) -> impl Iterator<Item = &'a str> {
-    words.split(' ').flat_map(|word| [title.strip_suffix(word), title.strip_prefix(word)]).flatten()
-}
-
-/// How surely a title stands over the ids that meters send; 0 is surest.
-fn id_title_rank(title: &str) -> Option<usize> {
-    let title = fold(title);
-    let numbered = |words| without(&title, NUMBER_WORDS).any(|rest| is_among(rest, words));
-    let serial = |title: &str| {
-        is_among(title, SERIAL_WORDS)
-            || without(title, NUMBER_WORDS).any(|rest| is_among(rest, SERIAL_WORDS))
-    };
-    let matches = [
-        numbered(RADIO_WORDS)
-            || without(&title, RADIO_WORDS).any(serial)
-            || without(&title, ADDRESS_WORDS).any(|rest| is_among(rest, RADIO_WORDS)),
-        without(&title, "id").any(|rest| is_among(rest, METER_WORDS)),
-        title == "id",
-        numbered(METER_WORDS),
-        serial(&title) || without(&title, METER_WORDS).any(serial),
-        is_among(&title, METER_WORDS),
-    ];
-    matches.iter().position(|&found| found)
-}
-
-fn is_typical_id(cell: &str) -> bool {
-    cell.len() >= TYPICAL_ID_DIGITS && parse_id(cell).is_ok()
-}
+/// What a row of sums starts with, folded.
+const SUM_WORDS: &str =
+    "total totals sum summe gesamt razem suma ialt summa totalt totaal totale celkem soucet";
 
 /// Why a sheet is not a list of meters.
 #[derive(Debug, thiserror::Error)]
+#[allow(missing_docs)]
 pub enum LayoutError {
-    #[error("no column holds meter ids; give that column the title \"id\"")]
+    #[error(
+        "no column holds meter ids; give that column the title \"id\", or use --column id=TITLE"
+    )]
     NoIds,
-    #[error("columns {0} and {1} could both be the meter ids; give the right one the title \"id\"")]
+    #[error(
+        "columns {0} and {1} could both be the meter ids; give the right one the title \"id\", or use --column id={0}"
+    )]
     Ambiguous(usize, usize),
     #[error("there are no rows below the header")]
     NoRows,
@@ -85,47 +29,74 @@ pub enum LayoutError {
 
 /// A sheet that lists meters.
 pub struct MeterList<'a> {
+    /// All of the sheet.
     pub sheet: &'a Sheet,
+    /// The row of titles, if there is one.
     pub header: Option<&'a Row>,
-    pub id_column: usize,
+    /// The meters of each row, of which there is at least one.
+    pub meters: Vec<IdColumns>,
+    titles: Vec<Title>,
     body: &'a [Row],
+    width: usize,
+    choices: &'a ListChoices,
     /// Whether the id column was a choice that the user should hear of.
     guessed: bool,
 }
 
 impl<'a> MeterList<'a> {
-    /// Finds the id column by its title, or failing that by its content.
-    pub fn find(sheet: &'a Sheet) -> Result<Self, LayoutError> {
-        let list = Self::by_title(sheet).map_or_else(|| Self::by_content(sheet), Ok)?;
+    /// Finds the ids where the user says, else by their title, or failing that by their content.
+    pub fn find(sheet: &'a Sheet, choices: &'a ListChoices) -> Result<Self, LayoutError> {
+        let found = Self::by_choice(sheet, choices).or_else(|| Self::by_title(sheet, choices));
+        let mut list = found.map_or_else(|| Self::by_content(sheet, choices), Ok)?;
+        if let Some(columns) = list.chosen(Role::Id) {
+            list.meters = columns.iter().map(|&id| IdColumns::new(id, &list.titles)).collect();
+            list.guessed = false;
+        }
+        if let Some(serials) = list.chosen(Role::Serial) {
+            for (index, meter) in list.meters.iter_mut().enumerate() {
+                meter.serials = Vec::from_iter(serials.get(index).copied());
+            }
+        }
         if list.body.is_empty() { Err(LayoutError::NoRows) } else { Ok(list) }
     }
 
-    fn by_title(sheet: &'a Sheet) -> Option<Self> {
-        let with_header = |(index, header): (usize, &'a Row)| {
+    /// A list without meters yet, whose body starts at this row.
+    fn new(sheet: &'a Sheet, choices: &'a ListChoices, start: usize, has_header: bool) -> Self {
+        let (above, body) = sheet.rows.split_at(start);
+        let header = above.last().filter(|_| has_header);
+        let titles: Vec<Title> =
+            header.iter().flat_map(|row| &row.cells).map(|title| Title::new(title)).collect();
+        let width = width(body).max(titles.len());
+        Self { sheet, header, meters: Vec::new(), titles, body, width, choices, guessed: false }
+    }
+
+    fn by_choice(sheet: &'a Sheet, choices: &'a ListChoices) -> Option<Self> {
+        let named = sheet.rows.iter().enumerate().take(MAX_TITLE_ROWS);
+        let named = named.filter(|(_, row)| choices.is_named_in(row));
+        let (index, _) = named.rev().max_by_key(|(_, row)| row.filled_cells())?;
+        Some(Self::new(sheet, choices, index + 1, true)).filter(|it| it.chosen(Role::Id).is_some())
+    }
+
+    fn by_title(sheet: &'a Sheet, choices: &'a ListChoices) -> Option<Self> {
+        let with_candidates = |(index, header): (usize, &'a Row)| {
             if header.cells.iter().any(|cell| is_typical_id(cell)) {
                 return None;
             }
-            let body = &sheet.rows[index + 1..];
-            let mut choices: Vec<_> = (0..header.cells.len())
-                .filter_map(|column| {
-                    let rank = id_title_rank(header.cell(column))?;
-                    let unusable = !mostly(body, column, |cell| parse_id(cell).is_ok());
-                    Some((unusable, !mostly(body, column, is_typical_id), rank, column))
-                })
-                .collect();
-            choices.sort_unstable();
-            let &(unusable, _, _, id_column) = choices.first()?;
-            let guessed = choices.get(1).is_some_and(|&(unusable, ..)| !unusable);
+            let titles: Vec<Title> = header.cells.iter().map(|title| Title::new(title)).collect();
+            let candidates = Candidate::all(&titles, &sheet.rows[index + 1..]);
             // A title row that happens to say "Meter" has fewer cells than the header.
-            let width = header.cells.iter().filter(|cell| !cell.is_empty()).count();
-            let list = Self { sheet, header: Some(header), id_column, body, guessed };
-            Some(((width, !unusable), list))
+            Some(((header.filled_cells(), !candidates.first()?.is_unusable), index, candidates))
         };
-        let candidates = sheet.rows.iter().enumerate().take(MAX_TITLE_ROWS).filter_map(with_header);
-        candidates.rev().max_by_key(|(merit, _)| *merit).map(|(_, list)| list)
+        let rows = sheet.rows.iter().enumerate().take(MAX_TITLE_ROWS);
+        let (_, index, candidates) =
+            rows.filter_map(with_candidates).rev().max_by_key(|it| it.0)?;
+        let mut list = Self::new(sheet, choices, index + 1, true);
+        list.meters = ids::meters(&candidates, &sheet.rows[index], &list.titles);
+        list.guessed = list.meters.len() == 1 && candidates[1..].iter().any(|it| !it.is_unusable);
+        Some(list)
     }
 
-    fn by_content(sheet: &'a Sheet) -> Result<Self, LayoutError> {
+    fn by_content(sheet: &'a Sheet, choices: &'a ListChoices) -> Result<Self, LayoutError> {
         let rows = &sheet.rows[..];
         let holds_id = |row: &Row| row.cells.iter().any(|cell| is_typical_id(cell));
         let first =
@@ -133,7 +104,9 @@ impl<'a> MeterList<'a> {
         let mut columns: Vec<usize> = (0..width(rows))
             .filter(|&column| mostly(&rows[first..], column, is_typical_id))
             .collect();
-        if columns.len() > 1 {
+        if let Some(chosen) = choices.columns(Role::Id, None, width(rows)) {
+            columns = chosen[..1].to_vec();
+        } else if columns.len() > 1 {
             let full = |&column: &usize| mostly(&rows[first..], column, |cell| cell.len() >= 7);
             if columns.iter().any(full) {
                 columns.retain(full);
@@ -145,34 +118,68 @@ impl<'a> MeterList<'a> {
             [one, other, ..] => return Err(LayoutError::Ambiguous(one + 1, other + 1)),
         };
         // Short or mistyped ids above the first typical one are rows of the list too.
-        let has_digits =
-            |row: &&Row| row.cell(id_column).starts_with(|letter: char| letter.is_ascii_digit());
-        let (above, body) =
-            rows.split_at(first - rows[..first].iter().rev().take_while(has_digits).count());
-        let header = above.last().filter(|row| row.cells.len() >= width(body) && !row.is_comment());
-        Ok(Self { sheet, header, id_column, body, guessed: header.is_some() })
+        let is_like_the_rest = |row: &&Row| {
+            row.cell(id_column).starts_with(|letter: char| letter.is_ascii_digit())
+                || ids::id_within(row.cell(id_column)).is_some()
+        };
+        let start = first - rows[..first].iter().rev().take_while(is_like_the_rest).count();
+        let is_header = |row: &Row| row.cells.len() >= width(&rows[start..]) && !row.is_comment();
+        let mut list =
+            Self::new(sheet, choices, start, rows[..start].last().is_some_and(is_header));
+        list.meters = vec![IdColumns::new(id_column, &list.titles)];
+        list.guessed = list.header.is_some();
+        Ok(list)
     }
 
-    /// The rows of meters, sound or not: without comments, repeated headers and sums.
+    /// The rows of meters, sound or not.
     pub fn rows(&self) -> impl Iterator<Item = &'a Row> {
-        self.body.iter().filter(|row| {
-            let id = row.cell(self.id_column);
-            let repeats_header = || self.header.is_some_and(|header| header.cells == row.cells);
-            let is_sum =
-                || is_among(&fold(row.cell(0)), "total totals sum summe gesamt razem suma");
-            let is_layout = || row.is_comment() || repeats_header() || is_sum();
-            id.starts_with(|letter: char| letter.is_ascii_digit()) && !row.is_comment()
-                || !is_layout()
-        })
+        self.body.iter().filter(|row| !self.is_layout(row))
     }
 
+    /// The rows above the header, comments, repeated headers and sums.
+    pub fn other_rows(&self) -> impl Iterator<Item = &'a Row> {
+        let above = self.sheet.rows.len() - self.body.len() - usize::from(self.header.is_some());
+        self.sheet.rows[..above].iter().chain(self.body.iter().filter(|row| self.is_layout(row)))
+    }
+
+    fn is_layout(&self, row: &Row) -> bool {
+        let is_numbered = |it: &IdColumns| it.cell(row).starts_with(|it: char| it.is_ascii_digit());
+        let repeats_header = || self.header.is_some_and(|header| header.cells == row.cells);
+        let is_sum = || is_among(&fold(row.cell(0)), SUM_WORDS);
+        row.is_comment() || !self.meters.iter().any(is_numbered) && (repeats_header() || is_sum())
+    }
+
+    /// The number of columns.
     pub fn width(&self) -> usize {
-        width(self.body).max(self.header.map_or(0, |header| header.cells.len()))
+        self.width
     }
 
     /// A column's title as written; empty if it has none.
     pub fn title(&self, column: usize) -> &'a str {
         self.header.map_or("", |header| header.cell(column))
+    }
+
+    /// Whether a column's title passes a test of its meaning.
+    pub fn is_titled(&self, column: usize, test: impl Fn(&Title) -> bool) -> bool {
+        self.titles.get(column).is_some_and(test)
+    }
+
+    /// The columns that the user has given a role. `None` leaves the role to be found.
+    pub fn chosen(&self, role: Role) -> Option<Vec<usize>> {
+        self.choices.columns(role, self.header, self.width)
+    }
+
+    /// The columns that hold neither ids nor what the user has said.
+    pub fn open_columns(&self) -> Vec<usize> {
+        let mut taken: Vec<usize> = self.meters.iter().map(|meter| meter.id).collect();
+        taken.extend(self.choices.roles().flat_map(|role| self.chosen(role)).flatten());
+        (0..self.width).filter(|column| !taken.contains(column)).collect()
+    }
+
+    /// For each of [`meters`](Self::meters), the one of `columns` that is about it, if any is. Of
+    /// several, the earlier in `columns` is taken.
+    pub fn pair(&self, columns: &[usize]) -> Vec<Option<usize>> {
+        ids::pair(&self.meters, columns, &self.titles)
     }
 
     /// Whether at least half of a column's cells that are not blank pass a test.
@@ -181,10 +188,13 @@ impl<'a> MeterList<'a> {
     }
 
     /// Says which column was taken for the ids, where that was not plain.
-    pub fn remark(&self, file: &str) -> Option<Problem> {
+    pub fn remark(&self, file: &str) -> Option<Remark> {
         let header = self.header.filter(|_| self.guessed)?;
-        let message = format!("taking column {} for the meter ids", self.id_column + 1);
-        Some(Problem::new(self.sheet.place(file, header.line), message))
+        let message = format!(
+            "taking column {} for the meter ids; --column id=TITLE chooses another",
+            self.meters[0].id + 1
+        );
+        Some(Remark::new(self.sheet.place(file, header.line), message))
     }
 }
 
@@ -192,41 +202,87 @@ fn width(rows: &[Row]) -> usize {
     rows.iter().map(|row| row.cells.len()).max().unwrap_or(0)
 }
 
-fn mostly(rows: &[Row], column: usize, test: impl Fn(&str) -> bool) -> bool {
-    let cells = rows.iter().map(|row| row.cell(column)).filter(|cell| !cell.is_empty());
-    let (passed, all) = cells
-        .take(SAMPLE_ROWS)
-        .fold((0, 0), |(passed, all), cell| (passed + usize::from(test(cell)), all + 1));
-    passed > 0 && 2 * passed >= all
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
 
-    /// The header's line and the id column.
-    fn layout(text: &str) -> Result<(Option<usize>, usize), String> {
+    /// The header's line and the id columns.
+    fn layout_with(text: &str, choices: &[&str]) -> Result<(Option<usize>, Vec<usize>), String> {
         let sheets = crate::table::parse(text.as_bytes()).unwrap();
-        let list = MeterList::find(&sheets[0]).map_err(|error| error.to_string())?;
-        Ok((list.header.map(|header| header.line), list.id_column))
+        let choices: Vec<_> = choices.iter().map(|choice| choice.parse().unwrap()).collect();
+        let choices = ListChoices::new(&choices, &[]);
+        let list = MeterList::find(&sheets[0], &choices).map_err(|error| error.to_string())?;
+        choices.check().map_err(|error| error.to_string())?;
+        Ok((list.header.map(|header| header.line), list.meters.iter().map(|it| it.id).collect()))
+    }
+
+    fn layout(text: &str) -> Result<(Option<usize>, Vec<usize>), String> {
+        layout_with(text, &[])
+    }
+
+    /// The id columns under a header, above ids in every column.
+    fn id_columns(header: &str) -> Vec<usize> {
+        let ids: Vec<_> = header.split(';').zip(1..).map(|(_, n)| format!("{n}1122334")).collect();
+        layout(&format!("{header}\n{}", ids.join(";"))).unwrap().1
     }
 
     #[test]
     fn the_header_is_found_below_titles() {
         assert_eq!(
             layout("Meter\nOrder;20260105\n\nOrt;Zähler-Nr.;AES\nUlm;2648;x"),
-            Ok((Some(4), 1))
+            Ok((Some(4), vec![1]))
         );
-        assert_eq!(layout("ID,Numer seryjny\n1,3002648\n2,3002649"), Ok((Some(1), 1)));
-        assert_eq!(layout("Meter no,Radio address\n11111111,22222222"), Ok((Some(1), 1)));
-        assert_eq!(layout("Serial no,Module serial no\n11111111,22222222"), Ok((Some(1), 1)));
+    }
+
+    #[test]
+    fn the_module_beats_the_serial_which_beats_a_counter() {
+        for header in [
+            "Meter no;Radio address",
+            "Serial no;Module serial no",
+            "Nr wodomierza;Nr nakładki",
+            "METERSERIAL;MIUSERIAL",
+            "Zählernummer;Funkmodul",
+            "Mätarnummer;Modulnummer",
+            "N° compteur;N° module radio",
+            "Matricola contatore;Matricola modulo",
+            "Nº de contador;Nº módulo",
+            "Výrobní číslo;Číslo rádiového modulu",
+        ] {
+            assert_eq!(id_columns(header), [1], "{header}");
+        }
+        for rows in ["1,3002648\n2,3002649", "100001,3002648\n100002,3002700", "1,2648\n2,2700"] {
+            assert_eq!(layout(&format!("ID,Numer seryjny\n{rows}")), Ok((Some(1), vec![1])));
+        }
+        assert_eq!(layout("id,meter\n1,water\n2,heat"), Ok((Some(1), vec![0])));
+    }
+
+    #[test]
+    fn a_row_may_hold_several_meters() {
+        for (header, columns) in [
+            ("ID;Zählernummer KW;Zählernummer WW", &[1, 2][..]),
+            ("Meter no;Meter no 2;Meter no 3", &[0, 1, 2]),
+            ("Serial;Serial", &[0, 1]),
+            ("Nr wodomierza;Nr nakładki;Nr ciepłomierza;Nr nakładki", &[1, 3]),
+            ("Water meter;Heat meter;Radio id heat", &[0, 2]),
+            ("Meter ID;Meter no", &[0]),
+        ] {
+            assert_eq!(id_columns(header), columns, "{header}");
+        }
     }
 
     #[test]
     fn without_a_known_title_the_content_decides() {
-        assert_eq!(layout("Elm St;3002648\nOak St;3002649"), Ok((None, 1)));
-        assert_eq!(layout("Katu;Tunnus\nElm St;3002648"), Ok((Some(1), 1)));
+        assert_eq!(layout("Elm St;3002648\nOak St;3002649"), Ok((None, vec![1])));
+        assert_eq!(layout("Katu;Tunnus\nElm St;3002648"), Ok((Some(1), vec![1])));
         assert!(layout("11111111;22222222").unwrap_err().contains("columns 1 and 2"));
         assert!(layout("street;flat\nElm;4").unwrap_err().contains("no column"));
+    }
+
+    #[test]
+    fn the_user_overrules_titles_and_content() {
+        let list = "Tour 4\nid;Laite-tunnus\n11111111;22";
+        assert_eq!(layout_with(list, &["id=laitetunnus"]), Ok((Some(2), vec![1])));
+        assert_eq!(layout_with("11111111;22222222", &["id=2"]), Ok((None, vec![1])));
+        assert!(layout_with(list, &["id=Laite"]).unwrap_err().contains("--column id="));
     }
 }

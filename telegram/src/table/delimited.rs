@@ -21,7 +21,7 @@ pub(super) fn parse(text: &str) -> Result<Sheet, TableError> {
     for field in Fields::new(text, separator).filter(|field| field.line > skipped_lines) {
         budget.put(&mut rows, field.line, field.column, field.cell())?;
     }
-    Ok(Sheet { name: None, rows, decimal_mark: decimal_mark(separator) })
+    Ok(Sheet { name: None, is_hidden: false, rows, decimal_mark: decimal_mark(separator) })
 }
 
 /// Excel puts each row of a CSV file into one cell if it expects another separator, and saves it so.

@@ -1,13 +1,21 @@
 //! Lists as offices save them: CSV, TSV and xlsx, as rows of text.
 
 pub(crate) mod archive;
-pub mod columns;
+mod choices;
+mod columns;
 mod delimited;
+mod ids;
+mod title;
 mod workbook;
 
 use std::fmt;
 
 use zeroize::{Zeroize, Zeroizing};
+
+pub use choices::{ChoiceError, ColumnChoice, ListChoices, Role};
+pub use columns::{LayoutError, MeterList};
+pub use ids::{IdColumns, find_id, id_within};
+pub use title::{Medium, Title, Word, fold, is_among};
 
 use crate::text;
 
@@ -19,6 +27,8 @@ pub const MAX_CELLS: usize = 5_000_000;
 const MAX_CELL_BYTES: usize = 128 << 10;
 /// Cells of a workbook can share one string, so its size does not bound the text in them.
 const MAX_TEXT_BYTES: usize = 128 << 20;
+/// Rows looked at to tell what a column holds.
+const SAMPLE_ROWS: usize = 200;
 
 /// Why a file gave no rows. The caller names the file.
 #[derive(Debug, thiserror::Error)]
@@ -41,31 +51,53 @@ pub enum TableError {
 
 /// A remark on one place in a list: a row that was skipped, or a choice that was made.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Problem {
+pub struct Remark {
     place: String,
     message: String,
 }
 
-impl Problem {
+impl Remark {
     pub fn new(place: impl Into<String>, message: impl ToString) -> Self {
         Self { place: place.into(), message: message.to_string() }
     }
 }
 
-impl fmt::Display for Problem {
+impl fmt::Display for Remark {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}: {}", self.place, self.message)
     }
 }
+
+pub use Remark as Problem;
 
 /// A row with at least one cell that is not blank. Wiped on drop, as it may hold a key.
 pub struct Row {
     /// The line of a text file or the row of a sheet, counted from 1.
     pub line: usize,
     pub cells: Vec<String>,
+    /// One bit for each column whose cell is a workbook's number.
+    numbers: [u64; MAX_COLUMNS / 64],
 }
 
 impl Row {
+    pub(crate) fn new(line: usize, cells: Vec<String>) -> Self {
+        Self { line, cells, numbers: Default::default() }
+    }
+
+    /// Whether a cell is a workbook's number. It then has a decimal point, whatever text cells have.
+    pub fn is_number(&self, column: usize) -> bool {
+        self.numbers.get(column / 64).is_some_and(|bits| bits >> (column % 64) & 1 == 1)
+    }
+
+    fn mark_as_number(&mut self, column: usize) {
+        self.numbers[column / 64] |= 1 << (column % 64);
+    }
+
+    /// How many cells are not blank.
+    pub fn filled_cells(&self) -> usize {
+        self.cells.iter().filter(|cell| !cell.is_empty()).count()
+    }
+
     /// The trimmed text of a cell; empty past the end of the row.
     pub fn cell(&self, column: usize) -> &str {
         self.cells.get(column).map_or("", |cell| cell.trim())
@@ -84,10 +116,23 @@ impl Drop for Row {
     }
 }
 
-/// A text file, or one visible sheet of a workbook.
+/// The first cells of a column that are not blank.
+fn sample(rows: &[Row], column: usize) -> impl Iterator<Item = &str> {
+    rows.iter().map(move |row| row.cell(column)).filter(|cell| !cell.is_empty()).take(SAMPLE_ROWS)
+}
+
+fn mostly(rows: &[Row], column: usize, test: impl Fn(&str) -> bool) -> bool {
+    let count = |(passed, all), cell| (passed + usize::from(test(cell)), all + 1);
+    let (passed, all) = sample(rows, column).fold((0, 0), count);
+    passed > 0 && 2 * passed >= all
+}
+
+/// A text file, or one sheet of a workbook.
 pub struct Sheet {
     /// Absent for a text file.
     pub name: Option<String>,
+    /// A hidden sheet is not read, and so has no rows.
+    pub is_hidden: bool,
     pub(crate) rows: Vec<Row>,
     /// The decimal mark that goes with this kind of file, where one does.
     pub decimal_mark: Option<char>,
@@ -120,36 +165,42 @@ impl Budget {
         column: usize,
         cell: String,
     ) -> Result<(), TableError> {
-        let check = |count: usize, limit: usize, what| match count > limit {
-            true => Err(TableError::PastLimit(line, limit, what)),
-            false => Ok(()),
-        };
         // Blank text counts too, as it takes as long to look at.
-        self.text_bytes += cell.len();
-        check(cell.len(), MAX_CELL_BYTES, "bytes in a cell")?;
-        check(self.text_bytes, MAX_TEXT_BYTES, "bytes of text")?;
+        self.count_text(line, &cell)?;
         if cell.trim().is_empty() {
             return Ok(());
         }
-        check(column + 1, MAX_COLUMNS, "columns")?;
+        check(line, column + 1, MAX_COLUMNS, "columns")?;
         if rows.last().is_none_or(|row| row.line != line) {
             self.rows += 1;
             let width = rows.last().map_or(0, |row| row.cells.len());
-            rows.push(Row { line, cells: Vec::with_capacity(width) });
+            rows.push(Row::new(line, Vec::with_capacity(width)));
         }
-        if let Some(Row { cells, .. }) = rows.last_mut() {
-            if cells.len() <= column {
-                self.cells += column + 1 - cells.len();
-                cells.resize(column + 1, String::new());
-            }
-            cells[column] = cell;
+        check(line, self.rows, MAX_ROWS, "rows")?;
+        rows.last_mut().map_or(Ok(()), |row| self.set(row, column, cell))
+    }
+
+    fn count_text(&mut self, line: usize, cell: &str) -> Result<(), TableError> {
+        self.text_bytes += cell.len();
+        check(line, cell.len(), MAX_CELL_BYTES, "bytes in a cell")?;
+        check(line, self.text_bytes, MAX_TEXT_BYTES, "bytes of text")
+    }
+
+    fn set(&mut self, row: &mut Row, column: usize, cell: String) -> Result<(), TableError> {
+        if row.cells.len() <= column {
+            self.cells += column + 1 - row.cells.len();
+            row.cells.resize(column + 1, String::new());
         }
-        check(self.rows, MAX_ROWS, "rows")?;
-        check(self.cells, MAX_CELLS, "cells")
+        row.cells[column] = cell;
+        check(row.line, self.cells, MAX_CELLS, "cells")
     }
 }
 
-/// Reads a list, telling its kind from its content. Every sheet returned has rows.
+fn check(line: usize, count: usize, limit: usize, what: &'static str) -> Result<(), TableError> {
+    if count > limit { Err(TableError::PastLimit(line, limit, what)) } else { Ok(()) }
+}
+
+/// Reads a list, telling its kind from its content. Every sheet returned is hidden or has rows.
 pub fn parse(bytes: &[u8]) -> Result<Vec<Sheet>, TableError> {
     let mut sheets = if archive::is_zip(bytes) {
         workbook::parse(bytes)?
@@ -164,6 +215,6 @@ pub fn parse(bytes: &[u8]) -> Result<Vec<Sheet>, TableError> {
     };
     let mut budget = Budget::default();
     sheets.iter_mut().try_for_each(|sheet| delimited::split_single_column(sheet, &mut budget))?;
-    sheets.retain(|sheet| !sheet.rows.is_empty());
-    if sheets.is_empty() { Err(TableError::Empty) } else { Ok(sheets) }
+    sheets.retain(|sheet| sheet.is_hidden || !sheet.rows.is_empty());
+    if sheets.iter().all(|sheet| sheet.is_hidden) { Err(TableError::Empty) } else { Ok(sheets) }
 }

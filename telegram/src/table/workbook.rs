@@ -2,7 +2,7 @@
 
 use std::io::Cursor;
 
-use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
+use calamine::{DataRef, Dimensions, Reader, SheetType, SheetVisible, Xlsx};
 
 use super::archive::{Archive, damaged};
 use super::{Budget, Row, Sheet, TableError};
@@ -24,12 +24,20 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Vec<Sheet>, TableError> {
     }
     let (mut sheets, mut budget) = (Vec::new(), Budget::default());
     for sheet in workbook.sheets_metadata().to_vec() {
-        if sheet.typ != SheetType::WorkSheet || sheet.visible != SheetVisible::Visible {
+        if sheet.typ != SheetType::WorkSheet {
             continue;
         }
         let name: String = sheet.name.chars().take(MAX_NAME_LETTERS).collect();
-        match read_rows(&mut workbook, &sheet.name, &mut budget) {
-            Ok(rows) => sheets.push(Sheet { name: Some(name), rows, decimal_mark: Some('.') }),
+        let is_hidden = sheet.visible != SheetVisible::Visible;
+        let rows = if is_hidden {
+            Ok(Vec::new())
+        } else {
+            read_rows(&mut workbook, &sheet.name, &mut budget)
+        };
+        match rows {
+            Ok(rows) => {
+                sheets.push(Sheet { name: Some(name), is_hidden, rows, decimal_mark: None })
+            }
             Err(error) => return Err(TableError::InSheet(name, error.into())),
         }
     }
@@ -47,8 +55,38 @@ fn read_rows(
     while let Some(cell) = cells.next_cell().map_err(damaged)? {
         let (row, column) = cell.get_position();
         budget.put(&mut rows, row as usize + 1, column as usize, cell_text(cell.get_value()))?;
+        if let (DataRef::Int(_) | DataRef::Float(_), Some(row)) =
+            (cell.get_value(), rows.last_mut())
+        {
+            row.mark_as_number(column as usize);
+        }
+    }
+    drop(cells);
+    for region in workbook.merge_cells_by_sheet_name(sheet).map_err(damaged)? {
+        fill_down(&mut rows, region, budget)?;
     }
     Ok(rows)
+}
+
+/// Repeats a merged cell in the rows below its first. It is not repeated sideways, where a title
+/// above the whole list would pass for a header.
+fn fill_down(rows: &mut [Row], region: Dimensions, budget: &mut Budget) -> Result<(), TableError> {
+    let (first_line, column) = (region.start.0 as usize + 1, region.start.1 as usize);
+    let start = rows.partition_point(|row| row.line < first_line);
+    let Some((first, below)) = rows[start..].split_first_mut() else { return Ok(()) };
+    if first.line != first_line || first.cell(column).is_empty() {
+        return Ok(());
+    }
+    for row in below.iter_mut().take_while(|row| row.line <= region.end.0 as usize + 1) {
+        // Regions may overlap, so every visit counts.
+        budget.cells += 1;
+        budget.count_text(row.line, first.cell(column))?;
+        budget.set(row, column, first.cell(column).into())?;
+        if first.is_number(column) {
+            row.mark_as_number(column);
+        }
+    }
+    Ok(())
 }
 
 fn cell_text(value: &DataRef) -> String {

@@ -2,10 +2,10 @@
 
 use jiff::tz::TimeZone;
 
-use super::rows::{Cell, Rows};
+use super::table::{Cell, Table};
 use wmbus_telegram::inert::csv_text;
 
-pub(super) fn render(rows: &Rows, only_missing: bool, for_excel: bool) -> anyhow::Result<Vec<u8>> {
+pub(super) fn render(table: Table, for_excel: bool) -> std::io::Result<Vec<u8>> {
     let mut builder = csv::WriterBuilder::new();
     let mut start = Vec::new();
     if for_excel {
@@ -14,14 +14,14 @@ pub(super) fn render(rows: &Rows, only_missing: bool, for_excel: bool) -> anyhow
         builder.delimiter(b';').terminator(csv::Terminator::CRLF);
     }
     let mut writer = builder.from_writer(start);
-    writer.write_record(rows.titles().map(|title| csv_text(title).into_owned()))?;
+    writer.write_record(table.titles.iter().map(|title| csv_text(title).into_owned()))?;
     let zone = TimeZone::system();
-    for meter in rows.meters(only_missing) {
-        let fields = rows.cells(meter).into_iter().enumerate().map(|(column, cell)| match cell {
+    for row in table.rows {
+        let fields = row.into_iter().map(|cell| match cell {
             Cell::Empty => String::new(),
-            Cell::Text(text) if for_excel && (column == 0 || excel_would_change(&text)) => {
-                format!("{text}\t")
-            }
+            Cell::Id(id) if for_excel => format!("{}\t", csv_text(&id)),
+            Cell::Id(id) => csv_text(&id).into_owned(),
+            Cell::Text(text) if for_excel && excel_would_change(&text) => format!("{text}\t"),
             Cell::Text(text) => csv_text(&text).into_owned(),
             Cell::Number(number) if for_excel => number.to_string().replace('.', ","),
             Cell::Number(number) => number.to_string(),
@@ -31,7 +31,7 @@ pub(super) fn render(rows: &Rows, only_missing: bool, for_excel: bool) -> anyhow
         });
         writer.write_record(fields)?;
     }
-    Ok(writer.into_inner()?)
+    writer.into_inner().map_err(|error| error.into_error())
 }
 
 /// Excel makes numbers of `007` and `12e4` and dates of `1/2`, quoted or not. A tab after such text

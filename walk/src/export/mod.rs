@@ -1,93 +1,97 @@
-//! The billing file: one row for each meter.
+//! The billing file, the map and the next route.
 
 mod csv;
+mod destination;
 mod json;
+mod next_route;
 mod rows;
+mod table;
 mod xlsx;
 
-use std::fs::{self, File};
-use std::io::{self, Write};
-use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use anyhow::Context;
-
-use super::Round;
-use rows::Rows;
+use jiff::civil::Date;
 use wmbus_telegram::keys::Redactor;
 
-#[derive(Clone, Copy, Debug)]
-enum Format {
+pub use destination::Destination;
+
+use crate::billing::{Assessor, Freshness, Medians};
+use crate::meter::Meter;
+use crate::position::TrackPoint;
+use crate::route::Columns;
+use rows::Rows;
+
+/// The kind of file that an export is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Format {
+    /// Comma-separated, unless it is for Excel.
     Csv,
+    /// A workbook.
     Xlsx,
+    /// One document.
     Json,
+    /// The meters as points, and the track.
+    GeoJson,
 }
 
-/// A file to export to, whose name gives the format. `-` is CSV on stdout.
-#[derive(Clone, Debug)]
-pub struct Destination {
-    pub path: PathBuf,
-    format: Format,
+/// What goes into an export.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Scope {
+    /// One row for each meter.
+    #[default]
+    All,
+    /// Only the meters without a reading.
+    Missing,
+    /// The route of the next period, which is CSV or xlsx.
+    NextRoute,
 }
 
 /// What goes into an export, and how.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Style {
-    pub only_missing: bool,
+    /// Which rows and columns.
+    pub scope: Scope,
     /// CSV with semicolons and decimal commas.
     pub for_excel: bool,
 }
 
-impl Destination {
-    pub fn new(path: PathBuf) -> Result<Self, &'static str> {
-        let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
-        let format = match extension.to_str() {
-            Some("csv") => Format::Csv,
-            Some("xlsx") => Format::Xlsx,
-            Some("json") => Format::Json,
-            _ if path == Path::new("-") => Format::Csv,
-            _ => {
-                return Err("the name must end in .csv, .xlsx or .json, or be - for CSV on stdout");
+/// Why there is no export.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct ExportError(String);
+
+/// A round at one moment, from [`Round::snapshot`](crate::Round::snapshot).
+pub struct Snapshot {
+    pub(crate) meters: Vec<Arc<Meter>>,
+    pub(crate) columns: Arc<Columns>,
+    pub(crate) is_survey: bool,
+    pub(crate) billing_date: Option<Date>,
+    pub(crate) freshness: Freshness,
+    pub(crate) redactor: Arc<Redactor>,
+    pub(crate) track: Vec<TrackPoint>,
+}
+
+impl Snapshot {
+    /// The bytes of an export.
+    pub fn export(&self, format: Format, style: Style) -> Result<Vec<u8>, ExportError> {
+        let Self { billing_date, freshness, is_survey, .. } = *self;
+        let medians = &Medians::of(self.meters.iter().map(Arc::as_ref), billing_date);
+        let rows = Rows::new(self, Assessor { billing_date, freshness, medians, is_survey });
+        let only_missing = style.scope == Scope::Missing;
+        let table = || match style.scope {
+            Scope::NextRoute => next_route::table(self),
+            _ => rows.table(only_missing),
+        };
+        let content = match (format, style.scope) {
+            (Format::Csv, _) => csv::render(table(), style.for_excel),
+            (Format::Xlsx, Scope::All) => {
+                xlsx::render(vec![table(), rows.table(true)]).map_err(std::io::Error::other)
             }
+            (Format::Xlsx, _) => xlsx::render(vec![table()]).map_err(std::io::Error::other),
+            (_, Scope::NextRoute) => return Err(ExportError("a route is CSV or xlsx".into())),
+            (Format::Json, _) => json::render(&rows, only_missing),
+            (Format::GeoJson, _) => json::render_geo(&rows, only_missing),
         };
-        Ok(Self { path, format })
-    }
-
-    pub fn is_stdout(&self) -> bool {
-        self.path == Path::new("-")
-    }
-
-    pub fn folder(&self) -> &Path {
-        self.path.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."))
-    }
-
-    pub fn write(&self, round: &Round, redactor: &Redactor, style: Style) -> anyhow::Result<()> {
-        let rows = Rows::new(&round.ledger, redactor);
-        let failed = || format!("cannot export to {}", self.path.display());
-        let content = match self.format {
-            Format::Csv => csv::render(&rows, style.only_missing, style.for_excel),
-            Format::Xlsx => xlsx::render(&rows, style.only_missing),
-            Format::Json => json::render(&rows, style.only_missing),
-        };
-        let content = content.with_context(failed)?;
-        if self.is_stdout() {
-            return Ok(io::stdout().write_all(&content)?);
-        }
-        self.replace_file(&content).with_context(failed)
-    }
-
-    /// Half a billing file looks like a whole one, so the name appears only once all is written.
-    fn replace_file(&self, content: &[u8]) -> io::Result<()> {
-        let path = fs::canonicalize(&self.path).unwrap_or_else(|_| self.path.clone());
-        if path.exists() && !path.is_file() {
-            return fs::write(path, content);
-        }
-        let draft = path.with_added_extension(format!("{}.part", std::process::id()));
-        let write = || {
-            let mut file = File::create(&draft)?;
-            file.write_all(content)?;
-            file.sync_all()?;
-            fs::rename(&draft, &path)
-        };
-        write().inspect_err(|_| _ = fs::remove_file(&draft))
+        content.map_err(|error| ExportError(error.to_string()))
     }
 }

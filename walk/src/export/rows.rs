@@ -1,130 +1,131 @@
 //! The columns of an export, and each meter's cells.
 
-use std::borrow::Cow;
 use std::collections::HashSet;
 
 use jiff::Timestamp;
-use rust_decimal::Decimal;
 
+use super::Snapshot;
+use super::table::{Cell, Table};
 use crate::amount::Amount;
-use crate::consumption::{Flag, Norms, consumption};
-use crate::ledger::Ledger;
+use crate::billing::{Assessor, Flag};
 use crate::meter::Meter;
-use crate::observation::State;
-use crate::titles::{CARRIED_PREFIX, COLUMNS};
-use wmbus_telegram::keys::Redactor;
+use crate::state::State;
+use crate::titles::{CARRIED_PREFIX, CLOSING_COLUMNS, CLOSING_PREFIX, COLUMNS};
 
-pub(super) enum Cell<'a> {
-    Empty,
-    Text(Cow<'a, str>),
-    Number(Decimal),
-    Time(Timestamp),
-    List(Vec<&'a str>),
-}
-
-fn text<'a>(text: impl Into<Cow<'a, str>>) -> Cell<'a> {
-    let text = text.into();
-    if text.is_empty() { Cell::Empty } else { Cell::Text(text) }
-}
-
-fn shown<'a>(value: Option<impl ToString>) -> Cell<'a> {
-    value.map_or(Cell::Empty, |value| text(value.to_string()))
-}
-
-fn number<'a>(number: Option<Decimal>) -> Cell<'a> {
-    number.map_or(Cell::Empty, Cell::Number)
-}
-
-fn decibels<'a>(level: Option<f32>) -> Cell<'a> {
-    number(
-        level
-            .and_then(|level| Decimal::try_from(level).ok())
-            .map(|level| level.round_dp(1).normalize()),
-    )
-}
-
-/// A round as a table.
+/// A round as the rows of its export.
 pub(super) struct Rows<'a> {
-    ledger: &'a Ledger,
-    norms: Norms,
-    /// Keys may have become known since the route and the notes were stored.
-    redactor: &'a Redactor,
+    pub snapshot: &'a Snapshot,
+    assessor: Assessor<'a>,
     /// The titles of the route's own columns, which follow [`COLUMNS`].
     pub carried: Vec<String>,
+    closing: Vec<String>,
+}
+
+/// The cells of one meter, by the three groups of columns.
+pub(super) struct Row<'a> {
+    pub opening: [Cell<'a>; COLUMNS.len()],
+    pub carried: Vec<Cell<'a>>,
+    pub closing: [Cell<'a>; CLOSING_COLUMNS.len()],
 }
 
 impl<'a> Rows<'a> {
-    pub fn new(ledger: &'a Ledger, redactor: &'a Redactor) -> Self {
+    pub fn new(snapshot: &'a Snapshot, assessor: Assessor<'a>) -> Self {
         let mut taken: HashSet<String> = COLUMNS.map(String::from).into();
-        let distinct = |title: &String| {
-            let mut title = redactor.redact(title);
+        let mut distinct = |title: &str, prefix| {
+            let mut title = snapshot.redactor.redact(title);
             while !taken.insert(title.to_lowercase()) {
-                title.insert_str(0, CARRIED_PREFIX);
+                title.insert_str(0, prefix);
             }
             title
         };
-        let carried = ledger.columns.iter().map(distinct).collect();
-        Self { ledger, norms: Norms::of(&ledger.meters), redactor, carried }
+        let carried =
+            snapshot.columns.carried.iter().map(|it| distinct(it, CARRIED_PREFIX)).collect();
+        let closing = CLOSING_COLUMNS.iter().map(|it| distinct(it, CLOSING_PREFIX)).collect();
+        Self { snapshot, assessor, carried, closing }
     }
 
-    pub fn titles(&self) -> impl Iterator<Item = &str> {
-        COLUMNS.into_iter().chain(self.carried.iter().map(String::as_str))
+    pub fn meters(&self, only_missing: bool) -> impl Iterator<Item = &'a Meter> + use<'a> {
+        let is_survey = self.snapshot.is_survey;
+        let is_missing = move |it: &Meter| (it.on_route || is_survey) && !it.state().is_done();
+        self.snapshot
+            .meters
+            .iter()
+            .map(|it| &**it)
+            .filter(move |it| !only_missing || is_missing(it))
     }
 
-    pub fn meters(&self, only_missing: bool) -> impl Iterator<Item = &'a Meter> {
-        let is_missing = |meter: &Meter| self.ledger.counts(meter) && !meter.state().is_done();
-        self.ledger.meters.iter().filter(move |meter| !only_missing || is_missing(meter))
+    pub fn table(&'a self, only_missing: bool) -> Table<'a> {
+        let flatten =
+            |row: Row<'a>| row.opening.into_iter().chain(row.carried).chain(row.closing).collect();
+        Table {
+            name: if only_missing { "Missing" } else { "Readings" },
+            titles: [&COLUMNS.map(String::from)[..], &self.carried, &self.closing].concat(),
+            rows: Box::new(self.meters(only_missing).map(|meter| self.row(meter)).map(flatten)),
+        }
     }
 
-    /// One cell for each title.
-    pub fn cells(&self, meter: &'a Meter) -> Vec<Cell<'a>> {
-        let (state, sender, unit) = (meter.state(), meter.sender(), meter.unit());
-        let frame = meter.sighting().map(|sighting| &sighting.best);
-        let reception = frame.map(|frame| frame.reception);
+    pub fn row(&self, meter: &'a Meter) -> Row<'a> {
+        let (state, unit, assessment) = (meter.state(), meter.unit(), self.assessor.assess(meter));
+        let (source, exchange) = (meter.source(), meter.typed.exchange());
+        let reception = source.map(|source| source.result.reception);
         // All numbers of a row are in its one unit.
-        let in_unit = |amount: &&Amount| amount.unit.is_none() || amount.unit.as_deref() == unit;
+        let in_unit = |amount: &&Amount| {
+            amount.unit.is_none() || unit.is_none() || amount.unit.as_deref() == unit
+        };
+        let value =
+            |amount: Option<&Amount>| Cell::number(amount.filter(in_unit).map(|it| it.value));
         let billing = meter.reading().and_then(|reading| reading.billing.as_ref());
         let billing = billing.filter(|billing| in_unit(&&billing.amount));
-        let mut flags = self.norms.flags(meter);
-        flags.extend((!self.ledger.counts(meter)).then_some(Flag::NotOnRoute));
-        let time = match state {
-            State::Manual => meter.typed.as_ref().map(|(_, time)| *time),
-            _ => reception.and_then(|reception| reception.time),
-        };
-        let source = match state {
+        let time = meter.time().or(reception.and_then(|reception| reception.time));
+        let origin = match state {
             State::Read => "radio",
-            State::Manual => "manual",
-            _ if !meter.note.is_empty() => "manual",
+            _ if state == State::Manual || !meter.typed.note.is_empty() => "manual",
             _ => "",
         };
-        let written = |cell: &str| text(self.redactor.redact(cell));
-        let own: [Cell; COLUMNS.len()] = [
-            shown(Some(meter.stop.id)),
+        // Keys may have become known since the route and the notes were stored.
+        let clean = |cell: &str| self.snapshot.redactor.redact(cell);
+        let written = |cell: &str| Cell::text(clean(cell));
+        let opening = [
+            Cell::id(clean(&meter.label())),
             written(&meter.stop.address),
             written(&meter.stop.flat),
-            text(state.name()),
-            number(meter.total().map(|total| total.value)),
-            shown(unit),
-            number(billing.map(|billing| billing.amount.value)),
-            shown(billing.and_then(|billing| billing.date.as_ref())),
-            number(meter.stop.previous.as_ref().filter(in_unit).map(|previous| previous.value)),
-            number(consumption(meter)),
-            Cell::List(flags.into_iter().map(Flag::name).collect()),
+            Cell::text(state.name()),
+            value(meter.total()),
+            Cell::shown(unit),
+            value(billing.map(|billing| &billing.amount)),
+            Cell::shown(billing.and_then(|billing| billing.date.as_ref())),
+            value(meter.stop.previous.as_ref()),
+            Cell::number(assessment.bill.consumption),
+            Cell::List(assessment.flags.iter().copied().map(Flag::name).collect()),
             Cell::List(meter.alarms().iter().map(String::as_str).collect()),
             time.and_then(|time| Timestamp::from_second(time.as_second()).ok())
                 .map_or(Cell::Empty, Cell::Time),
-            text(source),
-            written(&meter.note),
-            shown(sender.map(|sender| sender.manufacturer)),
-            shown(sender.map(|sender| sender.device_type)),
-            shown(reception.map(|reception| reception.mode)),
-            decibels(reception.map(|reception| reception.rssi_dbfs)),
-            decibels(reception.map(|reception| reception.snr_db)),
-            shown(meter.detail()),
-            frame.map_or(Cell::Empty, |frame| text(&frame.frame)),
+            Cell::text(origin),
+            written(&meter.typed.note),
+            Cell::shown(source.map(|source| source.sender.manufacturer)),
+            Cell::shown(source.map(|source| source.sender.device_type)),
+            Cell::shown(reception.map(|reception| reception.mode)),
+            Cell::rounded(reception.map(|reception| reception.rssi_dbfs), 1),
+            Cell::rounded(reception.map(|reception| reception.snr_db), 1),
+            Cell::shown(assessment.detail.as_ref()),
+            source.map_or(Cell::Empty, |source| Cell::text(&source.result.frame)),
         ];
         let carried = (0..self.carried.len())
             .map(|column| meter.stop.cells.get(column).map_or(Cell::Empty, |cell| written(cell)));
-        own.into_iter().chain(carried).collect()
+        let (end, heard_at) = (assessment.bill.end.as_ref(), meter.heard_at());
+        let closing = [
+            Cell::shown(meter.reading().and_then(|reading| reading.protection())),
+            Cell::shown(meter.name.as_ref()),
+            value(end.map(|end| &end.mark.amount)),
+            Cell::shown(end.and_then(|end| end.mark.date)),
+            Cell::shown(end.map(|end| end.origin)),
+            exchange.map_or(Cell::Empty, |_| Cell::id(clean(&meter.listed_label()))),
+            value(exchange.map(|exchange| &exchange.final_reading)),
+            value(exchange.map(|exchange| &exchange.first_reading)),
+            Cell::shown(exchange.map(|exchange| exchange.date)),
+            Cell::degrees(heard_at.map(|position| position.latitude)),
+            Cell::degrees(heard_at.map(|position| position.longitude)),
+        ];
+        Row { opening, carried: carried.collect(), closing }
     }
 }

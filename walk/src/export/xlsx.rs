@@ -1,43 +1,43 @@
-//! A workbook with a sheet of all meters and a sheet of those that are missing.
+//! A workbook with a sheet for each table.
 
 use jiff::tz::TimeZone;
 use rust_decimal::Decimal;
 use rust_xlsxwriter::{ExcelDateTime, Format, Workbook, Worksheet, XlsxError};
 
-use super::rows::{Cell, Rows};
+use super::table::{Cell, Table};
 
 const MAX_COLUMN_PIXELS: u32 = 280;
 /// A spreadsheet's numbers keep 15 digits.
 const EXACT_BELOW: u128 = 10_u128.pow(15);
 
-pub(super) fn render(rows: &Rows, only_missing: bool) -> anyhow::Result<Vec<u8>> {
+pub(super) fn render(tables: Vec<Table>) -> Result<Vec<u8>, XlsxError> {
     let mut workbook = Workbook::new();
-    if !only_missing {
-        fill(workbook.add_worksheet().set_name("Readings")?, rows, false)?;
+    for table in tables {
+        fill(workbook.add_worksheet().set_name(table.name)?, table)?;
     }
-    fill(workbook.add_worksheet().set_name("Missing")?, rows, true)?;
-    Ok(workbook.save_to_buffer()?)
+    workbook.save_to_buffer()
 }
 
-fn fill(sheet: &mut Worksheet, rows: &Rows, only_missing: bool) -> Result<(), XlsxError> {
+fn fill(sheet: &mut Worksheet, table: Table) -> Result<(), XlsxError> {
     let bold = Format::new().set_bold();
     // Keeps text as text even when someone edits the cell.
     let as_text = Format::new().set_num_format("@");
     let as_time = Format::new().set_num_format("yyyy-mm-dd hh:mm");
     let zone = TimeZone::system();
     let (mut last_row, mut last_column) = (0, 0);
-    for (column, title) in (0..=u16::MAX).zip(rows.titles()) {
+    for (column, title) in (0..=u16::MAX).zip(&table.titles) {
         sheet.write_string_with_format(0, column, title, &bold)?;
         last_column = column;
     }
-    for (row, meter) in (1..).zip(rows.meters(only_missing)) {
+    for (row, cells) in (1..).zip(table.rows) {
         last_row = row;
-        for (column, cell) in (0..=u16::MAX).zip(rows.cells(meter)) {
+        for (column, cell) in (0..=u16::MAX).zip(cells) {
             match cell {
                 Cell::Empty => continue,
                 Cell::List(names) if names.is_empty() => continue,
                 Cell::List(names) => sheet.write_string(row, column, names.join(" ")),
                 Cell::Text(text) => sheet.write_string_with_format(row, column, text, &as_text),
+                Cell::Id(id) => sheet.write_string_with_format(row, column, id, &as_text),
                 Cell::Number(number) => match exact_float(number) {
                     Some(float) => sheet.write_number(row, column, float),
                     None => {
@@ -56,7 +56,7 @@ fn fill(sheet: &mut Worksheet, rows: &Rows, only_missing: bool) -> Result<(), Xl
     }
     sheet.autofilter(0, 0, last_row, last_column)?.set_freeze_panes(1, 1)?;
     sheet.set_autofit_max_width(MAX_COLUMN_PIXELS).autofit();
-    if let Some((column, _)) = (0..=u16::MAX).zip(rows.titles()).find(|(_, title)| *title == "time")
+    if let Some((column, _)) = (0..=u16::MAX).zip(&table.titles).find(|(_, title)| *title == "time")
     {
         // Fitting allows only for a date, and a time that does not fit shows as ####.
         sheet.set_column_width(column, 17)?;

@@ -1,139 +1,243 @@
 //! What each column of a route file holds.
 
-use std::collections::HashSet;
+use std::cmp::Reverse;
 
-use crate::amount::{Amount, WrittenUnit, doubtful_mark, evident_mark};
-use crate::titles::{CARRIED_PREFIX, COLUMNS};
 use wmbus_telegram::keys::files::list::KeyColumns;
-use wmbus_telegram::table::columns::{MeterList, fold, is_among};
-use wmbus_telegram::table::{Problem, Row};
+use wmbus_telegram::table::{Medium, MeterList, Role, Row, Title, Word, fold, is_among};
 
-// Titles are compared in the form that `fold` gives. Earlier ones are preferred.
-const ADDRESS_TITLES: &str = "address streetaddress adresse anschrift adres indirizzo direccion \
-    street strasse ulica rue building gebaude liegenschaft objekt budynek location standort";
-const HOUSE_TITLES: &str = "housenumber houseno house hausnummer hausnr nrdomu numerdomu nrbudynku";
-const FLAT_TITLES: &str = "flat flatno flatnumber apartment apartmentno apt wohnung wohnungsnummer \
-    wohnungsnr whg we lokal nrlokalu mieszkanie nrmieszkania appartement unit";
-const PREVIOUS_TITLES: &str = "previous previousreading previousvalue previoustotal prev \
-    prevreading lastreading lastvalue oldreading priorreading vorjahresstand vorjahr vorstand vorwert \
-    alterstand altstand letzterstand alterzahlerstand letzterzahlerstand zahlerstandalt \
-    poprzedniodczyt odczytpoprzedni poprzednistan stanpoprzedni ostatniodczyt ancienindex";
-const UNIT_TITLES: &str = "unit units uom einheit jednostka jm unite";
+use super::previous::unit_in;
+use crate::amount::{Amount, WrittenUnit};
+use crate::dates::parse_date;
+use crate::titles::{self, CARRIED_PREFIX, COLUMNS};
+
+/// The roles that are looked for, in an order in which no title is taken from its better use.
+const ROLES: [Role; 14] = [
+    Role::Unit,
+    Role::PreviousDate,
+    Role::Previous,
+    Role::CarriedOver,
+    Role::Address,
+    Role::Flat,
+    Role::House,
+    Role::Make,
+    Role::Medium,
+    Role::HeardLatitude,
+    Role::HeardLongitude,
+    Role::Latitude,
+    Role::Longitude,
+    Role::Name,
+];
+
+/// One column of the route. Where a row holds several meters, it may be one of the file for each.
+pub(super) struct Column {
+    pub role: Option<Role>,
+    pub title: String,
+    /// For each meter of a row, where its cell is.
+    pub sources: Vec<Option<usize>>,
+    /// Whether it goes to the export as it is.
+    pub is_carried: bool,
+}
 
 pub(super) struct Layout {
     pub keys: KeyColumns,
-    pub address: Option<usize>,
-    /// The house number, where the address is only a street.
-    pub house: Option<usize>,
-    pub flat: Option<usize>,
-    pub previous: Option<usize>,
-    /// The columns that go to the export as they are.
-    pub carried: Vec<usize>,
-    unit_column: Option<usize>,
-    unit_in_title: Option<WrittenUnit>,
-    decimal_mark: char,
-    /// The first line whose previous reading rests on a guess at the decimal mark.
-    doubtful_line: Option<usize>,
-    is_export: bool,
+    /// From left to right.
+    pub columns: Vec<Column>,
+    /// Columns that could as well have been the previous readings.
+    pub rivals_of_previous: Vec<usize>,
+    pub is_export: bool,
 }
 
 impl Layout {
     pub fn find(list: &MeterList) -> Self {
-        let keys = KeyColumns::find(list);
-        let mut free: Vec<usize> = (0..list.width())
-            .filter(|&column| column != list.id_column && !keys.contains(column))
-            .collect();
-        // One known unit is enough, as most rows may be allocators. But these titles also stand over
-        // flats, where L is the one on the left and KG a German basement.
-        let is_unit = |cell: &str| WrittenUnit::parse(cell).is_some();
-        let is_no_flat = |cell: &str| is_unit(cell) && !is_among(&fold(cell), "l kg");
-        let unit_column = free.iter().copied().find(|&column| {
-            is_among(&fold(list.title(column)), UNIT_TITLES)
-                && (list.rows().any(|row| is_no_flat(row.cell(column)))
-                    || list.mostly(column, is_unit))
-        });
-        free.retain(|&column| Some(column) != unit_column);
-
-        let mut take = |titles: &str| {
-            let names: Vec<String> =
-                free.iter().map(|&column| fold(without_unit(list.title(column)))).collect();
-            let place =
-                titles.split(' ').find_map(|title| names.iter().position(|name| name == title))?;
-            Some(free.remove(place))
-        };
-        let (address, flat, previous) =
-            (take(ADDRESS_TITLES), take(FLAT_TITLES), take(PREVIOUS_TITLES));
-        let house = address.and_then(|_| take(HOUSE_TITLES));
-
-        free.extend(unit_column);
-        free.sort_unstable();
-        let is_export = is_export(list);
+        let (keys, is_export) = (KeyColumns::find(list), is_export(list));
+        let mut layout =
+            Self { keys, columns: Vec::new(), rivals_of_previous: Vec::new(), is_export };
+        let secret = [KeyColumns::detect(list), layout.keys.columns().to_vec()].concat();
+        let mut free = list.open_columns();
+        free.retain(|column| !secret.contains(column));
         let is_filled = |column| list.rows().any(|row| !row.cell(column).is_empty());
-        free.retain(|&column| match list.title(column) {
-            "" => is_filled(column),
-            "note" if is_export => is_filled(column),
-            // The last visit's results would pass for the office's word on make and type.
-            title => !(is_export && COLUMNS.contains(&title)),
-        });
-        let (decimal_mark, doubtful_line) =
-            previous.map_or(('.', None), |column| decimal_mark(list, column));
-        let unit_in_title = previous.and_then(|column| unit_in(list.title(column)));
-        Self {
-            keys,
-            address,
-            house,
-            flat,
-            previous,
-            carried: free,
-            unit_column,
-            unit_in_title,
-            decimal_mark,
-            doubtful_line,
-            is_export,
+        let results = if is_export { result_columns(list) } else { Vec::new() };
+        free.retain(|column| !results.contains(column));
+        free.retain(|&column| !list.title(column).is_empty() || is_filled(column));
+
+        layout.add(list, Role::Id, list.meters.iter().map(|meter| Some(meter.id)).collect());
+        for depth in 0..list.meters.iter().map(|meter| meter.serials.len()).max().unwrap_or(0) {
+            let serials = list.meters.iter().map(|meter| meter.serials.get(depth).copied());
+            layout.add(list, Role::Serial, serials.collect());
         }
+        for role in ROLES {
+            free.retain(|&column| !layout.uses(column));
+            let chosen = list.chosen(role);
+            let likely = chosen.clone().unwrap_or_else(|| layout.candidates(list, role, &free));
+            let sources = match &chosen {
+                Some(chosen) if chosen.len() == list.meters.len() => {
+                    chosen.iter().copied().map(Some).collect()
+                }
+                _ if is_of_the_row(role) => vec![likely.first().copied(); list.meters.len()],
+                _ => match (list.pair(&likely), &likely[..]) {
+                    // One date, unit or make may stand for all meters of a row, but no reading does.
+                    (paired, &[only]) if paired.iter().all(Option::is_none) && is_shared(role) => {
+                        vec![Some(only); paired.len()]
+                    }
+                    (paired, _) => paired,
+                },
+            };
+            layout.add(list, role, sources);
+            if role == Role::Previous {
+                layout.rivals_of_previous =
+                    likely.into_iter().filter(|it| !layout.uses(*it)).collect();
+            }
+        }
+        // The titles say what each meter of a row measures, which a list of one meter a row cannot.
+        if list.meters.len() > 1
+            && list.meters.iter().any(|meter| meter.medium().is_some())
+            && layout.source(Role::Medium, 0).is_none()
+        {
+            let (role, sources) = (Some(Role::Medium), vec![None; list.meters.len()]);
+            layout.columns.push(Column { role, title: "medium".into(), sources, is_carried: true });
+        }
+
+        free.retain(|&column| !layout.uses(column));
+        for column in free {
+            let (title, sources) =
+                (layout.title(list, column), vec![Some(column); list.meters.len()]);
+            layout.columns.push(Column { role: None, title, sources, is_carried: true });
+        }
+        let leftmost = |column: &Column| column.sources.iter().flatten().min().copied();
+        layout.columns.sort_by_key(|column| leftmost(column).unwrap_or(usize::MAX));
+        layout
+    }
+
+    fn add(&mut self, list: &MeterList, role: Role, sources: Vec<Option<usize>>) {
+        let Some(&first) = sources.iter().flatten().next() else { return };
+        let is_one_column = sources.iter().all(|source| *source == Some(first));
+        let is_carried = match role {
+            Role::Id | Role::Address | Role::House | Role::Previous => false,
+            Role::HeardLatitude | Role::HeardLongitude => false,
+            Role::Flat => list.is_titled(first, |title| title.is(&[Word::Floor], &[Word::Number])),
+            Role::Unit => !(self.is_export && list.title(first) == "unit"),
+            _ => true,
+        };
+        let title = match list.title(first) {
+            title if is_one_column && (is_carried || !title.is_empty()) => self.title(list, first),
+            _ => role.to_string(),
+        };
+        self.columns.push(Column { role: Some(role), title, sources, is_carried });
+    }
+
+    fn uses(&self, source: usize) -> bool {
+        self.columns.iter().any(|column| column.sources.contains(&Some(source)))
+    }
+
+    /// Where the file has what `role` stands for, for one meter of a row.
+    pub fn source(&self, role: Role, meter: usize) -> Option<usize> {
+        self.columns.iter().find(|column| column.role == Some(role))?.sources[meter]
+    }
+
+    pub fn cell<'a>(&self, row: &'a Row, role: Role, meter: usize) -> &'a str {
+        self.source(role, meter).map_or("", |column| row.cell(column))
     }
 
     /// A column's title as the office wrote it.
-    pub fn title<'a>(&self, list: &'a MeterList, column: usize) -> &'a str {
-        let title = list.title(column);
+    fn title(&self, list: &MeterList, column: usize) -> String {
         let was_taken = |title: &&str| self.is_export && COLUMNS.contains(&&*title.to_lowercase());
-        title.strip_prefix(CARRIED_PREFIX).filter(was_taken).unwrap_or(title)
+        match list.title(column) {
+            "" => format!("column_{}", column + 1),
+            title => title.strip_prefix(CARRIED_PREFIX).filter(was_taken).unwrap_or(title).into(),
+        }
     }
 
-    pub fn previous(&self, row: &Row) -> Option<Amount> {
-        let unit = self.unit_column.and_then(|column| WrittenUnit::parse(row.cell(column)));
-        Amount::parse(row.cell(self.previous?), self.decimal_mark, unit.or(self.unit_in_title))
+    /// The columns among `free` that may have a role, the likeliest first.
+    fn candidates(&self, list: &MeterList, role: Role, free: &[usize]) -> Vec<usize> {
+        let rank = |&column: &usize| {
+            let title = Title::new(list.title(column));
+            let rank =
+                self.likelihoods(list, role, column, &title).iter().position(|&fits| fits)?;
+            Some((rank, Reverse(title.year), column))
+        };
+        let mut ranked: Vec<_> = free.iter().filter_map(rank).collect();
+        ranked.sort_unstable();
+        ranked.into_iter().map(|(.., column)| column).collect()
     }
 
-    /// What had to be guessed or assumed, each at the first line that it applies to.
-    pub fn remarks(&self, list: &MeterList, file: &str) -> Vec<Problem> {
-        let mut remarks = Vec::from_iter(self.doubtful_line.map(|line| {
-            (line, format!(
-                "previous readings such as this one could be decimals or thousands; taking {:?} for the decimal mark",
-                self.decimal_mark
-            ))
-        }));
-        if let Some(column) = self.unit_column {
-            let mut seen = HashSet::new();
-            let unknown = list.rows().filter(|row| {
-                !matches!(row.cell(column), "" | "-")
-                    && self.previous(row).is_some_and(|previous| previous.unit.is_none())
-                    && seen.insert(row.cell(column))
-            });
-            let remark = "this unit is not known; previous readings with it are not converted";
-            remarks.extend(unknown.map(|row| (row.line, remark.into())));
+    /// The ways in which a column can have a role, the surest first, and whether it does.
+    fn likelihoods(&self, list: &MeterList, role: Role, column: usize, title: &Title) -> Vec<bool> {
+        use Word::*;
+        let holds = |test: fn(&str) -> bool| list.mostly(column, test);
+        let holds_numbers = || holds(|cell| Amount::parse(cell, '.', None).is_some());
+        let holds_dates = || holds(|cell| parse_date(cell).is_some());
+        let is_of_reading = |needed| title.is(needed, &[Meter, Symbol]);
+        let coordinate = |words| vec![title.is(words, &[Geographic])];
+        match role {
+            Role::Unit => {
+                // One known unit is enough, as most rows may be allocators. But these titles also
+                // stand over flats, where L is the one on the left and KG a German basement.
+                let is_unit = |cell: &str| WrittenUnit::parse(cell).is_some();
+                let is_no_flat = |cell: &str| is_unit(cell) && !is_among(&fold(cell), "l kg");
+                let has_units = || list.rows().any(|row| is_no_flat(row.cell(column)));
+                vec![
+                    self.is_export && list.title(column) == "unit",
+                    title.is(&[Unit, Previous], &[Reading]),
+                    is_unit_title(title) && (has_units() || list.mostly(column, is_unit)),
+                    title.medium().is_none()
+                        && !title.is(&[Kind], &[Meter])
+                        && list.mostly(column, |it| is_no_flat(it) && Medium::named(it).is_none()),
+                ]
+            }
+            Role::PreviousDate => vec![
+                title.is(&[Previous, Date], &[Reading, Meter]),
+                title.is(&[Previous, Reading], &[]) && holds_dates(),
+            ],
+            Role::Previous => vec![
+                fold(list.title(column)) == "previous",
+                is_of_reading(&[Previous, Reading]),
+                title.is(&[Previous], &[Symbol])
+                    && (holds_numbers() || unit_in(list.title(column)).is_some()),
+                is_of_reading(&[Reading]) && title.year.is_some() && holds_numbers(),
+            ],
+            Role::CarriedOver => vec![title.is(&[CarriedOver], &[])],
+            Role::Address => vec![
+                title.is(&[Address], &[Street, Building, Meter]),
+                title.is(&[Street], &[Name, House, Number]),
+                title.is(&[Building], &[]),
+            ],
+            Role::House => match self.source(Role::Address, 0) {
+                Some(street) => vec![
+                    title.is(&[House], &[Number]),
+                    title.is_any(&[Number], &[Building, Street], &[]),
+                    title.is(&[Number], &[]) && column == street + 1,
+                ],
+                None => Vec::new(),
+            },
+            Role::Flat => vec![
+                title.is(&[Flat], &[Number, Floor, House]) && !is_unit_title(title),
+                title.is(&[Flat], &[Number]),
+                title.is(&[Floor], &[Number]),
+            ],
+            Role::Make => vec![title.is(&[Make], &[Meter, Radio])],
+            Role::Medium => {
+                vec![title.is(&[Kind], &[Meter]) && holds(|cell| Medium::named(cell).is_some())]
+            }
+            Role::Latitude => coordinate(&[Latitude]),
+            Role::Longitude => coordinate(&[Longitude]),
+            Role::HeardLatitude => coordinate(&[Heard, Latitude]),
+            Role::HeardLongitude => coordinate(&[Heard, Longitude]),
+            // "Name" in a route is the tenant's.
+            Role::Id | Role::Serial | Role::Key | Role::Name => Vec::new(),
         }
-        if self.is_export
-            && let Some(column) = (0..list.width()).find(|&column| list.title(column) == "total")
-            && let Some(row) = list.rows().find(|row| !row.cell(column).is_empty())
-        {
-            let remark = "this is an export, and its totals are not used; for a new billing period, \
-                          move them to the column \"previous\"";
-            remarks.push((row.line, remark.into()));
-        }
-        let problem = |(line, remark)| Problem::new(list.sheet.place(file, line), remark);
-        remarks.into_iter().map(problem).collect()
     }
+}
+
+pub(crate) fn is_unit_title(title: &Title) -> bool {
+    title.is(&[Word::Unit], &[Word::Previous, Word::Reading, Word::Meter])
+}
+
+fn is_of_the_row(role: Role) -> bool {
+    matches!(role, Role::Address | Role::House | Role::Flat | Role::Latitude | Role::Longitude)
+}
+
+fn is_shared(role: Role) -> bool {
+    matches!(role, Role::PreviousDate | Role::Unit | Role::Make)
 }
 
 /// Whether a list is an export of ours, even one with some columns deleted or renamed.
@@ -142,33 +246,14 @@ fn is_export(list: &MeterList) -> bool {
     3 * ours.count() > 2 * COLUMNS.len()
 }
 
-/// Takes the unit off a title such as `previous_m3`. One in brackets is left to `fold`.
-fn without_unit(title: &str) -> &str {
-    let parts = title.rsplit_once([' ', '_']);
-    parts.filter(|(_, unit)| WrittenUnit::parse(unit).is_some()).map_or(title, |(name, _)| name)
-}
-
-/// The unit in a title such as `previous_m3` or `Last reading (MWh) 2025`.
-fn unit_in(title: &str) -> Option<WrittenUnit> {
-    title.split([' ', '_', ',', '(', ')', '[', ']', '（', '）']).find_map(WrittenUnit::parse)
-}
-
-/// The decimal mark for a column's numbers like `1.234`, and the first such line if it is a guess.
-fn decimal_mark(list: &MeterList, column: usize) -> (char, Option<usize>) {
-    let doubtful = list.rows().find_map(|row| Some((doubtful_mark(row.cell(column))?, row.line)));
-    let Some((mark, line)) = doubtful else { return ('.', None) };
-    // A workbook's numbers come with a point, whatever its cells of text have.
-    if list.sheet.name.is_some() && mark == '.' {
-        return (mark, None);
-    }
-    let numbers = list
-        .rows()
-        .map(|row| row.cell(column))
-        .filter(|cell| Amount::parse(cell, '.', None).is_some());
-    let mut evidence = numbers.filter_map(evident_mark);
-    match evidence.next() {
-        Some(evident) if evidence.all(|other| other == evident) => (evident, None),
-        None if list.sheet.decimal_mark == Some(mark) => (mark, None),
-        _ => (mark, Some(line)),
-    }
+/// The columns of an export that hold the last visit's results, which would pass for the office's
+/// word on make and type.
+fn result_columns(list: &MeterList) -> Vec<usize> {
+    let all: Vec<&str> = (0..list.width()).map(|column| list.title(column)).collect();
+    let is_result = |&column: &usize| match all[column] {
+        "address" | "flat" | "previous" | "unit" | "heard_latitude" | "heard_longitude" => false,
+        "note" => list.rows().all(|row| row.cell(column).is_empty()),
+        title => COLUMNS.contains(&title) || titles::is_closing_column(title, &all),
+    };
+    (0..list.width()).filter(is_result).collect()
 }

@@ -2,67 +2,56 @@
 //!
 //! It uses a rollback journal and not a write-ahead log, so that after every commit the one file
 //! holds everything, and can be copied to the office as it is.
+//!
+//! A file of format version 1 is read as it is, and migrated in the transaction of the first write.
+//! Looking at an old round or exporting it so leaves it as it was.
 
 mod error;
+mod frames;
 mod sql;
+mod tables;
 
+use std::cell::Cell;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use jiff::Timestamp;
-use rusqlite::{Connection, OpenFlags, OptionalExtension, Params, Row, params};
+use rusqlite::{Connection, OpenFlags, Params, Row};
 
-use super::meter::Entry;
-use super::observation::{Arrival, Observation, Sender};
-use super::route::{Route, Stop};
 use error::Cause;
 pub use error::RoundError;
-use sql::{Json, Text};
-use wmbus_telegram::records::{DeviceType, Manufacturer, MeterId};
-use wmbus_telegram::telegram::Reception;
+pub(crate) use tables::Setting;
 
 const APPLICATION_ID: i32 = i32::from_be_bytes(*b"wmbR");
-const SCHEMA_VERSION: i32 = 1;
+/// Each takes a file from the version of its index to the next.
+const MIGRATIONS: [&str; 2] = [include_str!("version-1.sql"), include_str!("version-2.sql")];
+const VERSION: usize = MIGRATIONS.len();
 /// How long to wait for another program that is writing the same file.
-const LOCK_PATIENCE: Duration = Duration::from_secs(30);
-/// Frames read at a time, so that a long round neither fills memory nor holds the file locked.
-const PAGE_FRAMES: i64 = 4096;
+const LOCK_TIMEOUT: Duration = Duration::from_secs(30);
 
-type Result<T, E = RoundError> = std::result::Result<T, E>;
-
-/// Something typed in, and for which meter.
-pub struct TypedEntry {
-    pub id: MeterId,
-    /// Tells meters of one id apart where there is no route.
-    pub sender: Option<Sender>,
-    pub time: Timestamp,
-    pub entry: Entry,
-}
+pub(crate) type Result<T, E = RoundError> = std::result::Result<T, E>;
 
 /// Writes gather in a transaction until [`commit`](Self::commit).
-pub(super) struct Store {
+pub(crate) struct Store {
     connection: Connection,
     path: PathBuf,
+    /// 0 for a database with nothing in it.
+    version: Cell<usize>,
 }
 
 impl Store {
     pub fn open_or_create(path: &Path) -> Result<Self> {
-        let store = Self::connect(path, OpenFlags::SQLITE_OPEN_CREATE)?;
-        if !store.has_schema()? {
-            store.begin()?;
-            // Another program may have been quicker.
-            if !store.has_schema()? {
-                store.run(include_str!("schema.sql"))?;
-                store.run(&format!("PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {SCHEMA_VERSION}"))?;
-            }
-            store.commit()?;
-        }
-        Ok(store)
+        Self::connect(path, OpenFlags::SQLITE_OPEN_CREATE)?.with_schema()
     }
 
     pub fn open_existing(path: &Path) -> Result<Self> {
         let store = Self::connect(path, OpenFlags::empty())?;
-        if store.has_schema()? { Ok(store) } else { Err(store.error(Cause::Empty)) }
+        if store.version.get() > 0 { Ok(store) } else { Err(store.error(Cause::Empty)) }
+    }
+
+    /// A store that is gone when it is dropped. Messages call it `path`.
+    pub fn in_memory(path: &Path) -> Result<Self> {
+        let connection = Connection::open_in_memory().map_err(|it| RoundError::new(path, it))?;
+        Self { connection, path: path.into(), version: Cell::new(0) }.with_schema()
     }
 
     fn connect(path: &Path, flags: OpenFlags) -> Result<Self> {
@@ -71,29 +60,42 @@ impl Store {
             std::path::absolute(path).map_err(|_| RoundError::new(path, Cause::Unreachable))?;
         let connection =
             Connection::open_with_flags(absolute, flags | OpenFlags::SQLITE_OPEN_READ_WRITE)
-                .and_then(|connection| connection.busy_timeout(LOCK_PATIENCE).map(|()| connection))
+                .and_then(|connection| connection.busy_timeout(LOCK_TIMEOUT).map(|()| connection))
                 .map_err(|error| RoundError::new(path, error))?;
-        let store = Self { connection, path: path.into() };
+        let store = Self { connection, path: path.into(), version: Cell::new(0) };
         // EXTRA also syncs the folder once the journal is gone; until then a power cut undoes a commit.
         store.run(
             "PRAGMA synchronous = EXTRA; PRAGMA fullfsync = ON; PRAGMA secure_delete = ON; \
              PRAGMA trusted_schema = OFF",
         )?;
+        store.version.set(store.read_version()?);
         Ok(store)
     }
 
-    /// False for a database with nothing in it, and an error for one that is not ours.
-    fn has_schema(&self) -> Result<bool> {
+    fn with_schema(self) -> Result<Self> {
+        if self.version.get() == 0 {
+            self.begin()?;
+            self.commit()?;
+        }
+        Ok(self)
+    }
+
+    /// An error for a database that is not ours, or too new.
+    fn read_version(&self) -> Result<usize> {
         let sql = "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_schema) \
                    FROM pragma_application_id, pragma_user_version";
         match self.query(sql, [], |row| <(i32, i32, i64)>::try_from(row))?[..] {
-            [(0, 0, 0)] => Ok(false),
-            [(APPLICATION_ID, SCHEMA_VERSION, _)] => Ok(true),
-            [(APPLICATION_ID, version, _)] if version > SCHEMA_VERSION => {
-                Err(self.error(Cause::Newer(version)))
+            [(0, 0, 0)] => Ok(0),
+            [(APPLICATION_ID, version @ 1.., _)] if version as usize <= VERSION => {
+                Ok(version as usize)
             }
+            [(APPLICATION_ID, version @ 1.., _)] => Err(self.error(Cause::Newer(version))),
             _ => Err(self.error(Cause::Foreign)),
         }
+    }
+
+    pub fn is_version_1(&self) -> bool {
+        self.version.get() == 1
     }
 
     pub fn path(&self) -> &Path {
@@ -105,129 +107,20 @@ impl Store {
         if self.connection.is_autocommit() { Ok(()) } else { self.run("COMMIT") }
     }
 
-    pub fn route(&self) -> Result<Route> {
-        let columns =
-            self.query("SELECT title FROM route_columns ORDER BY position", [], |row| row.get(0))?;
-        let sql = "SELECT meter, address, flat, previous, listed_twice, cells FROM route ORDER BY position";
-        let stops = self.query(sql, [], |row| {
-            let (Text(id), address, flat, Json(previous), listed_twice, Json(cells)) =
-                row.try_into()?;
-            Ok(Stop { id, address, flat, previous, listed_twice, cells })
-        })?;
-        Ok(Route { columns, stops })
-    }
-
-    pub fn set_route(&self, route: &Route) -> Result<()> {
-        self.write("DELETE FROM route_columns", [])?;
-        self.write("DELETE FROM route", [])?;
-        for title in &route.columns {
-            self.write("INSERT INTO route_columns (title) VALUES (?)", [title])?;
+    fn begin(&self) -> Result<()> {
+        if !self.connection.is_autocommit() {
+            return Ok(());
         }
-        for Stop { id, address, flat, previous, listed_twice, cells } in &route.stops {
-            let values =
-                params![Text(id), address, flat, Json(previous), listed_twice, Json(cells)];
-            self.write("INSERT INTO route VALUES (NULL, ?, ?, ?, ?, ?, ?)", values)?;
+        self.run("BEGIN IMMEDIATE")?;
+        if self.version.get() < VERSION {
+            // Another program may have been quicker.
+            MIGRATIONS[self.read_version()?..].iter().try_for_each(|sql| self.run(sql))?;
+            self.run(&format!(
+                "PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {VERSION}"
+            ))?;
+            self.version.set(VERSION);
         }
         Ok(())
-    }
-
-    /// Returns false if this very reception is stored already.
-    pub fn add_frame(&self, id: MeterId, arrival: &Arrival) -> Result<bool> {
-        let Arrival { frame, reception, recorded } = arrival;
-        let values = params![Text(id), Text(recorded), frame, reception.offset_s, Json(reception)];
-        Ok(self.write("INSERT OR IGNORE INTO frames VALUES (NULL, ?, ?, ?, ?, ?)", values)? > 0)
-    }
-
-    /// Visits the frames in the order in which they were stored.
-    pub fn each_frame(&self, mut visit: impl FnMut(MeterId, Arrival) -> Result<()>) -> Result<()> {
-        let sql = "SELECT id, meter, frame, offset_s, reception, recorded FROM frames WHERE id > ? ORDER BY id LIMIT ?";
-        let mut last_row = 0;
-        loop {
-            let page = self.query(sql, [last_row, PAGE_FRAMES], |row| {
-                let (row, Text(id), frame, offset_s, Json(reception), Text(recorded)) =
-                    row.try_into()?;
-                // JSON may change the last bit, and the frame would be new to the next merge.
-                let mut reception: Reception = reception;
-                reception.offset_s = offset_s;
-                Ok((row, id, Arrival { frame, reception, recorded }))
-            })?;
-            let Some(&(row, ..)) = page.last() else { return Ok(()) };
-            last_row = row;
-            page.into_iter().try_for_each(|(_, id, arrival)| visit(id, arrival))?;
-        }
-    }
-
-    /// When a frame or an entry was last stored.
-    pub fn last_activity(&self) -> Result<Option<Timestamp>> {
-        let sql = "SELECT * FROM (SELECT recorded FROM frames ORDER BY id DESC LIMIT 1) UNION ALL SELECT time FROM entries";
-        let times = self.query(sql, [], |row| row.get::<_, Text<Timestamp>>(0))?;
-        Ok(times.into_iter().map(|time| time.0).max())
-    }
-
-    pub fn results(&self) -> Result<Vec<(Sender, Observation)>> {
-        self.query(
-            "SELECT meter, manufacturer, device_type, result FROM results ORDER BY rowid",
-            [],
-            |row| {
-                let (Text(id), manufacturer, device_type, Json(result)) = row.try_into()?;
-                Ok((sender(id, manufacturer, device_type), result))
-            },
-        )
-    }
-
-    /// Never makes a stored result worse: another program, with other keys, may have written it.
-    pub fn improve_result(&self, sender: Sender, result: &Observation) -> Result<()> {
-        self.begin()?;
-        let (id, manufacturer, device_type) =
-            (Text(sender.id), sender.manufacturer.0, sender.device_type.0);
-        let sql = "SELECT result FROM results WHERE (meter, manufacturer, device_type) = (?, ?, ?)";
-        let stored = self
-            .connection
-            .prepare_cached(sql)
-            .and_then(|mut query| {
-                query.query_row(params![id, manufacturer, device_type], |row| row.get(0)).optional()
-            })
-            .map_err(|error| self.error(error))?;
-        let mut best = stored.map_or_else(|| result.clone(), |Json(stored)| stored);
-        best.absorb(result.clone());
-        let sql = "INSERT INTO results VALUES (?, ?, ?, ?) ON CONFLICT DO UPDATE SET result = excluded.result";
-        self.write(sql, params![id, manufacturer, device_type, Json(best)]).map(drop)
-    }
-
-    /// The oldest first.
-    pub fn entries(&self) -> Result<Vec<TypedEntry>> {
-        let sql = "SELECT meter, manufacturer, device_type, time, entry FROM entries";
-        let mut entries = self.query(sql, [], |row| {
-            let (Text(id), manufacturer, device_type, Text(time), Json(entry)) = row.try_into()?;
-            let sender =
-                Option::zip(manufacturer, device_type).map(|(make, kind)| sender(id, make, kind));
-            Ok(TypedEntry { id, sender, time, entry })
-        })?;
-        entries.sort_by_key(|entry| entry.time);
-        Ok(entries)
-    }
-
-    pub fn add_entry(&self, TypedEntry { id, sender, time, entry }: &TypedEntry) -> Result<()> {
-        let (manufacturer, device_type) =
-            sender.map(|it| (it.manufacturer.0, it.device_type.0)).unzip();
-        let values = params![Text(id), manufacturer, device_type, Text(time), Json(entry)];
-        self.write("INSERT OR IGNORE INTO entries VALUES (?, ?, ?, ?, ?)", values).map(drop)
-    }
-
-    /// Copies what `other` holds of the `wanted` meters.
-    pub fn merge(&self, other: &Self, wanted: impl Fn(MeterId) -> bool) -> Result<()> {
-        other.each_frame(|id, arrival| {
-            if wanted(id) { self.add_frame(id, &arrival).map(drop) } else { Ok(()) }
-        })?;
-        for (sender, result) in other.results()?.iter().filter(|(sender, _)| wanted(sender.id)) {
-            self.improve_result(*sender, result)?;
-        }
-        // What a person has typed is never dropped.
-        other.entries()?.iter().try_for_each(|entry| self.add_entry(entry))
-    }
-
-    fn begin(&self) -> Result<()> {
-        if self.connection.is_autocommit() { self.run("BEGIN IMMEDIATE") } else { Ok(()) }
     }
 
     fn run(&self, sql: &str) -> Result<()> {
@@ -254,26 +147,35 @@ impl Store {
             .map_err(|error| self.error(error))
     }
 
+    /// [`query`](Self::query) of a table that version 1 lacks, and so has no rows in.
+    fn query_since_version_2<T>(
+        &self,
+        sql: &str,
+        values: impl Params,
+        read: impl FnMut(&Row) -> rusqlite::Result<T>,
+    ) -> Result<Vec<T>> {
+        if self.is_version_1() { Ok(Vec::new()) } else { self.query(sql, values, read) }
+    }
+
     fn error(&self, cause: impl Into<Cause>) -> RoundError {
         RoundError::new(&self.path, cause)
     }
 }
 
-fn sender(id: MeterId, manufacturer: u16, device_type: u8) -> Sender {
-    Sender { id, manufacturer: Manufacturer(manufacturer), device_type: DeviceType(device_type) }
-}
-
 #[cfg(test)]
 mod tests {
+    use wmbus_telegram::MeterId;
+
     use super::*;
+    use crate::route::{Route, Stop};
 
     #[test]
     fn a_full_disk_is_named_and_what_was_committed_stays() {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("a.round");
         let route = |meters| Route {
-            columns: Vec::new(),
             stops: (0..meters).map(MeterId).map(Stop::bare).collect(),
+            ..Route::default()
         };
         let store = Store::open_or_create(&path).unwrap();
         store.set_route(&route(3)).and_then(|()| store.commit()).unwrap();

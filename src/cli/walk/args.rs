@@ -1,0 +1,235 @@
+//! The options of `walk`.
+
+use std::io::{self, IsTerminal};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::bail;
+use clap::builder::{PathBufValueParser, TypedValueParser};
+use jiff::civil::Date;
+use jiff::{Span, SpanRelativeTo};
+use wmbus_walk::{Destination, Format, Scope, parse_date};
+
+use crate::cli::UsageError;
+use crate::cli::common::DecodeArgs;
+use crate::cli::radio::{DeviceArgs, ReceiverArgs, RecordingArgs};
+use crate::web::{PositionArgs, WebArgs};
+
+/// Read the meters of a route on foot, and export them for billing
+///
+/// Shows which meters are still missing, and saves every frame in a round file as it arrives. Run
+/// the same command again to resume. Without a route, everything heard is listed.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  wmbus-rx walk --route street.csv --no-radio
+  wmbus-rx walk --route street.csv
+  wmbus-rx walk --route demo/route.csv demo/street_868.95M_250k.cu8
+  wmbus-rx walk --route street.csv --until-complete --timeout 10m --export readings.csv
+  wmbus-rx walk --round street.round --no-radio --keys late.csv --export readings.xlsx
+  wmbus-rx walk --round street.round --no-radio --billing-date 2025-12-31 --export readings.xlsx --export-next 2026.xlsx
+  wmbus-rx walk --round all.round --no-radio --merge north.round south.round
+
+With --until-complete or --timeout, the exit status is 3 if meters are missing or their readings are old.")]
+pub(in crate::cli) struct Args {
+    /// IQ recordings to walk through in place of a radio; - for stdin
+    #[arg(value_name = "RECORDING", conflicts_with = "device")]
+    pub recordings: Vec<PathBuf>,
+
+    /// The meters to read: CSV, TSV or xlsx with a column of ids, and optionally address, flat, key
+    /// and previous reading
+    #[arg(long, value_name = "FILE")]
+    pub route: Option<PathBuf>,
+
+    /// The decimal mark of previous readings such as 1.234, where the route does not show it
+    #[arg(long, value_name = "MARK", requires = "route", value_parser = decimal_mark)]
+    pub decimal_mark: Option<char>,
+
+    /// The round file to create or resume [default: the route's name with .round, or survey.round]
+    #[arg(long, value_name = "FILE")]
+    pub round: Option<PathBuf>,
+
+    /// Receive nothing: check a route, or decode the stored frames again and merge, export or show them
+    #[arg(long, conflicts_with_all = ["recordings", "device", "timeout"])]
+    pub no_radio: bool,
+
+    /// Copy other readers' round files into this one
+    #[arg(long, value_name = "FILE", num_args = 1..)]
+    pub merge: Vec<PathBuf>,
+
+    /// Also store, show and export meters that are not on the route
+    #[arg(long)]
+    pub keep_others: bool,
+
+    /// Stop once every meter of the route is read
+    #[arg(long)]
+    pub until_complete: bool,
+
+    /// Stop after this long, such as 90s, 10m or 2h
+    #[arg(long, value_name = "TIME", value_parser = duration)]
+    pub timeout: Option<Duration>,
+
+    /// Flag readings older than this [default: 12h with --until-complete or --timeout, else 3d]
+    #[arg(long, value_name = "TIME", value_parser = duration)]
+    pub max_age: Option<Duration>,
+
+    /// Let stored results give way to what their frames give now, with the profiles given now
+    #[arg(long)]
+    pub redecode: bool,
+
+    /// Ring the terminal's bell for each meter read
+    #[arg(long)]
+    pub bell: bool,
+
+    /// Print lines in place of the full-screen view, as when stdout is not a terminal
+    #[arg(long)]
+    pub plain: bool,
+
+    /// Type in a reading: 12345678=123.456, or 12345678=120@2025-12-31 for a stored value
+    #[arg(long, value_name = "ID=VALUE", help_heading = "Entries")]
+    pub reading: Vec<String>,
+
+    /// Type in a note
+    #[arg(long, value_name = "ID=TEXT", help_heading = "Entries")]
+    pub note: Vec<String>,
+
+    /// Enter an exchange: 12345678=130.5:87654321=0.2, with @2026-01-05 unless it was today
+    #[arg(long, value_name = "OLD=FINAL:NEW=FIRST", help_heading = "Entries")]
+    pub exchange: Vec<String>,
+
+    /// Save implausible entries, flagged, in place of refusing them
+    #[arg(long, help_heading = "Entries")]
+    pub confirm: bool,
+
+    /// At the end, write one row per meter to a .csv, .xlsx, .json or .geojson file; - for CSV on stdout
+    #[arg(long, value_name = "FILE", value_parser = destination(), help_heading = "Export")]
+    pub export: Vec<Destination>,
+
+    /// The same, with only the missing meters
+    #[arg(long, value_name = "FILE", value_parser = destination(), help_heading = "Export")]
+    pub export_missing: Vec<Destination>,
+
+    /// At the end, write the next period's route to a .csv or .xlsx file
+    #[arg(long, value_name = "FILE", value_parser = route_destination(), help_heading = "Export")]
+    pub export_next: Vec<Destination>,
+
+    /// Work out consumption up to the end of this day, from the values that meters have stored for it
+    #[arg(long, value_name = "DATE", value_parser = date, help_heading = "Export")]
+    pub billing_date: Option<Date>,
+
+    /// Write CSV for a German or Polish Excel: semicolons, decimal commas and local time
+    #[arg(long, help_heading = "Export")]
+    pub excel: bool,
+
+    #[command(flatten)]
+    pub decode: DecodeArgs,
+
+    #[command(flatten)]
+    pub device: DeviceArgs,
+
+    #[command(flatten)]
+    pub recording: RecordingArgs,
+
+    #[command(flatten)]
+    pub receiver: ReceiverArgs,
+
+    #[command(flatten)]
+    pub position: PositionArgs,
+
+    #[command(flatten)]
+    pub web: WebArgs,
+}
+
+fn destination() -> impl TypedValueParser<Value = Destination> {
+    PathBufValueParser::new().try_map(Destination::new)
+}
+
+fn route_destination() -> impl TypedValueParser<Value = Destination> {
+    PathBufValueParser::new().try_map(|path| {
+        let destination = Destination::new(path).ok();
+        let is_list = |it: &Destination| matches!(it.format(), Format::Csv | Format::Xlsx);
+        destination
+            .filter(is_list)
+            .ok_or("the name must end in .csv or .xlsx, or be - for CSV on stdout")
+    })
+}
+
+fn duration(text: &str) -> Result<Duration, &'static str> {
+    let duration = match text.parse() {
+        Ok(seconds) => Duration::try_from_secs_f64(seconds).ok(),
+        Err(_) => text.parse::<Span>().ok().and_then(|span| {
+            span.to_duration(SpanRelativeTo::days_are_24_hours()).ok()?.try_into().ok()
+        }),
+    };
+    duration.ok_or("write a time such as 90s, 10m, 2h or 3d")
+}
+
+fn date(text: &str) -> Result<Date, &'static str> {
+    parse_date(text).ok_or("write a date such as 2025-12-31")
+}
+
+fn decimal_mark(text: &str) -> Result<char, &'static str> {
+    match text {
+        "," | "comma" => Ok(','),
+        "." | "point" => Ok('.'),
+        _ => Err("write , or ."),
+    }
+}
+
+impl Args {
+    pub fn round_path(&self) -> PathBuf {
+        let beside_route = || Some(self.route.as_ref()?.with_extension("round"));
+        self.round.clone().or_else(beside_route).unwrap_or_else(|| "survey.round".into())
+    }
+
+    pub fn exports(&self) -> impl Iterator<Item = (&Destination, Scope)> {
+        let by_scope = [
+            (&self.export, Scope::All),
+            (&self.export_missing, Scope::Missing),
+            (&self.export_next, Scope::NextRoute),
+        ];
+        by_scope.into_iter().flat_map(|(all, scope)| all.iter().map(move |one| (one, scope)))
+    }
+
+    /// Whether the command asks for every meter, and tells by its exit status if it got them.
+    pub fn is_script(&self) -> bool {
+        self.until_complete || self.timeout.is_some()
+    }
+
+    /// Whether it has something to do with a round even without a radio or a view.
+    pub fn has_office_work(&self) -> bool {
+        let has_entries =
+            [&self.reading, &self.note, &self.exchange].iter().any(|it| !it.is_empty());
+        self.exports().next().is_some() || !self.merge.is_empty() || has_entries || self.redecode
+    }
+
+    pub fn exports_to_stdout(&self) -> bool {
+        self.exports().any(|(destination, _)| destination.is_stdout())
+    }
+
+    pub fn is_full_screen(&self) -> bool {
+        let is_office_work = self.no_radio && self.has_office_work();
+        let is_dumb = std::env::var_os("TERM").is_some_and(|term| term == "dumb");
+        io::stdout().is_terminal()
+            && !(self.plain || is_office_work || is_dumb || self.exports_to_stdout())
+    }
+
+    /// Finds a slip in an export's name before the walk, and not after it.
+    pub fn check_exports(&self, round: &Path) -> anyhow::Result<()> {
+        let inputs = self.route.iter().chain(&self.merge).chain(&self.decode.key_files);
+        let resolve = |path: &Path| path.canonicalize().or_else(|_| std::path::absolute(path)).ok();
+        let mut taken: Vec<_> = inputs.map(PathBuf::as_path).chain([round]).map(resolve).collect();
+        for (destination, _) in self.exports() {
+            let name = destination.path().display();
+            if taken.contains(&resolve(destination.path())) {
+                bail!(UsageError(format!(
+                    "exporting to {name} would overwrite another file of this command"
+                )));
+            }
+            if !destination.folder().is_dir() {
+                bail!("cannot export to {name}: there is no such folder");
+            }
+            taken.push(resolve(destination.path()));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,298 @@
+//! What the title of a column means, in any language of `words.toml`.
+
+use std::collections::{BTreeMap, HashMap};
+use std::sync::LazyLock;
+
+use serde::{Deserialize, Serialize};
+
+/// No title that is recognised comes near this, and looking further only takes time.
+const MAX_TITLE_LETTERS: usize = 100;
+const MAX_WORD_LETTERS: usize = 24;
+/// Ways to read the start of a title that are followed up.
+const MAX_READINGS: usize = 16;
+
+/// The meaning of a word in a title. Each is a table of `words.toml`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[allow(missing_docs, reason = "words.toml shows each by example")]
+pub enum Word {
+    Radio,
+    Meter,
+    Id,
+    Number,
+    Serial,
+    Address,
+    Street,
+    Building,
+    House,
+    Flat,
+    Floor,
+    Previous,
+    Present,
+    Reading,
+    Consumption,
+    Date,
+    Unit,
+    Symbol,
+    Make,
+    Kind,
+    Key,
+    Cipher,
+    Name,
+    Latitude,
+    Longitude,
+    Geographic,
+    Heard,
+    CarriedOver,
+    Filler,
+    Water,
+    ColdWater,
+    HotWater,
+    Heat,
+    Cooling,
+    Gas,
+    Electricity,
+    Allocator,
+}
+
+/// A set of meanings, one bit for each.
+type Words = u64;
+
+const fn set_of(mut words: &[Word]) -> Words {
+    let mut set = 0;
+    while let [word, rest @ ..] = words {
+        (set, words) = (set | 1 << *word as u8, rest);
+    }
+    set
+}
+
+const MEDIA: Words = {
+    use Word::*;
+    set_of(&[Water, ColdWater, HotWater, Heat, Cooling, Gas, Electricity, Allocator])
+};
+/// The words that count in a remark in brackets, as in "Vorjahr (Verbrauch)".
+const TELLING_IN_A_REMARK: Words =
+    MEDIA | set_of(&[Word::Consumption, Word::Reading, Word::Previous, Word::Date, Word::Radio]);
+
+/// Each word, folded, with all its meanings.
+static DICTIONARY: LazyLock<HashMap<String, Words>> = LazyLock::new(|| {
+    let file: BTreeMap<Word, BTreeMap<String, String>> =
+        toml::from_str(include_str!("words.toml")).expect("a test reads this file");
+    let mut dictionary = HashMap::new();
+    for (meaning, languages) in file {
+        for word in languages.values().flat_map(|words| words.split(' ')) {
+            let spelled_out = word.replace(['ä', 'æ'], "ae").replace(['ö', 'ø'], "oe");
+            for spelling in [word, &spelled_out.replace('ü', "ue").replace('å', "aa")] {
+                *dictionary.entry(fold(spelling)).or_default() |= set_of(&[meaning]);
+            }
+        }
+    }
+    dictionary
+});
+
+/// What a meter measures, as a list names it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[allow(missing_docs)]
+pub enum Medium {
+    /// Cold or hot.
+    Water,
+    ColdWater,
+    HotWater,
+    Heat,
+    Cooling,
+    Gas,
+    Electricity,
+    Allocator,
+}
+
+impl Medium {
+    /// The medium that a cell such as "Kaltwasserzähler" names.
+    pub fn named(cell: &str) -> Option<Self> {
+        let title = Title::new(cell);
+        title.medium().filter(|_| title.is(&[], &[Word::Meter]))
+    }
+
+    /// A name that [`named`](Self::named) reads back.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Water => "water",
+            Self::ColdWater => "cold water",
+            Self::HotWater => "hot water",
+            Self::Heat => "heat",
+            Self::Cooling => "cooling",
+            Self::Gas => "gas",
+            Self::Electricity => "electricity",
+            Self::Allocator => "heat cost allocator",
+        }
+    }
+
+    /// Whether one meter could be called by both names.
+    pub fn agrees_with(self, other: Self) -> bool {
+        let includes = |wide, narrow| {
+            wide == Self::Water && matches!(narrow, Self::ColdWater | Self::HotWater)
+        };
+        self == other || includes(self, other) || includes(other, self)
+    }
+
+    fn of(words: Words) -> Option<Self> {
+        let has = |word| words & set_of(&[word]) != 0;
+        let by_precedence = [
+            (has(Word::Allocator), Self::Allocator),
+            (has(Word::ColdWater) && has(Word::HotWater), Self::Water),
+            (has(Word::ColdWater), Self::ColdWater),
+            (has(Word::HotWater), Self::HotWater),
+            (has(Word::Water), Self::Water),
+            (has(Word::Heat), Self::Heat),
+            (has(Word::Cooling), Self::Cooling),
+            (has(Word::Gas), Self::Gas),
+            (has(Word::Electricity), Self::Electricity),
+        ];
+        by_precedence.into_iter().find_map(|(is_named, medium)| is_named.then_some(medium))
+    }
+}
+
+/// A title as the meanings of its words.
+#[derive(Clone, Debug, Default)]
+pub struct Title {
+    /// One set for each way to split it into known words; none if it has an unknown one.
+    readings: Vec<Words>,
+    /// The 2 of "Meter no 2".
+    pub(super) ordinal: Option<u32>,
+    /// The 2025 of "Stand 31.12.2025".
+    pub year: Option<i16>,
+}
+
+impl Title {
+    /// Reads a title as it is written.
+    pub fn new(text: &str) -> Self {
+        let text = &text[..text.floor_char_boundary(4 * MAX_TITLE_LETTERS)];
+        let (name, remark) = text.split_once(['(', '[', '（']).unwrap_or((text, ""));
+        let mut readings = split_into_words(name);
+        // Only a remark that is understood as a whole: "(no reading in 2024)" says nothing.
+        let in_remark = split_into_words(remark).into_iter().reduce(|one, other| one & other);
+        readings.iter_mut().for_each(|it| *it |= in_remark.unwrap_or(0) & TELLING_IN_A_REMARK);
+        if remark.split(|letter: char| !letter.is_alphabetic()).any(is_consumption) {
+            readings.iter_mut().for_each(|it| *it |= set_of(&[Word::Consumption]));
+        }
+
+        let name = name.replace("m3", "");
+        let numbers = |text: &str| -> Vec<u32> {
+            text.split(|letter: char| !letter.is_ascii_digit()).flat_map(str::parse).collect()
+        };
+        let ordinal = match numbers(&name)[..] {
+            [only @ ..100] => Some(only),
+            _ => None,
+        };
+        let year = numbers(text).into_iter().find(|number| (1990..2100).contains(number));
+        Self { readings, ordinal, year: year.map(|year| year as i16) }
+    }
+
+    /// Whether it has all of `needed`, and otherwise only `allowed`, media and fillers.
+    pub fn is(&self, needed: &[Word], allowed: &[Word]) -> bool {
+        let needed = set_of(needed);
+        let allowed = needed | set_of(allowed) | MEDIA | set_of(&[Word::Filler]);
+        self.readings.iter().any(|words| words & needed == needed && words & !allowed == 0)
+    }
+
+    /// [`is`](Self::is) with at least one of `alternatives` needed, and all of them allowed.
+    pub fn is_any(&self, needed: &[Word], alternatives: &[Word], allowed: &[Word]) -> bool {
+        let allowed = [alternatives, allowed].concat();
+        alternatives.iter().any(|one| self.is(&[needed, &[*one]].concat(), &allowed))
+    }
+
+    /// The medium that it names, however it is split.
+    pub fn medium(&self) -> Option<Medium> {
+        let mut media = self.readings.iter().map(|words| Medium::of(*words));
+        let first = media.next()??;
+        media.all(|other| other == Some(first)).then_some(first)
+    }
+}
+
+fn is_consumption(word: &str) -> bool {
+    DICTIONARY.get(&fold(word)).is_some_and(|words| words & set_of(&[Word::Consumption]) != 0)
+}
+
+/// The meanings that each way of splitting `text` into known words gives.
+fn split_into_words(text: &str) -> Vec<Words> {
+    let letters: String = fold(text).chars().filter(|letter| letter.is_alphabetic()).collect();
+    if letters.is_empty() || !letters.is_ascii() {
+        return Vec::new();
+    }
+    // For each length, the readings of that many letters.
+    let mut readings = vec![Vec::new(); letters.len() + 1];
+    readings[0].push(0);
+    for start in 0..letters.len() {
+        let before = std::mem::take(&mut readings[start]);
+        let ends = start + 1..=letters.len().min(start + MAX_WORD_LETTERS);
+        for end in ends.filter(|_| !before.is_empty()) {
+            let Some(meanings) = DICTIONARY.get(&letters[start..end]) else { continue };
+            for meaning in (0..Words::BITS).map(|bit| 1 << bit).filter(|bit| meanings & bit != 0) {
+                for words in before.iter().map(|words| words | meaning) {
+                    if readings[end].len() < MAX_READINGS && !readings[end].contains(&words) {
+                        readings[end].push(words);
+                    }
+                }
+            }
+        }
+    }
+    readings.pop().unwrap_or_default()
+}
+
+/// Text in lower case without accents, spaces or punctuation.
+pub fn fold(text: &str) -> String {
+    const ACCENTED: &str = "àáâãäåąæçćčďèéêëęěìíîïłñńňòóôõöøºřśšťùúûüůýźżž";
+    const PLAIN: &[u8] = b"aaaaaaaacccdeeeeeeiiiilnnnooooooorsstuuuuuyzzz";
+    let plain = |letter: char| match ACCENTED.chars().position(|accented| accented == letter) {
+        Some(index) => char::from(PLAIN[index]),
+        None => letter,
+    };
+    let letters = text.chars().take(MAX_TITLE_LETTERS).flat_map(char::to_lowercase);
+    let letters = letters.filter(|letter| letter.is_alphanumeric());
+    letters.map(plain).collect::<String>().replace('ß', "ss")
+}
+
+/// Whether a folded text is one of `words`, which are separated by spaces.
+pub fn is_among(text: &str, words: &str) -> bool {
+    words.split(' ').any(|word| word == text)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Word::*;
+    use super::*;
+
+    #[test]
+    fn every_word_folds_to_plain_letters() {
+        for word in DICTIONARY.keys() {
+            let is_plain = word.bytes().all(|byte| byte.is_ascii_lowercase());
+            assert!(is_plain && (1..=MAX_WORD_LETTERS).contains(&word.len()), "{word}");
+        }
+        assert_eq!(fold("Žluťoučký kůň, Łódź Nº"), "zlutouckykunlodzno");
+    }
+
+    #[test]
+    fn a_title_is_the_sum_of_its_words() {
+        for title in ["Zaehler-Nr.", "N° de compteur", "MÅLERNUMMER", "Číslo měřidla"] {
+            assert!(Title::new(title).is(&[Meter, Number], &[]), "{title}");
+        }
+        assert!(!Title::new("Kundennummer").is(&[Number], &[Meter]));
+        assert!(Title::new("Vorjahr (Stand)").is(&[Previous, Reading], &[]));
+        assert!(!Title::new("Vorjahr (Verbrauch, geschätzt)").is(&[Previous], &[Reading]));
+    }
+
+    #[test]
+    fn media_are_told_apart() {
+        for (cell, medium) in [
+            ("Kaltwasserzähler", Some(Medium::ColdWater)),
+            ("woda ciepła", Some(Medium::HotWater)),
+            ("Wärme", Some(Medium::Heat)),
+            ("heat_cost_allocator", Some(Medium::Allocator)),
+            ("hot_cold_water", Some(Medium::Water)),
+            ("Multical 21", None),
+        ] {
+            assert_eq!(Medium::named(cell), medium, "{cell}");
+            assert_eq!(medium.and_then(|medium| Medium::named(medium.name())), medium);
+        }
+    }
+}

@@ -1,0 +1,122 @@
+//! The route of the next period: the office's columns, with this period's outcome in them.
+
+use wmbus_telegram::table::{Role, Title};
+
+use super::Snapshot;
+use super::table::{Cell, Table};
+use crate::amount::{Amount, WrittenUnit};
+use crate::billing::Bill;
+use crate::meter::Meter;
+use crate::route::{Columns, OfficeColumn, is_unit_title};
+
+pub(super) fn table(snapshot: &Snapshot) -> Table<'_> {
+    let meters = snapshot.meters.iter().filter(|meter| meter.on_route || snapshot.is_survey);
+    let bill = |meter: &Meter| Bill::of(meter, snapshot.billing_date);
+    let mut columns = office_columns(&snapshot.columns);
+    let is_placed = meters.clone().any(|meter| meter.heard_at().is_some());
+    for (role, title, is_needed) in [
+        (Role::Previous, "previous", true),
+        (Role::Unit, "previous_unit", true),
+        (Role::PreviousDate, "previous_date", true),
+        (
+            Role::CarriedOver,
+            "carried_over",
+            meters.clone().any(|it| bill(it).next_carried_over.is_some()),
+        ),
+        (Role::HeardLatitude, "heard_latitude", is_placed),
+        (Role::HeardLongitude, "heard_longitude", is_placed),
+    ] {
+        if is_needed && !columns.iter().any(|column| column.role == Some(role)) {
+            columns.push(OfficeColumn { title: title.into(), role: Some(role), carried: None });
+        }
+    }
+    let titles = columns.iter().map(|column| snapshot.redactor.redact(&column.title)).collect();
+    let has_house = columns.iter().any(|column| column.role == Some(Role::House));
+    let rows = meters.flat_map(move |meter| {
+        let (stop, bill) = (&meter.stop, bill(meter));
+        let repeats = stop.details.repeats.iter().map(|repeat| (&repeat.flat, &repeat.cells));
+        let rows = [(&stop.flat, &stop.cells)].into_iter().chain(repeats).map(|(flat, cells)| {
+            let row = NextRow { snapshot, meter, bill: &bill, flat, cells, has_house };
+            columns.iter().map(|column| row.cell(column)).collect()
+        });
+        rows.collect::<Vec<_>>()
+    });
+    Table { name: "Route", titles, rows: Box::new(rows) }
+}
+
+/// A survey and a round of format version 1 do not know the office's own titles.
+fn office_columns(columns: &Columns) -> Vec<OfficeColumn> {
+    let mut office = columns.office.clone();
+    if office.is_empty() {
+        let own =
+            |role: Role| OfficeColumn { title: role.to_string(), role: Some(role), carried: None };
+        office.extend([Role::Id, Role::Address, Role::Flat, Role::Previous].map(own));
+    }
+    for (place, title) in columns.carried.iter().enumerate() {
+        if !office.iter().any(|column| column.carried == Some(place)) {
+            let role = is_unit_title(&Title::new(title)).then_some(Role::Unit);
+            office.push(OfficeColumn { title: title.clone(), role, carried: Some(place) });
+        }
+    }
+    office
+}
+
+struct NextRow<'a> {
+    snapshot: &'a Snapshot,
+    meter: &'a Meter,
+    bill: &'a Bill,
+    flat: &'a str,
+    cells: &'a [String],
+    has_house: bool,
+}
+
+impl NextRow<'_> {
+    fn cell(&self, column: &OfficeColumn) -> Cell<'static> {
+        let (meter, stop, start) = (self.meter, &self.meter.stop, self.bill.next_start.as_ref());
+        let clean = |text: &str| self.snapshot.redactor.redact(text);
+        let as_it_was = column.carried.and_then(|place| self.cells.get(place));
+        let as_it_was = as_it_was.map_or(Cell::Empty, |cell| Cell::text(clean(cell)));
+        let is_exchanged = meter.typed.exchange.is_some();
+        match column.role {
+            Some(Role::Id) if is_exchanged || stop.details.written_id.is_empty() => {
+                Cell::id(clean(&meter.label()))
+            }
+            Some(Role::Id) => Cell::id(clean(&stop.details.written_id)),
+            // These were the old meter's.
+            Some(Role::Serial) if is_exchanged => Cell::Empty,
+            Some(Role::Make) if is_exchanged => {
+                Cell::shown(meter.source().map(|it| it.sender.manufacturer))
+            }
+            Some(Role::Address) => {
+                Cell::text(clean(if self.has_house { stop.street() } else { &stop.address }))
+            }
+            Some(Role::House) => Cell::text(clean(&stop.details.house)),
+            Some(Role::Flat) if column.carried.is_none() => Cell::text(clean(self.flat)),
+            Some(Role::Previous) => self.amount(start.map(|start| &start.amount)),
+            Some(Role::CarriedOver) => self.amount(self.bill.next_carried_over.as_ref()),
+            Some(Role::Unit) => self.unit().map_or(as_it_was, |unit| Cell::text(unit.to_owned())),
+            Some(Role::PreviousDate) => Cell::shown(start.and_then(|start| start.date)),
+            Some(Role::HeardLatitude) => Cell::degrees(meter.heard_at().map(|it| it.latitude)),
+            Some(Role::HeardLongitude) => Cell::degrees(meter.heard_at().map(|it| it.longitude)),
+            _ => as_it_was,
+        }
+    }
+
+    /// The unit that the office keeps the meter in, unless the meter counts in another family.
+    fn unit(&self) -> Option<&str> {
+        let (start, written) =
+            (&self.bill.next_start.as_ref()?.amount, &self.meter.stop.details.written_unit);
+        let fits = WrittenUnit::parse(written).is_some_and(|unit| unit.express(start).is_some());
+        if fits { Some(written) } else { start.unit.as_deref() }
+    }
+
+    fn amount(&self, amount: Option<&Amount>) -> Cell<'static> {
+        let Some(amount) = amount else { return Cell::Empty };
+        match self.unit().and_then(WrittenUnit::parse) {
+            Some(unit) => {
+                unit.express(amount).map_or_else(|| Cell::shown(Some(amount)), Cell::Number)
+            }
+            None => Cell::Number(amount.value),
+        }
+    }
+}

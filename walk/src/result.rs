@@ -1,0 +1,335 @@
+//! What a sender's frames have given. It is stored, so that a round is exported without its keys.
+//!
+//! Which of two readings counts is the order of [`Rank`], as in every other view.
+
+use jiff::Timestamp;
+use jiff::civil::Date;
+use serde::{Deserialize, Serialize};
+use wmbus_telegram::trust::{HeldBack, Rank};
+use wmbus_telegram::{DeviceType, Moment, Protection, Reading, Reception, Status, Telegram};
+
+use crate::amount::Amount;
+use crate::dates::local_date;
+use crate::route::{has_register, is_default};
+use crate::state::State;
+
+/// Dated values kept of a meter: two years of month ends, and a month of days.
+const MAX_MONTH_ENDS: usize = 26;
+const MAX_OTHER_DAYS: usize = 38;
+
+/// A frame as it was received.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Arrival {
+    pub frame: Vec<u8>,
+    pub reception: Reception,
+    /// When it was first written to a round file.
+    pub recorded: Timestamp,
+}
+
+/// The register on the meter's last billing date.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct BillingValue {
+    pub amount: Amount,
+    /// As the meter gives it, which may be without a year.
+    pub date: Option<String>,
+    /// That of the frame that it came from.
+    rank: Rank,
+}
+
+/// The register at the end of a day.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct DatedValue {
+    pub date: Date,
+    pub amount: Amount,
+}
+
+/// A total that would have changed the reading, and looks forged or replayed.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct HeldTotal {
+    pub amount: Amount,
+    pub reason: HeldBack,
+}
+
+/// The frame that counts, with what others add to it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct SenderResult {
+    pub state: State,
+    pub rank: Rank,
+    /// It is from a round of format version 1, and its frame has not been opened since. The rank
+    /// then holds the least protection that it can have had.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub is_protection_unknown: bool,
+    pub reception: Reception,
+    /// As hex, still encrypted.
+    pub frame: String,
+    pub total: Option<Amount>,
+    /// Where the meter says that its total is not that of the moment.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub total_date: Option<Date>,
+    pub billing: Option<BillingValue>,
+    /// The latest first.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub history: Vec<DatedValue>,
+    pub alarms: Vec<String>,
+    pub detail: Option<String>,
+    /// The device type that a profile gives it in place of its own.
+    #[serde(default, skip_serializing_if = "is_default")]
+    medium: Option<u8>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub is_clear_despite_key: bool,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub held_back: Option<HeldTotal>,
+}
+
+/// How good the news of a frame is.
+// The order of the fields is the order of importance.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Merit {
+    /// A key that opens a frame is progress, even if there is no value inside.
+    is_not_its_own_locked_copy: bool,
+    state: State,
+    /// Totals are compared only with totals: a meter may take turns among telegrams.
+    has_total: bool,
+    rank: Rank,
+    is_protection_known: bool,
+}
+
+impl SenderResult {
+    /// What one frame says, if it is to be believed.
+    pub fn of(telegram: &Telegram, arrival: &Arrival) -> Self {
+        let rank = Rank::of(telegram, &arrival.reception, arrival.recorded);
+        let readings = &telegram.readings;
+        let billing = readings.billing_total().and_then(|reading| {
+            let date = reading.date.map(|date| date.to_string());
+            Some(BillingValue { amount: Amount::of(reading)?, date, rank })
+        });
+        let total = readings.total().and_then(Amount::of);
+        let is_sensor = telegram.address.is_some_and(|address| !has_register(address.device_type));
+        let has_reading = total.is_some() || billing.is_some() || is_sensor && !readings.is_empty();
+        let state = match telegram.status {
+            Status::Ok | Status::Partial if has_reading => State::Read,
+            Status::NoKey => State::NoKey,
+            Status::WrongKey => State::WrongKey,
+            Status::UnknownFormat => State::AwaitingFormat,
+            _ => State::NoValue,
+        };
+        let is_sound = matches!(telegram.status, Status::Ok | Status::Partial);
+        let dated = |(name, reading): (&str, &Reading)| {
+            let is_stored = is_sound && (name.starts_with("history_") || name == "billing_total");
+            let date = day_that_ends(reading.date.filter(|_| is_stored)?)?;
+            Some(DatedValue { date, amount: Amount::of(reading)? })
+        };
+        let no_value =
+            || (state == State::NoValue).then(|| "the telegram holds no valid total".into());
+        let own_type = telegram.address.map(|address| address.device_type);
+        let total_date = readings.total().and_then(|total| total.date?.date_time());
+        let mut result = Self {
+            state,
+            rank,
+            is_protection_unknown: false,
+            reception: arrival.reception,
+            frame: hex::encode(&arrival.frame),
+            total: total.filter(|_| is_sound),
+            total_date: total_date.map(|time| time.date()),
+            billing: billing.filter(|_| is_sound),
+            history: Vec::new(),
+            alarms: telegram.alarms.iter().map(ToString::to_string).collect(),
+            detail: telegram.detail.clone().or_else(no_value),
+            medium: telegram.medium.filter(|&medium| Some(medium) != own_type).map(|it| it.0),
+            is_clear_despite_key: telegram.clear_despite_key,
+            held_back: None,
+        };
+        result.add_history(readings.iter().filter_map(dated).collect());
+        result
+    }
+
+    /// What is left to say of a repaired frame that nothing vouches for.
+    pub fn unconfirmed(mut self) -> Self {
+        (self.total, self.billing, self.history, self.alarms) = Default::default();
+        Self { state: self.state.min(State::Unconfirmed), ..self }
+    }
+
+    /// What the sender measures.
+    pub fn medium(&self, device_type: DeviceType) -> DeviceType {
+        self.medium.map_or(device_type, DeviceType)
+    }
+
+    pub fn protection(&self) -> Option<Protection> {
+        (!self.is_protection_unknown).then(|| self.rank.protection())
+    }
+
+    /// The day of the total, if the meter or the recording tells it.
+    pub fn date(&self) -> Option<Date> {
+        self.total_date.or(self.rank.time().and(self.reception.time).map(local_date))
+    }
+
+    /// The day on which the billing value was stored.
+    pub fn billing_day(&self) -> Option<Date> {
+        let written = self.billing.as_ref()?.date.as_deref()?;
+        let Some(day) = written.strip_prefix("--") else { return written.get(..10)?.parse().ok() };
+        // A day that recurs each year: the last one before the telegram.
+        let sent = self.date()?;
+        let days = [sent.year(), sent.year() - 1].map(|year| format!("{year}-{day}").parse().ok());
+        days.into_iter().flatten().find(|day| *day < sent)
+    }
+
+    /// Whether both have the same total and billing value.
+    pub fn has_same_values(&self, other: &Self) -> bool {
+        let billing = |it: &Self| it.billing.clone().map(|billing| (billing.amount, billing.date));
+        self.total == other.total && billing(self) == billing(other)
+    }
+
+    /// Whether decoding this very frame again has given `fresh`, which says something else.
+    pub fn is_contradicted_by(&self, fresh: &Self) -> bool {
+        let is_locked =
+            matches!(fresh.state, State::NoKey | State::WrongKey | State::AwaitingFormat);
+        // The billing value may have come from another frame.
+        let billing = |it: &Self| it.billing.as_ref().map(|billing| billing.amount.clone());
+        let is_billing_its_own = self.billing.as_ref().is_some_and(|it| it.rank == self.rank);
+        self.state == State::Read
+            && !is_locked
+            && (self.total != fresh.total
+                || is_billing_its_own && fresh.billing.is_some() && billing(self) != billing(fresh))
+    }
+
+    /// Gives a result of format version 1 the rank that its frame shows, now decoded as `fresh`.
+    pub fn learn_rank(&mut self, fresh: &Self) {
+        if !self.is_protection_unknown {
+            return;
+        }
+        let is_locked = matches!(fresh.state, State::NoKey | State::WrongKey);
+        let before = self.rank;
+        if self.state == State::Read && is_locked {
+            let least = Protection::Encrypted;
+            self.rank = Rank::new(least, None, &fresh.reception, fresh.rank.recorded());
+        } else if fresh.state == self.state {
+            (self.rank, self.is_protection_unknown) = (fresh.rank, false);
+        }
+        if let Some(billing) = self.billing.as_mut().filter(|billing| billing.rank <= before) {
+            billing.rank = self.rank;
+        }
+    }
+
+    /// Keeps the better of two results, and what the other adds. Says whether that is `other`.
+    pub fn absorb(&mut self, mut other: Self) -> bool {
+        let is_same_frame = self.frame == other.frame;
+        let merit = |it: &Self| Merit {
+            is_not_its_own_locked_copy: !(is_same_frame
+                && matches!(it.state, State::NoKey | State::WrongKey)),
+            state: it.state,
+            has_total: it.total.is_some(),
+            rank: it.rank,
+            is_protection_known: !it.is_protection_unknown,
+        };
+        let is_replaced = merit(&other) > merit(self);
+        if is_replaced {
+            std::mem::swap(self, &mut other);
+        }
+        self.is_clear_despite_key |=
+            other.is_clear_despite_key && self.rank.protection() == Protection::None;
+        let suspicion = self.suspects(&other);
+        let held =
+            suspicion.zip(other.total).filter(|(_, total)| Some(total) != self.total.as_ref());
+        let held = held.map(|(reason, amount)| HeldTotal { amount, reason });
+        self.held_back = self.held_back.take().or(other.held_back).or(held);
+
+        // Some meters take turns among telegrams, of which only one has stored values or an alarm.
+        if other.rank.protection() >= self.rank.protection() {
+            let rank = |billing: &Option<BillingValue>| billing.as_ref().map(|it| it.rank);
+            if rank(&other.billing) > rank(&self.billing) {
+                self.billing = other.billing;
+            }
+            self.add_history(other.history);
+        }
+        // Alarms come in the clear even from meters that protect their readings.
+        let is_replay = suspicion == Some(HeldBack::OldCounter);
+        if arrival_order(other.rank) > arrival_order(self.rank) && !is_replay {
+            other.alarms.retain(|alarm| !self.alarms.contains(alarm));
+            self.alarms.append(&mut other.alarms);
+        }
+        is_replaced
+    }
+
+    /// Why `other`, which does not count beside this one, may be a forgery or a replay.
+    pub fn suspects(&self, other: &Self) -> Option<HeldBack> {
+        // A lower counter is what a meter's earlier telegrams have.
+        let came_later = arrival_order(other.rank) > arrival_order(self.rank);
+        let reason = other.rank.held_back_by(self.rank).filter(|reason| reason.is_suspicious());
+        reason
+            .filter(|reason| *reason != HeldBack::OldCounter || came_later)
+            .filter(|_| self.state == State::Read && !other.is_protection_unknown)
+    }
+
+    fn add_history(&mut self, more: Vec<DatedValue>) {
+        if more.is_empty() {
+            return;
+        }
+        self.history.extend(more);
+        self.history.sort_by_key(|value| std::cmp::Reverse(value.date));
+        self.history.dedup_by_key(|value| value.date);
+        let mut room = [MAX_OTHER_DAYS, MAX_MONTH_ENDS];
+        self.history.retain(|DatedValue { date, .. }| {
+            let room = &mut room[usize::from(date.day() == 1 || *date == date.last_of_month())];
+            room.checked_sub(1).map(|left| *room = left).is_some()
+        });
+        self.history.shrink_to_fit();
+    }
+}
+
+fn arrival_order(rank: Rank) -> impl Ord {
+    (rank.time(), rank.recorded())
+}
+
+/// The day whose last value this is. A logger's entries from the midst of a day are none.
+fn day_that_ends(moment: Moment) -> Option<Date> {
+    let time = moment.date_time()?;
+    match (moment, time.hour()) {
+        (Moment::Date(_), _) | (_, 23) => Some(time.date()),
+        (_, 0) => time.date().yesterday().ok(),
+        _ => None,
+    }
+}
+
+/// A result as format version 1 stores it.
+#[derive(Deserialize)]
+pub(crate) struct Version1Result {
+    state: State,
+    /// When the frame was sent or, if that is unknown, recorded.
+    at: Timestamp,
+    reception: Reception,
+    frame: String,
+    total: Option<Amount>,
+    billing: Option<Version1Billing>,
+    alarms: Vec<String>,
+    detail: Option<String>,
+}
+
+#[derive(Deserialize)]
+struct Version1Billing {
+    amount: Amount,
+    date: Option<String>,
+}
+
+impl From<Version1Result> for SenderResult {
+    fn from(old: Version1Result) -> Self {
+        let rank = Rank::new(Protection::None, None, &old.reception, old.at.min(Timestamp::now()));
+        let billing = old.billing.map(|it| BillingValue { amount: it.amount, date: it.date, rank });
+        let result = Self {
+            state: old.state,
+            rank,
+            is_protection_unknown: true,
+            reception: old.reception,
+            frame: old.frame,
+            total: old.total,
+            total_date: None,
+            billing,
+            history: Vec::new(),
+            alarms: old.alarms,
+            detail: old.detail,
+            medium: None,
+            is_clear_despite_key: false,
+            held_back: None,
+        };
+        if result.state == State::Unconfirmed { result.unconfirmed() } else { result }
+    }
+}

@@ -1,0 +1,108 @@
+//! Everything about one meter, in words.
+
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
+use serde::Serialize;
+
+use super::Round;
+use crate::wording::duration;
+
+/// One line about a meter.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Fact {
+    /// A word such as `Reading`.
+    pub label: &'static str,
+    /// Never empty.
+    pub text: String,
+}
+
+impl Round {
+    /// What there is to say about a meter, the most useful first.
+    pub fn facts(&self, index: usize) -> Vec<Fact> {
+        let meter = &self.ledger.meters[index];
+        let assessment = self.assessor().assess(meter);
+        let (reading, bill) = (meter.reading(), &assessment.bill);
+        let billing = reading.and_then(|reading| reading.billing.as_ref()).map(|billing| {
+            format!(
+                "{} on {}",
+                billing.amount,
+                billing.date.as_deref().unwrap_or("the billing date")
+            )
+        });
+        let stored = bill
+            .end
+            .as_ref()
+            .filter(|end| self.billing_date.is_some() && end.origin != "billing_total");
+        let stored = stored.and_then(|end| Some((&end.mark.amount, end.mark.date?)));
+        let stored = stored.or(meter.typed.dated.as_ref().map(|typed| (&typed.amount, typed.date)));
+        let up_to = self.billing_date.map(|date| format!(" up to {date}")).unwrap_or_default();
+        let values = [
+            meter.total().map(ToString::to_string),
+            billing,
+            stored.map(|(amount, date)| format!("{amount} on {date}")),
+            meter.stop.previous.as_ref().map(|previous| format!("previous {previous}")),
+            bill.consumption.map(|used| format!("used {used}{up_to}")),
+        ];
+        let flags = assessment.flags.iter().map(|flag| flag.name().to_owned());
+        let exchange = meter.typed.exchange().map(|it| {
+            let (old, last, first) = (meter.listed_label(), &it.final_reading, &it.first_reading);
+            format!("on {}: {old} ended at {last}, {} began at {first}", it.date, it.new_id)
+        });
+        let columns = self.ledger.columns.carried.iter().zip(&meter.stop.cells);
+        let columns =
+            columns.filter(|it| !it.1.is_empty()).map(|(title, cell)| format!("{title}: {cell}"));
+        let radio = meter.source().map(|source| {
+            let (sender, reception) = (source.sender, source.result.reception);
+            let times = match source.frames {
+                1 => "once".into(),
+                frames => format!("{frames} times"),
+            };
+            format!(
+                "{} {}, {}, heard {times}, {:.0} dBFS, SNR {:.0} dB",
+                sender.manufacturer,
+                source.result.medium(sender.device_type),
+                reception.mode,
+                reception.rssi_dbfs,
+                reception.snr_db
+            )
+        });
+        let time = meter.time().map(|time| {
+            let local = TimeZone::system().to_datetime(time);
+            format!(
+                "{}, {} ago",
+                local.strftime("%F %T"),
+                duration(Timestamp::now().duration_since(time))
+            )
+        });
+        let protection = reading.and_then(|reading| reading.protection());
+
+        let facts = [
+            ("Status", assessment.detail.clone()),
+            ("Reading", Some(joined(values.into_iter().flatten()))),
+            ("Check", Some(joined(meter.alarms().iter().cloned().chain(flags)))),
+            ("Exchange", exchange),
+            ("Note", Some(meter.typed.note.clone())),
+            ("Name", meter.name.clone()),
+            ("Route", Some(joined(columns))),
+            ("Radio", radio),
+            ("More", reading.and(meter.source()).map(|source| source.summary.clone())),
+            ("Security", protection.map(|protection| protection.to_string())),
+            ("Time", time),
+            ("Heard at", meter.heard_at().map(|it| format!("{}, {}", it.latitude, it.longitude))),
+        ];
+        let facts = facts
+            .into_iter()
+            .map(|(label, text)| (label, text.map(|it| self.redactor.redact(&it))));
+        // A frame looks like a key to the redactor, but is as public as the air.
+        let telegram = ("Telegram", meter.source().map(|source| source.result.frame.clone()));
+        let filled = |(label, text): (_, Option<String>)| {
+            Some(Fact { label, text: text.filter(|text| !text.is_empty())? })
+        };
+        facts.chain([telegram]).filter_map(filled).collect()
+    }
+}
+
+fn joined(parts: impl Iterator<Item = String>) -> String {
+    parts.collect::<Vec<_>>().join(", ")
+}

@@ -1,0 +1,136 @@
+//! Decoding the stored frames again, without ever changing a shown result in silence.
+
+use std::collections::{BTreeSet, HashMap};
+
+use wmbus_telegram::trust::Sender;
+use wmbus_telegram::{Decoder, Protection};
+
+use super::Round;
+use crate::result::SenderResult;
+use crate::store::{Result, Setting};
+use crate::wording::{count, few};
+
+/// A result from the file, while the frames are decoded again.
+struct Stored {
+    as_stored: SenderResult,
+    /// With what its own frame has shown of its rank.
+    result: SenderResult,
+    /// Its own frame now gives other values, or none.
+    is_contradicted: bool,
+}
+
+impl Round {
+    /// Decodes every stored frame again and commits, so that keys which came late take effect.
+    ///
+    /// A stored result stands against its own frame unless all of the user's profiles that the
+    /// round has been read with are given again. Whatever changes or stands is told in
+    /// [`take_remarks`](Self::take_remarks).
+    pub fn decode_stored(&mut self, decoder: &mut Decoder) -> Result<()> {
+        let given: BTreeSet<String> = BTreeSet::new();
+        let missing = self.settle_profiles(&given)?;
+        let may_replace = self.redecode || !given.is_empty() && missing.is_empty();
+
+        let totals: Vec<_> = self.ledger.meters.iter().map(|it| it.total().cloned()).collect();
+        let (mut order, mut stored) = (Vec::new(), HashMap::new());
+        for index in 0..self.meter_count() {
+            for log in std::mem::take(&mut self.ledger.meter_mut(index).senders) {
+                let (as_stored, result) = (log.result.clone(), log.result);
+                order.push(log.sender);
+                stored.insert(log.sender, Stored { as_stored, result, is_contradicted: false });
+            }
+        }
+        self.store.each_frame(None, |id, arrival| {
+            let telegram = decoder.receive(&arrival.frame, arrival.reception).telegram;
+            if let Some(known) = telegram.address.and_then(|it| stored.get_mut(&Sender::from(it)))
+                && known.result.frame == hex::encode(&arrival.frame)
+            {
+                let fresh = SenderResult::of(&telegram, &arrival);
+                known.is_contradicted = known.as_stored.is_contradicted_by(&fresh);
+                known.result.learn_rank(&fresh);
+            }
+            self.ledger.replay(id, &telegram, &arrival);
+            Ok(())
+        })?;
+
+        for log in self.ledger.meters.iter().flat_map(|meter| &meter.senders) {
+            if !stored.contains_key(&log.sender) {
+                self.store.improve_result(log.sender, &log.result)?;
+            }
+        }
+        let mut kept = Vec::new();
+        for (sender, known) in order.into_iter().filter_map(|it| stored.remove_entry(&it)) {
+            let Stored { as_stored, mut result, is_contradicted } = known;
+            let Some((_, log)) = self.ledger.admit(sender, || result.clone()) else { continue };
+            if is_contradicted && may_replace {
+                self.store.replace_result(sender, &log.result)?;
+                continue;
+            }
+            log.lacks_profile = is_contradicted && !missing.is_empty();
+            if !is_contradicted || !log.lacks_profile && log.result.frame != result.frame {
+                result.absorb(log.result.clone());
+            }
+            if result.frame != log.result.frame || is_contradicted {
+                log.summary.clear();
+            }
+            if is_contradicted && result.frame == as_stored.frame {
+                kept.push(sender.id.to_string());
+            }
+            if is_worth_saving(&as_stored, &result, self.store.is_version_1()) {
+                self.store.improve_result(sender, &result)?;
+            }
+            log.result = result;
+        }
+        self.may_know_new_format = true;
+        self.retry_compact_frames(decoder);
+        self.save()?;
+
+        self.learn_keys(decoder.keys());
+        self.find_newest_reading();
+        self.note_changes(self.meter_count());
+        self.tell_of_changes(&totals, kept);
+        Ok(())
+    }
+
+    /// Notes the profiles of this run in the file, and returns those of earlier runs that it lacks.
+    fn settle_profiles(&mut self, given: &BTreeSet<String>) -> Result<Vec<String>> {
+        let before: BTreeSet<String> = self.store.setting(Setting::Profiles)?.unwrap_or_default();
+        let after = if self.redecode { given.clone() } else { &before | given };
+        if after != before {
+            self.store.set(Setting::Profiles, &after)?;
+        }
+        let missing: Vec<String> = after.difference(given).cloned().collect();
+        if !missing.is_empty() {
+            self.remark(format!(
+                "this round was read with profiles that --profiles does not give now ({})",
+                few(missing.iter().cloned())
+            ));
+        }
+        Ok(missing)
+    }
+
+    fn tell_of_changes(&mut self, totals_before: &[Option<crate::Amount>], kept: Vec<String>) {
+        let changes = self.ledger.meters.iter().zip(totals_before).filter_map(|(meter, before)| {
+            let before = before.as_ref().filter(|before| meter.total() != Some(before))?;
+            let now = meter.total().map_or("no total".into(), ToString::to_string);
+            Some(format!("{} from {before} to {now}", meter.label()))
+        });
+        let changes = few(changes);
+        if !changes.is_empty() {
+            self.remark(format!("decoding the stored frames again changes {changes}"));
+        }
+        if !kept.is_empty() {
+            self.remark(format!(
+                "the stored frames of {} now give other values ({}); what was shown is kept, and --redecode takes the new ones",
+                count(kept.len(), "meter"),
+                few(kept)
+            ));
+        }
+    }
+}
+
+/// A file of version 1 is not migrated for what its frames give again without a key.
+fn is_worth_saving(stored: &SenderResult, result: &SenderResult, is_version_1: bool) -> bool {
+    let took_a_key = result.protection().is_some_and(|it| it > Protection::None);
+    let is_news = stored.state != result.state || !stored.has_same_values(result);
+    if is_version_1 { is_news || took_a_key } else { stored != result }
+}
