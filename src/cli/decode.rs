@@ -5,12 +5,12 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use super::common::{DecodeArgs, OutputArgs, warn};
-use super::text_input::{self, Content};
+use super::text_input::{self, InputName, LineKind, MISPLACED_KEY};
 use crate::output::{Format, Printer, write_explanation};
 use wmbus_telegram::oms::{Decoder, PasteError, Pasted};
 use wmbus_telegram::telegram::{IdFilter, Report};
 
-pub(super) const TELEGRAMS: Content = Content { noun: "telegram", is_meant };
+pub(super) const TELEGRAMS: LineKind = LineKind { noun: "telegram", is_meant };
 
 /// Hex with a slip in it counts too, so that the slip is named and not a missing file.
 fn is_meant(text: &str) -> bool {
@@ -52,7 +52,7 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
-    let mut run = Run {
+    let mut run = Decoding {
         decoder: args.decoding.decoder()?,
         filter: args.decoding.filter(),
         printer: args.output.printer(),
@@ -72,7 +72,7 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
 }
 
 /// Its methods fail only when the output does; trouble with an input is reported and counted.
-struct Run<'a> {
+struct Decoding<'a> {
     args: &'a Args,
     decoder: Decoder,
     filter: IdFilter,
@@ -80,7 +80,7 @@ struct Run<'a> {
     unread_inputs: usize,
 }
 
-impl Run<'_> {
+impl Decoding<'_> {
     fn input(&mut self, number: usize, input: &Path) -> io::Result<()> {
         self.printer.flush()?;
         let (origin, mut lines) = match TELEGRAMS.open(input, number) {
@@ -99,15 +99,15 @@ impl Run<'_> {
                 }
                 None => return Ok(()),
             };
-            let place = || origin.place(line.number);
             match &line.text {
-                Ok(text) => self.line(text, place)?,
-                Err(error) => self.warn(format_args!("{}: {error}", place()))?,
+                Ok(text) => self.line(text, &origin, line.number)?,
+                Err(error) => self.warn(format_args!("{}: {error}", origin.place(line.number)))?,
             }
         }
     }
 
-    fn line(&mut self, text: &str, place: impl Fn() -> String) -> io::Result<()> {
+    fn line(&mut self, text: &str, origin: &InputName, number: u64) -> io::Result<()> {
+        let place = || origin.place(number);
         let pasted = match Pasted::parse(text) {
             Ok(Some(pasted)) => pasted,
             Ok(None) => return Ok(()),
@@ -120,6 +120,9 @@ impl Run<'_> {
             true => self.decoder.explain(&pasted),
             false => (self.decoder.decode_pasted(&pasted), Vec::new()),
         };
+        if origin.may_be_key(text, &telegram) {
+            return self.warn(format_args!("{}: {MISPLACED_KEY}", place()));
+        }
         if !self.filter.passes(&telegram) {
             return Ok(());
         }

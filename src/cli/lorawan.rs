@@ -8,12 +8,12 @@ use std::process::ExitCode;
 
 use super::UsageError;
 use super::common::{DecodeArgs, OutputArgs, warn};
-use super::text_input::{self, Content, MAX_LINE_BYTES};
-use crate::lorawan::{DATA_PORT, Decoder, Layout, Messages, Uplink};
+use super::text_input::{self, InputName, LineKind, MAX_LINE_BYTES, MISPLACED_KEY};
+use crate::lorawan::{DATA_PORT, Layout, Messages, Uplink, UplinkDecoder};
 use crate::output::{Format, Printer};
 use wmbus_telegram::telegram::IdFilter;
 
-const PAYLOADS: Content = Content { noun: "payload", is_meant: Uplink::is_meant };
+const PAYLOADS: LineKind = LineKind { noun: "payload", is_meant: Uplink::is_meant };
 
 /// Decode the LoRaWAN payloads of Qalcosonic E3/E4 meters, or build their downlinks
 ///
@@ -65,8 +65,8 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
         return Err(UsageError("--format rtlwmbus takes only wireless frames".into()).into());
     }
     let (keys, profiles) = (args.decoding.keys()?, args.decoding.profiles()?);
-    let mut run = Run {
-        decoder: Decoder::new(keys, profiles, args.layout, args.data_port),
+    let mut run = Decoding {
+        decoder: UplinkDecoder::new(keys, profiles, args.layout, args.data_port),
         port: args.port,
         filter: args.decoding.filter(),
         printer: args.output.printer(),
@@ -83,14 +83,14 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
     Ok(ExitCode::SUCCESS)
 }
 
-struct Run {
-    decoder: Decoder,
+struct Decoding {
+    decoder: UplinkDecoder,
     port: Option<u8>,
     filter: IdFilter,
     printer: Printer,
 }
 
-impl Run {
+impl Decoding {
     /// The outer error is the output's, and ends the command; the inner is the input's.
     fn input(&mut self, number: usize, input: &Path) -> io::Result<Result<(), String>> {
         let (origin, lines) = match PAYLOADS.open(input, number) {
@@ -104,20 +104,22 @@ impl Run {
             };
             let place = origin.place(message.number);
             match message.text {
-                Ok(text) => self.message(&text, &place)?,
+                Ok(text) => self.message(&text, &origin, &place)?,
                 Err(error) => warn(format_args!("{place}: {error}")),
             }
         }
         Ok(Ok(()))
     }
 
-    fn message(&mut self, text: &str, place: &str) -> io::Result<()> {
+    fn message(&mut self, text: &str, origin: &InputName, place: &str) -> io::Result<()> {
         for uplink in Uplink::parse(text) {
             match uplink {
                 Ok(mut uplink) => {
                     uplink.port = uplink.port.or(self.port);
                     let report = self.decoder.decode(&uplink);
-                    if self.filter.passes(&report.telegram) {
+                    if origin.may_be_key(text, &report.telegram) {
+                        warn(format_args!("{place}: {MISPLACED_KEY}"));
+                    } else if self.filter.passes(&report.telegram) {
                         self.printer.print(&report)?;
                     }
                 }

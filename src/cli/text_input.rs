@@ -4,8 +4,11 @@ use std::fs::File;
 use std::io::{self, BufRead, BufReader, Cursor, IsTerminal, Read};
 use std::path::{Path, PathBuf};
 
-use super::common::warn;
+use wmbus_telegram::records::parse_id;
 use wmbus_telegram::text::{self, Lines};
+use wmbus_telegram::{Key, Status, Telegram};
+
+use super::common::warn;
 
 /// Our own JSON for the longest reassembled message stays below this.
 pub(super) const MAX_LINE_BYTES: usize = 4 << 20;
@@ -31,7 +34,7 @@ pub(super) fn looks_like_path(argument: &str) -> bool {
 }
 
 /// What a command expects to find on each line.
-pub(super) struct Content {
+pub(super) struct LineKind {
     /// Its name in messages, such as "telegram".
     pub noun: &'static str,
     /// Whether a text is meant as one, even a faulty one.
@@ -39,24 +42,43 @@ pub(super) struct Content {
 }
 
 /// Where lines come from, for messages.
-pub(super) struct Origin {
+pub(super) struct InputName {
     pub name: String,
     is_argument: bool,
 }
 
-impl Origin {
+/// Said in place of a result for which [`InputName::may_be_key`] holds.
+pub(super) const MISPLACED_KEY: &str =
+    "this looks like a key, and is not shown; use --key or --keys";
+
+impl InputName {
+    /// Whether a line that could not be decoded is more likely a key, or a row of a key list. Its
+    /// result would show it as the frame.
+    pub fn may_be_key(&self, line: &str, result: &Telegram) -> bool {
+        let is_unread = !matches!(result.status, Status::Ok | Status::Partial);
+        // The C-field of nearly every meter's frame.
+        if !is_unread || !result.records.is_empty() || result.frame.get(1) == Some(&0x44) {
+            return false;
+        }
+        let row = line.trim().split_once([',', ';', ' ', '\t']);
+        self.is_argument && line.parse::<Key>().is_ok()
+            || row.is_some_and(|(id, key)| {
+                id.len() > 2 && parse_id(id).is_ok() && key.parse::<Key>().is_ok()
+            })
+    }
+
     pub fn place(&self, line: u64) -> String {
         if self.is_argument { self.name.clone() } else { format!("{}, line {line}", self.name) }
     }
 }
 
-impl Content {
+impl LineKind {
     /// Opens the argument with this `number`. The error names it, and the cause.
     pub fn open(
         &self,
         input: &Path,
         number: usize,
-    ) -> Result<(Origin, Lines<impl BufRead + use<>>), String> {
+    ) -> Result<(InputName, Lines<impl BufRead + use<>>), String> {
         let (origin, source) = self.locate(input, number)?;
         let name = &origin.name;
         let mut reader = BufReader::with_capacity(READ_BYTES, source);
@@ -71,18 +93,18 @@ impl Content {
         Ok((origin, Lines::new(reader, MAX_LINE_BYTES)))
     }
 
-    fn locate(&self, input: &Path, number: usize) -> Result<(Origin, Box<dyn Read>), String> {
+    fn locate(&self, input: &Path, number: usize) -> Result<(InputName, Box<dyn Read>), String> {
         let (text, noun) = (input.to_string_lossy().into_owned(), self.noun);
         if text == "-" {
             if io::stdin().is_terminal() {
                 warn(format_args!("reading {noun}s from the terminal, one a line; Ctrl-D ends"));
             }
-            let origin = Origin { name: "stdin".into(), is_argument: false };
+            let origin = InputName { name: "stdin".into(), is_argument: false };
             return Ok((origin, Box::new(io::stdin().lock())));
         }
-        let argument = Origin { name: format!("argument {number}"), is_argument: true };
+        let argument = InputName { name: format!("argument {number}"), is_argument: true };
         match File::open(input) {
-            Ok(file) => Ok((Origin { name: text, is_argument: false }, Box::new(file))),
+            Ok(file) => Ok((InputName { name: text, is_argument: false }, Box::new(file))),
             Err(error) if input.exists() => Err(format!("{text}: {error}")),
             Err(_) if text.lines().any(self.is_meant) => {
                 Ok((argument, Box::new(Cursor::new(text))))

@@ -14,9 +14,9 @@ use wmbus_telegram::text::Lines;
 const MAX_LINE_BYTES: usize = 1500;
 
 /// The makers that have a format in code or a profile.
-const MAKERS: [&[u8; 3]; 21] = [
+const MAKERS: [&[u8; 3]; 23] = [
     b"APA", b"APT", b"AXI", b"BFW", b"BMT", b"DME", b"EBZ", b"ELT", b"ESY", b"FIN", b"HYD", b"IME",
-    b"KAM", b"KAW", b"LSE", b"QDS", b"SAP", b"SBC", b"SEC", b"TCH", b"ZRI",
+    b"KAM", b"KAW", b"KPL", b"LSE", b"QDS", b"SAP", b"SBC", b"SEC", b"SEN", b"TCH", b"ZRI",
 ];
 
 /// A key, then wireless frames, each from its L-field on. One decoder takes them all, so that
@@ -79,7 +79,7 @@ pub fn lorawan_uplinks(data: &[u8]) {
 
 fn decode_uplinks(layout: Option<lorawan::Layout>, messages: impl Iterator<Item = String>) {
     let keys = decoder().keys().clone();
-    let mut decoder = lorawan::Decoder::new(keys, Profiles::built_in(), layout, DATA_PORT);
+    let mut decoder = lorawan::UplinkDecoder::new(keys, Profiles::built_in(), layout, DATA_PORT);
     for uplink in messages.flat_map(|message| Uplink::parse(&message)).flatten() {
         check(&decoder.decode(&uplink));
     }

@@ -22,13 +22,13 @@ const MAX_DEVICES: usize = 50_000;
 type Failure = (Status, String);
 
 /// One way to read a payload.
-struct Candidate {
+struct LayoutChoice {
     /// `None` for the list that the device itself announced.
     layout: Option<Layout>,
     fields: Vec<Field>,
 }
 
-pub(crate) struct Decoder {
+pub(crate) struct UplinkDecoder {
     keys: KeyStore,
     profiles: Profiles,
     /// What the user says that every data payload is.
@@ -38,7 +38,7 @@ pub(crate) struct Decoder {
     announced: HashMap<Option<u64>, Vec<u8>>,
 }
 
-impl Decoder {
+impl UplinkDecoder {
     pub(crate) fn new(
         keys: KeyStore,
         profiles: Profiles,
@@ -107,17 +107,17 @@ impl Decoder {
     }
 
     /// The user's word comes first, then the device's, then whatever has the right length.
-    fn candidates(&self, uplink: &Uplink, length: usize) -> Vec<Candidate> {
+    fn candidates(&self, uplink: &Uplink, length: usize) -> Vec<LayoutChoice> {
         let announced =
             self.announced.get(&uplink.dev_eui).and_then(|list| parse_fields(list).ok());
         if let (None, Some(fields)) = (self.layout, announced)
             && field::payload_bytes(&fields) == length
         {
-            return vec![Candidate { layout: None, fields }];
+            return vec![LayoutChoice { layout: None, fields }];
         }
         let layouts = self.layout.as_ref().map_or(Layout::value_variants(), std::slice::from_ref);
         let fitting = |&layout: &Layout| {
-            Some(Candidate { layout: Some(layout), fields: layout.fitting(length)? })
+            Some(LayoutChoice { layout: Some(layout), fields: layout.fitting(length)? })
         };
         layouts.iter().filter_map(fitting).collect()
     }
@@ -131,7 +131,7 @@ impl Decoder {
     fn interpret(
         &self,
         uplink: &Uplink,
-        candidate: &Candidate,
+        candidate: &LayoutChoice,
         text: &[u8],
         report: &mut Report,
     ) -> Result<(), Failure> {
@@ -173,11 +173,12 @@ impl Decoder {
 }
 
 /// Refuses to choose among several.
-fn only(mut candidates: Vec<Candidate>) -> Result<Option<Candidate>, Failure> {
+fn only(mut candidates: Vec<LayoutChoice>) -> Result<Option<LayoutChoice>, Failure> {
     if candidates.len() <= 1 {
         return Ok(candidates.pop());
     }
-    let name = |it: &Candidate| it.layout.map_or("the announced one".into(), |it| it.to_string());
+    let name =
+        |it: &LayoutChoice| it.layout.map_or("the announced one".into(), |it| it.to_string());
     let names = candidates.iter().map(name).collect::<Vec<_>>().join(" and ");
     Err((
         Status::UnknownFormat,

@@ -11,7 +11,7 @@ mod messages;
 mod uplink;
 mod values;
 
-pub(crate) use decoder::{DATA_PORT, Decoder};
+pub(crate) use decoder::{DATA_PORT, UplinkDecoder};
 pub(crate) use downlink::{Downlink, Encoding};
 pub(crate) use layout::Layout;
 pub(crate) use messages::Messages;

@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use super::link::Link;
-use super::port::{Line, PortError};
+use super::link::BusLink;
+use super::port::{ByteStream, PortError};
 use super::{Conversation, Error, Master, SecondaryAddress, Target, Timing};
 
 /// Gives one answer to each request, and is silent after the last.
@@ -12,7 +12,7 @@ struct Script {
     due: Option<Vec<u8>>,
 }
 
-impl Line for Script {
+impl ByteStream for Script {
     fn write(&mut self, _request: &[u8]) -> Result<(), PortError> {
         self.due = self.answers.next();
         Ok(())
@@ -27,7 +27,7 @@ impl Line for Script {
 pub(crate) fn converse(answers: Vec<Vec<u8>>) {
     let master = || {
         let line = Box::new(Script { answers: answers.clone().into_iter(), due: None });
-        Master { link: Link { line, timing: Timing { baud: 2400, timeout: None, retries: 1 } } }
+        Master { link: BusLink { line, timing: Timing { baud: 2400, timeout: None, retries: 1 } } }
     };
     let anyone = SecondaryAddress([0xFF; 8]);
     for target in [Target::Primary(1), Target::Secondary(anyone)] {

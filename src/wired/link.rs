@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use super::Error;
 use super::address::BROADCAST;
 use super::frame::{self, MAX_FRAME_BYTES, Reply, Request};
-use super::port::{Line, PortError};
+use super::port::{ByteStream, PortError};
 
 /// Start, eight data bits, parity and stop.
 const CHARACTER_BITS: u32 = 11;
@@ -42,12 +42,12 @@ impl Timing {
 }
 
 /// An open bus.
-pub(super) struct Link {
-    pub(super) line: Box<dyn Line>,
+pub(super) struct BusLink {
+    pub(super) line: Box<dyn ByteStream>,
     pub(super) timing: Timing,
 }
 
-impl Link {
+impl BusLink {
     /// Sends `request` until it gets a good answer. Repeats are byte for byte the same, so that the
     /// unchanged frame count bit makes the meter repeat itself too. An acknowledgement gives `None`.
     pub(super) fn exchange(&mut self, request: &Request) -> Result<Option<Reply>, Error> {

@@ -3,7 +3,7 @@
 use super::Error;
 use super::address::{SELECTED, Target};
 use super::frame::{Command, Damage, Reply, Request};
-use super::link::{Link, Timing};
+use super::link::{BusLink, Timing};
 use super::port::{Place, Port};
 
 /// The most telegrams taken from one meter in one readout.
@@ -50,12 +50,12 @@ impl Conversation {
 
 /// The bus master.
 pub(crate) struct Master {
-    pub(super) link: Link,
+    pub(super) link: BusLink,
 }
 
 impl Master {
     pub(crate) fn open(place: &Place, timing: Timing) -> Result<Self, Error> {
-        Ok(Self { link: Link { line: Box::new(Port::open(place, timing.baud)?), timing } })
+        Ok(Self { link: BusLink { line: Box::new(Port::open(place, timing.baud)?), timing } })
     }
 
     /// Holds a conversation. `take` gets each telegram, and says whether to ask for another.

@@ -51,7 +51,7 @@ pub(crate) struct PortError {
 }
 
 /// Bytes to and from the bus.
-pub(super) trait Line {
+pub(super) trait ByteStream {
     fn write(&mut self, bytes: &[u8]) -> Result<(), PortError>;
 
     /// Appends whatever arrives first. False if nothing does within `timeout`, which is not zero.
@@ -80,7 +80,7 @@ impl Port {
     }
 }
 
-impl Line for Port {
+impl ByteStream for Port {
     fn write(&mut self, bytes: &[u8]) -> Result<(), PortError> {
         let written = match &mut self.stream {
             Stream::Serial(port) => {

@@ -132,15 +132,15 @@ mod tests {
     use std::collections::HashMap;
     use std::time::Duration;
 
-    use super::super::link::{Link, Timing};
-    use super::super::port::{Line, PortError};
+    use super::super::link::{BusLink, Timing};
+    use super::super::port::{ByteStream, PortError};
     use super::super::simulated::{Bus, Fault, Meter};
     use super::*;
 
     /// A bus on which waiting takes no time.
     struct InMemory(Bus, Vec<u8>);
 
-    impl Line for InMemory {
+    impl ByteStream for InMemory {
         fn write(&mut self, request: &[u8]) -> Result<(), PortError> {
             self.1 = self.0.answer(request);
             Ok(())
@@ -163,7 +163,7 @@ mod tests {
             .collect();
         let timing = Timing { baud: 2400, timeout: None, retries: 2 };
         let mut master =
-            Master { link: Link { line: Box::new(InMemory(bus, Vec::new())), timing } };
+            Master { link: BusLink { line: Box::new(InMemory(bus, Vec::new())), timing } };
         let (mut meters, mut others) = (Vec::new(), Vec::new());
         master.search("FFFFFFFF".parse().unwrap(), |address, finding| {
             match finding {

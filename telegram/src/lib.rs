@@ -29,6 +29,15 @@
 //! The receiver is a crate of its own, `wmbus-dsp`. Pass the bytes of each [`Frame`] to
 //! [`Decoder::receive`], with the [`Reception`] that [`Reception::of_frame`] gives.
 //!
+//! # Which reading counts
+//!
+//! A decoder reads each frame for itself, also one that is replayed or forged. Before a value is
+//! billed or stored as a meter's present state, pass its telegram through [`trust`].
+//!
+//! # Features
+//!
+//! `key-files` adds `KeyStore::load`, for keys in CSV, xlsx and KEM files and wmbusmeters folders.
+//!
 //! # Numbers and dates
 //!
 //! Values are exact [`rust_decimal`] numbers, never floating point, and dates are [`jiff`]'s.
@@ -64,10 +73,14 @@ pub use keys::{Key, KeyError, KeyStore};
 pub use meters::{ProfileError, Profiles, Reading, Readings};
 pub use oms::{Decoder, PasteError, Pasted};
 pub use records::{
-    Address, Code, DeviceType, Function, InvalidManufacturer, InvalidMeterId, Label, Manufacturer,
-    MeterId, Moment, Qualifier, Qualifiers, Quantity, Record, Unit, Value,
+    Address, Code, DeviceType, Function, IdError, InvalidManufacturer, InvalidMeterId, Label,
+    Manufacturer, MeterId, Moment, Qualifier, Qualifiers, Quantity, Record, Unit, Value, parse_id,
 };
 #[cfg(feature = "key-files")]
 pub use table::Problem as Remark;
 pub use telegram::{Link, Protection, Reception, Report, Status, Telegram};
 pub use wmbus_link::{Frame, FrameFormat, Mode};
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

@@ -170,3 +170,14 @@ fn the_number_on_a_label_selects_a_meter_and_its_key() {
         assert_eq!(decode(&["--format", "json", "--id", label, izar], "").json().len(), results);
     }
 }
+
+#[test]
+fn a_key_in_the_place_of_a_telegram_is_not_shown() {
+    let key = "c0ffee0102030405060708090a0b0c0d";
+    let row = format!("12345678,{key}");
+    for (argument, stdin) in [(key, ""), (&key[..16], ""), (&row, ""), ("-", &row)] {
+        let outcome = decode(&["--format", "json", "--explain", argument], stdin);
+        assert!(outcome.stdout.is_empty() && outcome.stderr.contains("looks like a key"));
+        assert!(!outcome.stderr.to_lowercase().replace(' ', "").contains("c0ffee"));
+    }
+}

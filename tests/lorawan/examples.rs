@@ -90,6 +90,7 @@ fn table_14_encrypted() {
     assert_eq!(decrypted["frame"], ENCRYPTED);
     assert!(dated_values(&decrypted)[1].ends_with("0.9 kW, 0.126 m3/h, 30.61 °C, 23.82 °C"));
     assert_eq!(decrypted["records"], plain["records"]);
+    assert_eq!([&decrypted["protection"], &plain["protection"]], ["encrypted", "none"]);
     assert_eq!(result(&format!("{DECRYPTED} --key {KEY}"))["records"], plain["records"]);
 
     let wrong_key = format!("--key {}", KEY.replace('F', "0"));

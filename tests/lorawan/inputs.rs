@@ -73,3 +73,9 @@ fn a_result_does_not_wait_for_the_next_uplink() {
     running.await_meter(3_002_648);
     running.finish().succeeded();
 }
+
+#[test]
+fn a_key_in_the_place_of_a_payload_is_not_shown() {
+    let ended = lorawan(&format!("{} --format json", crate::KEY), "").succeeded();
+    assert!(ended.json().is_empty() && ended.stderr.contains("looks like a key"));
+}

@@ -48,9 +48,9 @@ impl Redactor {
     }
 
     /// The next stretch of hex digits and of the separators that keys are written with.
-    fn next_run(&self, text: &[u8], from: usize) -> Option<Run> {
+    fn next_run(&self, text: &[u8], from: usize) -> Option<HexRun> {
         let start = from + text[from..].iter().position(u8::is_ascii_hexdigit)?;
-        let mut run = Run { span: start..start, digits: 0, holds_known_key: false };
+        let mut run = HexRun { span: start..start, digits: 0, holds_known_key: false };
         let (mut window, mut position) = (0_u64, start);
         loop {
             match text[position..] {
@@ -76,7 +76,7 @@ impl Redactor {
     }
 }
 
-struct Run {
+struct HexRun {
     span: Range<usize>,
     digits: usize,
     holds_known_key: bool,

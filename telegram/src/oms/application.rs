@@ -7,7 +7,7 @@ use wmbus_link::crc16;
 
 use super::ci::DataKind;
 use super::error::LayerError;
-use super::formats::{Formats, Teacher};
+use super::formats::{FormatSender, Formats};
 use super::key_trial::{KeyKind, KeyTrial};
 use super::plausibility;
 use super::quirks::{KEY_CHECK, after_key_check};
@@ -206,7 +206,7 @@ impl Application<'_> {
             && !parse_failed
             && let Ok(format) = records::format_of(data)
         {
-            self.formats.learn(&format, self.teacher(overall));
+            self.formats.learn(&format, self.format_sender(overall));
         }
         // Clear records after the ciphertext are often the meter's own, and do no harm to its totals.
         let protected_part = || self.interpret_records(&data[..plain.protected_end]);
@@ -245,8 +245,10 @@ impl Application<'_> {
         let rebuild = |format: &[u8]| {
             records::expand_compact(format, reader.rest()).ok().filter(|full| crc16(full) == crc)
         };
-        let full =
-            self.formats.choose(signature, self.teacher(protection), rebuild).map_err(|cause| {
+        let full = self
+            .formats
+            .choose(signature, self.format_sender(protection), rebuild)
+            .map_err(|cause| {
                 LayerError::new(Status::UnknownFormat, format!("Format {signature:04X} {cause}."))
             })?;
         let meaning = self.interpret_records(&full);
@@ -270,13 +272,13 @@ impl Application<'_> {
         if crc16(format) != signature {
             return Err(LayerError::malformed("The format does not match its signature."));
         }
-        self.formats.learn(format, self.teacher(protection));
+        self.formats.learn(format, self.format_sender(protection));
         let detail = Some(format!("Format {signature:04X} is now known."));
         Ok(Contents { detail, ..self.status_alone().into() })
     }
 
-    fn teacher(&self, protection: Protection) -> Teacher {
-        Teacher::new(self.meter, protection.max(self.link_protection))
+    fn format_sender(&self, protection: Protection) -> FormatSender {
+        FormatSender::new(self.meter, protection.max(self.link_protection))
     }
 
     fn fixed_structure(&self, reader: &mut Reader) -> Result<Contents, LayerError> {

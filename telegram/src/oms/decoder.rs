@@ -56,6 +56,11 @@ impl Decoder {
         &self.keys
     }
 
+    /// The profiles that are applied.
+    pub fn profiles(&self) -> &Profiles {
+        &self.profiles
+    }
+
     /// The keys, for adding to them.
     pub fn keys_mut(&mut self) -> &mut KeyStore {
         &mut self.keys

@@ -87,13 +87,20 @@ impl SecuredMessage<'_> {
         if let Some(plain) = self.found_in_the_clear() {
             return Ok(plain);
         }
-        encrypted?;
+        let encrypted = encrypted?;
+        let would_fit_as_own = |(key, kind)| {
+            kind == KeyKind::Shared
+                && self.open_with(key, KeyKind::Own, encrypted.clone()).is_some()
+        };
         Err(self.keys.failure(match security {
             Security::Ccm { .. } => {
                 "the tag does not match, as it would not in an altered telegram"
             }
             _ if has_mac => "the MAC does not match, as it would not in an altered telegram",
             Security::Des { .. } => "DES with an 8-byte key does not give records",
+            _ if self.keys.keys().any(would_fit_as_own) => {
+                "the plaintext looks random; if a key is this meter's, give it with its id"
+            }
             _ => "decrypting does not give records",
         }))
     }

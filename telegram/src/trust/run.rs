@@ -70,13 +70,13 @@ impl Run {
         let history = self.meters.entry(address.into()).or_default();
         let is_heard_twice = history.note_values(values, reception.offset_s);
 
-        let arrival = Arrival { rank: Rank::of(telegram, reception, now), reception };
+        let incoming = Incoming { rank: Rank::of(telegram, reception, now), reception };
         let unconfirmed = (needs_second_reception(telegram, reception, copies) && !is_heard_twice)
             .then_some(HeldBack::Unconfirmed);
         // What speaks against a telegram's readings speaks against its alarms too.
         let against_readings = unconfirmed
-            .or_else(|| has_readings.then(|| history.offer_readings(telegram, arrival))?);
-        let against_alarms = against_readings.or_else(|| history.offer_alarms(telegram, arrival));
+            .or_else(|| has_readings.then(|| history.offer_readings(telegram, incoming))?);
+        let against_alarms = against_readings.or_else(|| history.offer_alarms(telegram, incoming));
         let verdict = |reason: Option<HeldBack>| reason.map_or(Verdict::Counts, Verdict::HeldBack);
         Judgement {
             readings: has_readings.then(|| verdict(against_readings)),
@@ -110,12 +110,12 @@ fn tells_alarms(telegram: &Telegram) -> bool {
 }
 
 #[derive(Clone, Copy)]
-struct Arrival<'a> {
+struct Incoming<'a> {
     rank: Rank,
     reception: &'a Reception,
 }
 
-impl Arrival<'_> {
+impl Incoming<'_> {
     /// Takes the place of `counting`, or says why not.
     fn displace(self, counting: &mut Option<Rank>) -> Option<HeldBack> {
         let reason = counting.and_then(|counting| self.rank.held_back_on_arrival(counting));
@@ -134,22 +134,22 @@ impl History {
         before.is_some_and(|(it, at_s)| it == values && are_two_receptions(at_s, offset_s))
     }
 
-    fn offer_readings(&mut self, telegram: &Telegram, arrival: Arrival) -> Option<HeldBack> {
-        let against_any = arrival.displace(&mut self.readings);
+    fn offer_readings(&mut self, telegram: &Telegram, incoming: Incoming) -> Option<HeldBack> {
+        let against_any = incoming.displace(&mut self.readings);
         match telegram.readings.total() {
-            Some(_) => arrival.displace(&mut self.total),
+            Some(_) => incoming.displace(&mut self.total),
             None => against_any,
         }
     }
 
     /// Meters that protect their readings still send alarms in the clear. So any telegram may raise
     /// an alarm, but only one as well protected may change or end it.
-    fn offer_alarms(&mut self, telegram: &Telegram, arrival: Arrival) -> Option<HeldBack> {
+    fn offer_alarms(&mut self, telegram: &Telegram, incoming: Incoming) -> Option<HeldBack> {
         let raises = !self.has_alarm && !telegram.alarms.is_empty();
-        if raises && self.alarms.is_some_and(|it| it.protection() > arrival.rank.protection()) {
+        if raises && self.alarms.is_some_and(|it| it.protection() > incoming.rank.protection()) {
             self.alarms = None;
         }
-        let reason = arrival.displace(&mut self.alarms);
+        let reason = incoming.displace(&mut self.alarms);
         if reason.is_none() {
             self.has_alarm = !telegram.alarms.is_empty();
         }

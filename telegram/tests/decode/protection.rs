@@ -132,6 +132,14 @@ fn a_meters_own_key_fits_however_random_the_plaintext_looks() {
 }
 
 #[test]
+fn a_key_that_is_only_tried_must_give_more_and_says_so() {
+    let frame = mode_5_frame(ID, &KEY, 1, &bytes("0311 A1B2C3 0F D4E5F6A7B8C9DAEB"));
+    assert!(has_values(&hear(&mut owner(), &frame)));
+    let tried = hear(&mut decoder(&[&KEY]), &frame);
+    assert!(!has_values(&tried) && tried.detail.unwrap().contains("give it with its id"));
+}
+
+#[test]
 fn only_sanxing_has_another_key_check() {
     for (maker, expected) in [("0CAE", vec!["500 kWh"]), ("2D2C", vec![])] {
         let address = bytes(&format!("{maker} 78563412 01 02")).try_into().unwrap();

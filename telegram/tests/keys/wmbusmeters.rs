@@ -49,3 +49,32 @@ fn an_empty_folder_is_an_error() {
     let error = KeyStore::new().load(folder.path(), None).unwrap_err();
     assert!(error.to_string().ends_with("there are no keys in it"));
 }
+
+#[test]
+fn every_form_of_id_keeps_its_key() {
+    for ids in [
+        "12345678,!12345678.V=77",
+        "*,!12345678.M=KAM",
+        "123456782D2C1B16",
+        "1234*.M=KAM, !123456782d2c1b16",
+        "12??5678",
+        "ANYID",
+    ] {
+        let (store, problems) = load(format!("name=a\nid={ids}\nkey={FIRST}"), None).unwrap();
+        assert!(problems.is_empty() && keys_of(&store, 0x1234_5678) == [FIRST], "{ids}");
+    }
+}
+
+#[test]
+fn a_meter_is_listed_under_its_name_with_or_without_a_key() {
+    let id = "12345678".parse().unwrap();
+    for (name, key, expected) in
+        [("Küche", FIRST, "Küche"), ("garden", "NOKEY", "garden"), (SECOND, "", "[key removed]")]
+    {
+        let (mut store, _) = load(format!("name={name}\nid=12345678\nkey={key}"), None).unwrap();
+        store.suggest_name(id, "from a later file");
+        assert_eq!((store.ids().collect(), store.name(id)), (vec![id], Some(expected)));
+        store.set_name(id, "configured");
+        assert_eq!(store.name(id), Some("configured"));
+    }
+}

@@ -23,7 +23,7 @@ const MAX_FORMATS: usize = 4096;
 /// A format frame gives its length in one byte.
 const MAX_FORMAT_BYTES: usize = 255;
 /// The latest meters and makes that are remembered to have sent one format.
-const MAX_TEACHERS: usize = 32;
+const MAX_SENDERS: usize = 32;
 const MAX_MAKES: usize = 8;
 /// Keeps a flood of new formats from wearing out a memory card.
 const SAVE_INTERVAL: Duration = Duration::from_secs(1);
@@ -33,12 +33,12 @@ const BUILT_IN: u64 = u64::MAX;
 
 /// The meter whose frame shows or needs a format, and that frame's protection.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Teacher {
+pub(super) struct FormatSender {
     sender: Sender,
     protection: Protection,
 }
 
-impl Teacher {
+impl FormatSender {
     pub fn new(meter: Address, protection: Protection) -> Self {
         Self { sender: meter.into(), protection }
     }
@@ -61,13 +61,13 @@ struct Entry {
     last_used: u64,
     /// Empty for a format that serves every make: one built in, or stored without its make.
     makes: VecDeque<Manufacturer>,
-    teachers: VecDeque<Teacher>,
+    senders: VecDeque<FormatSender>,
 }
 
 impl Entry {
     fn new(format: &[u8], last_used: u64) -> Self {
-        let (makes, teachers) = Default::default();
-        Self { signature: crc16(format), last_used, makes, teachers }
+        let (makes, senders) = Default::default();
+        Self { signature: crc16(format), last_used, makes, senders }
     }
 
     fn serves(&self, make: Manufacturer) -> bool {
@@ -75,10 +75,8 @@ impl Entry {
     }
 
     /// A frame that anyone could have sent does not decide how a protected one is read.
-    fn is_own_of(&self, meter: Teacher) -> bool {
-        self.teachers
-            .iter()
-            .any(|it| it.sender == meter.sender && it.protection >= meter.protection)
+    fn is_own_of(&self, meter: FormatSender) -> bool {
+        self.senders.iter().any(|it| it.sender == meter.sender && it.protection >= meter.protection)
     }
 
     /// Says whether that is news.
@@ -139,10 +137,10 @@ impl Formats {
         self.files = Some(files);
     }
 
-    pub fn learn(&mut self, format: &[u8], teacher: Teacher) {
+    pub fn learn(&mut self, format: &[u8], format_sender: FormatSender) {
         let Some(entry) = self.entry(format) else { return };
-        push_new(&mut entry.teachers, teacher, MAX_TEACHERS);
-        self.unsaved |= entry.add_make(teacher.sender.manufacturer);
+        push_new(&mut entry.senders, format_sender, MAX_SENDERS);
+        self.unsaved |= entry.add_make(format_sender.sender.manufacturer);
         self.save_if_due();
     }
 
@@ -151,7 +149,7 @@ impl Formats {
     pub fn choose(
         &mut self,
         signature: u16,
-        meter: Teacher,
+        meter: FormatSender,
         rebuild: impl Fn(&[u8]) -> Option<Vec<u8>>,
     ) -> Result<Vec<u8>, NoFormat> {
         let mut candidates = self
@@ -249,17 +247,17 @@ mod tests {
         formats.known.contains_key(format)
     }
 
-    fn teacher() -> Teacher {
-        Teacher::new(Address::from_link_order([1; 8]), Protection::None)
+    fn format_sender() -> FormatSender {
+        FormatSender::new(Address::from_link_order([1; 8]), Protection::None)
     }
 
     #[test]
     fn a_flood_pushes_out_neither_built_in_formats_nor_those_in_use() {
         let mut formats = Formats::new();
-        formats.learn(&[0x02, 0x02], teacher());
+        formats.learn(&[0x02, 0x02], format_sender());
         for number in 0..20_000_u32 {
-            formats.learn(&number.to_le_bytes(), teacher());
-            formats.learn(&[0x04, 0x13], teacher());
+            formats.learn(&number.to_le_bytes(), format_sender());
+            formats.learn(&[0x04, 0x13], format_sender());
         }
         assert!(formats.known.len() <= MAX_FORMATS);
         assert!(
@@ -281,7 +279,7 @@ mod tests {
         std::thread::scope(|scope| {
             for run in 0..8 {
                 scope.spawn(move || {
-                    (0..5).for_each(|number| open().learn(&[run, number], teacher()))
+                    (0..5).for_each(|number| open().learn(&[run, number], format_sender()))
                 });
             }
         });
