@@ -77,7 +77,7 @@ pub use records::{
     Manufacturer, MeterId, Moment, Qualifier, Qualifiers, Quantity, Record, Unit, Value, parse_id,
 };
 #[cfg(feature = "key-files")]
-pub use table::Problem as Remark;
+pub use table::Remark;
 pub use telegram::{Link, Protection, Reception, Report, Status, Telegram};
 pub use wmbus_link::{Frame, FrameFormat, Mode};
 

@@ -11,7 +11,7 @@ use zeroize::Zeroizing;
 
 use super::{Key, KeyStore};
 use crate::table::archive::{self, Archive};
-use crate::table::{self, MAX_FILE_BYTES, Problem};
+use crate::table::{self, ListChoices, MAX_FILE_BYTES, Remark};
 use crate::text;
 
 /// Further ones are only counted.
@@ -20,12 +20,13 @@ const MAX_PROBLEMS: usize = 1000;
 /// A key file that gave no keys at all.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
-pub struct KeyFileError(Problem);
+pub struct KeyFileError(Remark);
 
 /// What loading has found so far.
 struct Loader<'a> {
     store: &'a mut KeyStore,
-    problems: Vec<Problem>,
+    choices: &'a ListChoices,
+    problems: Vec<Remark>,
     further_problems: usize,
     /// Entries that were understood, with a key or saying that there is none.
     entries: usize,
@@ -39,14 +40,26 @@ impl KeyStore {
         &mut self,
         path: &Path,
         kem_password: Option<&str>,
-    ) -> Result<Vec<Problem>, KeyFileError> {
+    ) -> Result<Vec<Remark>, KeyFileError> {
+        self.load_choosing(path, kem_password, &ListChoices::default())
+    }
+
+    /// [`load`](Self::load), with the user's choice of a list's sheet and columns.
+    #[doc(hidden)]
+    pub fn load_choosing(
+        &mut self,
+        path: &Path,
+        kem_password: Option<&str>,
+        choices: &ListChoices,
+    ) -> Result<Vec<Remark>, KeyFileError> {
         let name = path.display().to_string();
         if path.is_dir() {
-            return self.load_with(&name, |loader| wmbusmeters::load_folder(loader, path));
+            return self.load_with(&name, choices, |loader| wmbusmeters::load_folder(loader, path));
         }
         match text::read_bytes(path, MAX_FILE_BYTES) {
-            Ok(bytes) => self.load_bytes(&name, &bytes, kem_password),
-            Err(error) => Err(KeyFileError(Problem::new(name, error))),
+            Ok(bytes) => self
+                .load_with(&name, choices, |loader| loader.load_file(&name, &bytes, kem_password)),
+            Err(error) => Err(KeyFileError(Remark::new(name, error))),
         }
     }
 
@@ -56,27 +69,30 @@ impl KeyStore {
         name: &str,
         bytes: &[u8],
         kem_password: Option<&str>,
-    ) -> Result<Vec<Problem>, KeyFileError> {
-        self.load_with(name, |loader| loader.load_file(name, bytes, kem_password))
+    ) -> Result<Vec<Remark>, KeyFileError> {
+        self.load_with(name, &ListChoices::default(), |loader| {
+            loader.load_file(name, bytes, kem_password)
+        })
     }
 
     fn load_with(
         &mut self,
         name: &str,
+        choices: &ListChoices,
         load: impl FnOnce(&mut Loader) -> Result<(), Cause>,
-    ) -> Result<Vec<Problem>, KeyFileError> {
+    ) -> Result<Vec<Remark>, KeyFileError> {
         let mut loader =
-            Loader { store: self, problems: Vec::new(), further_problems: 0, entries: 0 };
-        load(&mut loader).map_err(|cause| KeyFileError(Problem::new(name, cause)))?;
+            Loader { store: self, choices, problems: Vec::new(), further_problems: 0, entries: 0 };
+        load(&mut loader).map_err(|cause| KeyFileError(Remark::new(name, cause)))?;
         if loader.further_problems > 0 {
             let message = format!("{} further warnings are left out", loader.further_problems);
-            loader.problems.push(Problem::new(name, message));
+            loader.problems.push(Remark::new(name, message));
         }
         if loader.entries > 0 {
             return Ok(loader.problems);
         }
         let first = loader.problems.into_iter().next();
-        Err(KeyFileError(first.unwrap_or_else(|| Problem::new(name, "there are no keys in it"))))
+        Err(KeyFileError(first.unwrap_or_else(|| Remark::new(name, "there are no keys in it"))))
     }
 }
 
@@ -111,11 +127,11 @@ impl Loader<'_> {
     fn note(&mut self, outcome: Result<(), Cause>, place: impl FnOnce() -> String) {
         match outcome {
             Ok(()) => self.entries += 1,
-            Err(cause) => self.warn(Problem::new(place(), cause)),
+            Err(cause) => self.warn(Remark::new(place(), cause)),
         }
     }
 
-    fn warn(&mut self, problem: Problem) {
+    fn warn(&mut self, problem: Remark) {
         match self.problems.len() {
             ..MAX_PROBLEMS => self.problems.push(problem),
             _ => self.further_problems += 1,

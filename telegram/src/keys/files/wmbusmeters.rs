@@ -7,7 +7,7 @@ use zeroize::Zeroizing;
 
 use super::{Cause, Key, KeyStore, Loader};
 use crate::keys::store::GroupKey;
-use crate::table::Problem;
+use crate::table::Remark;
 use crate::telegram::{IdFilter, InvalidPattern};
 use crate::text;
 
@@ -35,7 +35,7 @@ pub(super) fn load_folder(loader: &mut Loader, folder: &Path) -> Result<(), Caus
         let file = path.display().to_string();
         match text::read(&path, MAX_METER_FILE_BYTES).map(Zeroizing::new) {
             Ok(text) => load_meter(loader, &file, &text),
-            Err(error) => loader.warn(Problem::new(file, error)),
+            Err(error) => loader.warn(Remark::new(file, error)),
         }
     }
     Ok(())
@@ -48,7 +48,7 @@ pub(super) fn is_meter_file(text: &str) -> bool {
 
 pub(super) fn load_meter(loader: &mut Loader, file: &str, text: &str) {
     let Some((id_line, ids)) = setting(text, "id") else {
-        return loader.warn(Problem::new(file, "not a meter file: it has no id= line"));
+        return loader.warn(Remark::new(file, "not a meter file: it has no id= line"));
     };
     let (key_line, key) = setting(text, "key").unwrap_or((id_line, ""));
     let (line, outcome) = match Key::parse_optional(key) {
