@@ -14,8 +14,10 @@ mod assets;
 mod gpsd;
 mod health;
 mod link;
+mod list;
 mod question;
 mod responses;
+mod round;
 mod secrets;
 mod server;
 
@@ -26,15 +28,17 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, ensure};
 use serde::Serialize;
 use tokio::sync::watch;
-use wmbus_walk::{Round, RoundError};
+use wmbus_walk::{Position, Round, RoundError};
 
 use crate::diagnosis::Status;
+use crate::scan::MeterList;
 use crate::source::Input;
 use access::Access;
 use gpsd::Gpsd;
 use health::Health;
 use question::{Answer, Asked, Question, Refusal};
 use responses::Responder;
+use round::RoundModel;
 use server::Server;
 
 pub(crate) use args::{PositionArgs, WebArgs};
@@ -64,10 +68,10 @@ struct Page {
 /// What the page is a view of.
 trait Model {
     /// Changes whenever anything on show does.
-    fn revision(&self) -> String;
+    fn revision(&self) -> u64;
 
     /// Its part of `api/state`.
-    fn progress(&self) -> serde_json::Value;
+    fn progress(&mut self) -> Result<serde_json::Value, Refusal>;
 
     fn answer(&mut self, question: Question) -> Result<Answer, Refusal>;
 }
@@ -137,14 +141,27 @@ impl Web {
 
     /// Gives the round its position and answers the page, waiting up to `wait` for a question. Call
     /// it right after saving, at least every 50 ms.
-    pub fn serve_round(&mut self, _round: &mut Round, wait: Duration) -> Result<(), RoundError> {
-        std::thread::sleep(wait);
-        Ok(())
+    pub fn serve_round(&mut self, round: &mut Round, wait: Duration) -> Result<(), RoundError> {
+        if let Some(fix) = self.gpsd.as_mut().and_then(Gpsd::take_fix)
+            && let Some(position) = Position::new(fix.latitude, fix.longitude)
+        {
+            round.add_position(position, fix.accuracy_m)?;
+        }
+        let mut model = RoundModel { round, gpsd: self.gpsd.as_ref(), failure: None };
+        serve(self.page.as_mut(), &mut model, wait);
+        model.failure.map_or(Ok(()), Err)
     }
 
     /// Answers the page, waiting up to `wait` for a question. Call it at least every 100 ms.
-    pub fn serve_list<T>(&mut self, _list: &T, wait: Duration) {
-        std::thread::sleep(wait);
+    pub fn serve_list(&mut self, mut list: &MeterList, wait: Duration) {
+        serve(self.page.as_mut(), &mut list, wait);
+    }
+}
+
+fn serve(page: Option<&mut Page>, model: &mut dyn Model, wait: Duration) {
+    match page {
+        Some(page) => page.serve(model, wait),
+        None => std::thread::sleep(wait),
     }
 }
 
@@ -188,7 +205,13 @@ impl Page {
         while let Some(Asked { question, reply }) = next {
             // A browser that has given up will ask again.
             if !reply.is_closed() {
-                let _ = reply.send(self.answer(model, question));
+                let answer = self.answer(model, question);
+                let has_failed = answer.as_ref().is_err_and(|it| it.status.is_server_error());
+                let _ = reply.send(answer);
+                if has_failed {
+                    // The model may now hold what the disk does not.
+                    return;
+                }
                 self.publish_version(model);
             }
             next =
@@ -216,7 +239,7 @@ impl Page {
         match question {
             Question::State { .. } => Answer::json(&State {
                 version: &self.version.borrow(),
-                progress: model.progress(),
+                progress: model.progress()?,
                 receiver: &self.health,
             }),
             Question::Spectrum => Err(Refusal::absent("there is no spectrum")),

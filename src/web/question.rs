@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use tokio::sync::oneshot;
 
 use super::gpsd::Fix;
+use super::round::Entry;
 
 const MAX_ROWS: usize = 1000;
 const MAX_SEARCH_CHARS: usize = 200;
@@ -23,7 +24,7 @@ pub(super) enum Question {
     },
     Addresses(Selection),
     Map,
-    Entry(serde_json::Value),
+    Entry(Box<Entry>),
     Position(Fix),
     Export(String),
 }
@@ -153,6 +154,10 @@ impl Refusal {
 
     pub fn no_such_path() -> Self {
         Self::absent("there is no such path")
+    }
+
+    pub fn no_such_meter() -> Self {
+        Self::absent("there is no such meter")
     }
 
     pub fn busy() -> Self {

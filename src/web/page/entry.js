@@ -8,7 +8,7 @@ import { idOf, joined, placeOf } from "./format.js";
 import { live } from "./live.js";
 import { submit, unsaved, withdraw } from "./outbox.js";
 
-/** @typedef {[name: string, label: string, keyboard: "decimal" | "text"]} Field */
+/** @typedef {[name: string, label: string, keyboard: "decimal" | "text" | "date"]} Field */
 
 /** @type {Record<EntryKind, { title: string, fields: Field[] }>} */
 const FORMS = {
@@ -20,6 +20,7 @@ const FORMS = {
       ["final_reading", "Final reading of the old meter", "decimal"],
       ["new_id", "Number of the new meter", "text"],
       ["first_reading", "First reading of the new meter", "decimal"],
+      ["date", "Date, if not today", "date"],
     ],
   },
 };
@@ -38,9 +39,9 @@ let held;
 
 /** @returns {Record<string, string>} */
 function typedFields() {
-  return Object.fromEntries(
-    [...new FormData(form)].map(([name, text]) => [name, `${text}`.trim()]),
-  );
+  const typed = [...new FormData(form)].map(([name, text]) => [name, `${text}`.trim()]);
+  const { stored_for, ...fields } = Object.fromEntries(typed);
+  return stored_for ? { text: `${fields.text} @ ${stored_for}` } : fields;
 }
 
 /** A confirmation holds only for the very text that was questioned. */
@@ -57,21 +58,35 @@ function showState() {
 }
 
 /**
- * @param {Record<string, string | undefined>} values
- * @param {string} hint
+ * @param {Field} field
+ * @param {string | undefined} value
  * @param {string} [unit]
  */
-function open(values, hint, unit) {
+function input([name, label, keyboard], value, unit) {
+  const element = el("input", { name, value: value ?? "", autocomplete: "off", maxlength: "500" });
+  if (keyboard === "date") element.type = "date";
+  else Object.assign(element, { inputMode: keyboard, required: true });
+  return el("label", {}, unit && keyboard === "decimal" ? `${label} (${unit})` : label, element);
+}
+
+/**
+ * @param {Record<string, string | undefined>} values
+ * @param {Meter} [meter] Absent for an entry that is looked at again.
+ */
+function open(values, meter) {
   const { title, fields } = FORMS[subject.kind];
-  const inputs = fields.map(([name, label, inputmode]) => {
-    const attributes = { name, inputmode, autocomplete: "off", maxlength: "1000" };
-    const input = el("input", { ...attributes, value: values[name] ?? "" });
-    return el("label", {}, unit && inputmode === "decimal" ? `${label} (${unit})` : label, input);
-  });
+  const date = meter && subject.kind === "reading" && live.state?.round?.billing_date;
+  const stored = date && el("input", { type: "checkbox", name: "stored_for", value: date });
+  const previous = subject.kind !== "note" && meter?.previous;
   setText(part("entry-title"), title);
   setText(part("entry-meter"), subject.label);
-  setText(part("entry-hint"), hint);
-  fill(part("entry-fields"), ...inputs);
+  setText(part("entry-hint"), previous ? `Previous reading: ${previous}` : "");
+  fill(
+    part("entry-fields"),
+    ...fields.map((field) => input(field, values[field[0]], meter?.unit)),
+    stored && el("label", { class: "choice" }, stored, `This is its value for ${date}`),
+  );
+  part("entry-take-back").hidden = !meter || !Object.values(values).some(Boolean);
   showState();
   dialog.showModal();
   form.querySelector("input")?.select();
@@ -82,34 +97,29 @@ function open(values, hint, unit) {
  * @param {Meter} meter
  */
 export function startEntry(kind, meter) {
-  const earlier = unsaved().find((entry) => entry.held && entry.meter === meter.ref);
-  if (earlier) return reviewEntry(earlier);
+  const waiting = unsaved().filter((entry) => entry.meter === meter.ref);
+  const questioned = waiting.find((entry) => entry.held);
+  if (questioned) return reviewEntry(questioned);
+  if (kind === "reading" && meter.refuses_reading) return toast(meter.refuses_reading);
   subject = { meter: meter.ref, label: joined(placeOf(meter), idOf(meter)), kind };
   held = undefined;
-  const canTakeBack = { reading: meter.typed, note: meter.note, exchange: meter.exchange }[kind];
-  const hint = joined(
-    kind !== "note" && meter.previous && `Previous reading: ${meter.previous}`,
-    canTakeBack && `Save it empty to take the ${kind} back.`,
-  );
-  open({ text: kind === "note" ? meter.note : meter.typed, ...meter.exchange }, hint, meter.unit);
+  const saved = { reading: { text: meter.typed }, note: { text: meter.note }, exchange: meter.exchange };
+  open(waiting.filter((entry) => entry.kind === kind).at(-1)?.fields ?? saved[kind] ?? {}, meter);
 }
 
 /** @param {Entry} entry */
 export function reviewEntry(entry) {
   subject = { meter: entry.meter, label: entry.label, kind: entry.kind };
   held = entry;
-  open(entry.fields, "");
+  open(entry.fields);
 }
 
-form.oninput = () => {
-  if (!saveButton.disabled) showState();
-};
-form.onsubmit = async (event) => {
-  event.preventDefault();
+/** @param {Record<string, string>} fields */
+async function save(fields) {
   if (saveButton.disabled) return;
   saveButton.disabled = true;
   const asked = subject;
-  const sent = submit({ ...subject, fields: typedFields(), confirmed: isConfirming() }, held);
+  const sent = submit({ ...subject, fields, confirmed: isConfirming() }, held);
   held = undefined;
   const outcome = await Promise.race([sent.outcome, sleep(live.link === "live" ? ANSWER_MS : 0)]);
   if (subject !== asked) return;
@@ -117,8 +127,18 @@ form.onsubmit = async (event) => {
     held = { ...sent.entry, held: outcome };
     return showState();
   }
-  if (!outcome) toast("Not saved yet. It will be sent as soon as it can.");
   dialog.close();
+}
+
+form.oninput = () => {
+  if (!saveButton.disabled) showState();
+};
+form.onsubmit = (event) => {
+  event.preventDefault();
+  save(typedFields());
+};
+part("entry-take-back").onclick = () => {
+  save(Object.fromEntries(FORMS[subject.kind].fields.map(([name]) => [name, ""])));
 };
 part("entry-cancel").onclick = () => {
   if (held) withdraw(held);

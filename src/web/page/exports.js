@@ -1,8 +1,8 @@
 // The round's exports, as downloads.
 
 import { address, Refusal, request } from "./api.js";
-import { el, part, setText, toast } from "./dom.js";
-import { count } from "./format.js";
+import { el, part, showFacts, toast } from "./dom.js";
+import { count, grouped } from "./format.js";
 import { live, onState } from "./live.js";
 import { unsaved } from "./outbox.js";
 
@@ -34,10 +34,16 @@ for (const button of part("export").querySelectorAll("button")) {
 }
 
 onState(() => {
-  const [missing, waiting] = [live.state?.round?.missing ?? 0, unsaved().length];
-  const lacks = [
-    missing > 0 && `${count(missing, "meter is", "meters are")} still missing.`,
-    waiting > 0 && `${count(waiting, "entry is", "entries are")} not saved yet, and not included.`,
+  const round = live.state?.round;
+  if (!round) return;
+  const waiting = unsaved().length;
+  /** @type {[string, string | number | undefined][]} */
+  const facts = [
+    ["Read", `${grouped(round.read)} of ${count(round.meters, "meter")}`],
+    ["Not saved", waiting && `${count(waiting, "entry", "entries")}, which an export would lack`],
+    ["Age", round.age],
+    ["Billing date", round.billing_date],
+    ["Others", round.others && `${count(round.others, "meter")} heard beside the route`],
   ];
-  setText(part("export-state"), lacks.filter(Boolean).join(" ") || "Every meter is read.");
+  showFacts(part("export-state"), facts.flatMap(([label, text]) => (text ? [[label, `${text}`]] : [])));
 });

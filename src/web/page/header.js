@@ -80,6 +80,8 @@ function showBanners() {
     const where = isStored() ? "kept on this device" : "keep this page open";
     banners.push(banner("warn", `${count(waiting, "entry", "entries")} not saved yet: ${where}.`));
   }
+  const old = live.state?.round?.old;
+  if (old) banners.push(banner("warn", `${count(old, "reading is", "readings are")} old.`));
   const others = live.state?.round ? countForOtherRounds() : 0;
   if (others) {
     const text = `This device keeps ${count(others, "unsaved entry", "unsaved entries")}`;

@@ -222,6 +222,7 @@ onState(() => setText(part("gpsd"), live.state?.round?.gpsd ?? ""));
 
 feed({
   url: () => isVisible(canvas) && address("map"),
+  version: () => `${live.state?.version} ${live.state?.round?.position}`,
   show(/** @type {Chart} */ data) {
     chart = data;
     part("map-here").hidden = !chart.position;

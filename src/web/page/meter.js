@@ -43,7 +43,7 @@ function show(detail) {
     isHeard && el("span", {}, "heard ", age(meter.age_s ?? 0), " ago"),
   );
   setText(part("meter-value"), meter.value ?? "");
-  setText(part("meter-advice"), detail.advice ?? "");
+  setText(part("meter-advice"), meter.advice ?? "");
   fill(part("meter-warnings"), warnings && icon("alert"), warnings);
   showFacts(part("meter-facts"), detail.facts);
   showUnsaved();
@@ -62,7 +62,7 @@ function gone(reason) {
 function showUnsaved() {
   const entries = unsaved().filter((entry) => entry.meter === view().meter);
   const lines = entries.map(({ kind, fields }) => {
-    const text = Object.values(fields).join(", ") || "taken back";
+    const text = Object.values(fields).filter(Boolean).join(", ") || "taken back";
     return el("p", { class: "banner warn" }, icon("wait"), `Not saved yet: ${kind} ${text}`);
   });
   update(part("meter-unsaved"), lines);
@@ -80,7 +80,7 @@ export function enter(kind) {
  */
 export function showMeter(meter) {
   openMeter(meter.ref);
-  if (!shown) show({ meter, facts: [], frames: -1, receptions: [] });
+  if (!shown) show({ meter, facts: [] });
 }
 
 export function toggleSignal() {

@@ -51,10 +51,11 @@ function row(meter) {
 }
 
 /** @param {Meters} data */
-function rows({ meters }) {
+function rows({ meters, are_near }) {
   listed = meters;
   // The list takes its new rows after this returns.
   queueMicrotask(markRows);
+  if (are_near) return [el("h2", {}, "No match, but these totals are near"), ...meters.map(row)];
   return meters.flatMap((meter, index) => {
     const address = meter.address ?? "";
     const isFirst = address !== (meters[index - 1]?.address ?? "");

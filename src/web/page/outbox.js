@@ -118,7 +118,7 @@ async function sendAll() {
     if (!outcome) break;
     if (outcome.outcome === "saved") {
       discard(entry);
-      toast(`Saved: ${entry.kind} for ${entry.label}`);
+      toast(outcome.message);
     } else {
       keep({ ...entry, held: outcome });
     }

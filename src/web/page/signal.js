@@ -16,7 +16,7 @@ const BARS = 12;
 const [soundButton, vibrationButton] = [part("sound"), part("vibration")];
 /** @type {AudioContext | undefined} */
 let audio;
-let last = { ref: "", frames: -1 };
+let last = { ref: "", frames: 0 };
 
 /** @param {number} dbfs */
 function shareOf(dbfs) {
@@ -53,7 +53,8 @@ function trend(receptions) {
 }
 
 /** @param {Detail} detail */
-export function showSignal({ meter, frames, receptions }) {
+export function showSignal({ meter, receptions = [] }) {
+  const { frames } = meter;
   const latest = receptions.at(-1);
   const bestDbfs = Math.max(...receptions.map((reception) => reception.rssi_dbfs));
   fill(part("signal-level"), latest && level(latest.rssi_dbfs), latest && el("small", {}, " dBFS"));
@@ -71,7 +72,7 @@ export function showSignal({ meter, frames, receptions }) {
   });
   update(part("signal-bars"), bars);
 
-  const isNew = last.ref === meter.ref && last.frames >= 0 && frames > last.frames;
+  const isNew = last.ref === meter.ref && frames > last.frames;
   last = { ref: meter.ref, frames };
   if (!isNew || !latest || !view().signal) return;
   if (isPressed(soundButton)) beep(shareOf(latest.rssi_dbfs));

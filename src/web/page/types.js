@@ -1,4 +1,5 @@
 // The shapes of the data under api/. Only the type checker reads this file.
+// What is optional may also be null.
 
 /**
  * @typedef {object} State
@@ -15,7 +16,11 @@
  * @property {number} meters
  * @property {number} read
  * @property {number} missing
+ * @property {number} old
  * @property {number} others
+ * @property {string} [age] How old the readings are.
+ * @property {string} [billing_date]
+ * @property {Point} [position]
  * @property {boolean} is_survey
  * @property {string} [gpsd] What gpsd is doing, if it was asked for.
  */
@@ -49,6 +54,9 @@
  * @property {string} [medium]
  * @property {string[]} [flags]
  * @property {string[]} [alarms]
+ * @property {string} [advice]
+ * @property {string} [refuses_reading] Why none can be typed in.
+ * @property {number} frames
  * @property {string} [note]
  * @property {string} [previous]
  * @property {string} [typed]
@@ -58,7 +66,7 @@
  * @property {number} [snr_db]
  */
 
-/** @typedef {{ matching: number, meters: Meter[] }} Meters */
+/** @typedef {{ matching: number, are_near?: boolean, meters: Meter[] }} Meters */
 
 /** @typedef {{ age_s?: number, rssi_dbfs: number, snr_db: number }} Reception */
 
@@ -66,9 +74,7 @@
  * @typedef {object} Detail
  * @property {Meter} meter
  * @property {Fact[]} facts
- * @property {number} frames
- * @property {Reception[]} receptions The latest last.
- * @property {string} [advice]
+ * @property {Reception[]} [receptions] The latest last. Absent until they have come.
  */
 
 /** @typedef {{ address: string, meters: number, read: number }} Address */
@@ -112,6 +118,6 @@
  * @property {Outcome} [held] Why it is not sent again until the reader has looked at it.
  */
 
-/** @typedef {{ outcome: "saved" | "question" | "refused", message?: string }} Outcome */
+/** @typedef {{ outcome: "saved" | "question" | "refused", message: string }} Outcome */
 
 export {};

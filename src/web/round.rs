@@ -1,0 +1,325 @@
+//! A round's answers. They put into JSON what `wmbus_walk` has decided.
+
+use std::collections::{BTreeMap, HashMap};
+use std::time::Duration;
+
+use axum::http::StatusCode;
+use jiff::{SignedDuration, Timestamp};
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+use wmbus_walk::{
+    Amount, Flag, Format, Input, Position, Query, Round, RoundError, Scope, Show, Signal, Style,
+    Submission, TrackPoint,
+};
+
+use super::Model;
+use super::gpsd::{Fix, Gpsd};
+use super::question::{Answer, Filter, Question, Refusal, Selection};
+
+/// The track is drawn with a break where both are exceeded between two of its points.
+const TRACK_BREAK: (SignedDuration, f64) = (SignedDuration::from_secs(60), 100.0);
+
+/// Each download's name, and what it is.
+const EXPORTS: [(&str, Format, Style); 7] = {
+    const ALL: Style = Style { scope: Scope::All, for_excel: false };
+    [
+        ("readings.xlsx", Format::Xlsx, ALL),
+        ("readings.csv", Format::Csv, ALL),
+        ("excel.csv", Format::Csv, Style { for_excel: true, ..ALL }),
+        ("readings.json", Format::Json, ALL),
+        ("missing.csv", Format::Csv, Style { scope: Scope::Missing, ..ALL }),
+        ("next.csv", Format::Csv, Style { scope: Scope::NextRoute, ..ALL }),
+        ("places.geojson", Format::GeoJson, ALL),
+    ]
+};
+
+/// The body of `api/entries`.
+#[derive(Deserialize)]
+pub(super) struct Entry {
+    id: Option<String>,
+    /// The round that it was typed for.
+    round: Option<String>,
+    meter: String,
+    input: Input,
+    #[serde(default)]
+    confirmed: bool,
+    /// An age and not a time, as the phone's clock need not agree with this one.
+    #[serde(default)]
+    age_s: f64,
+}
+
+/// One meter, as `Meter` in page/types.js.
+#[derive(Serialize)]
+struct MeterRow {
+    r#ref: String,
+    id: String,
+    name: Option<String>,
+    address: String,
+    flat: String,
+    manufacturer: Option<String>,
+    medium: Option<String>,
+    status: &'static str,
+    status_text: String,
+    is_read: bool,
+    advice: Option<&'static str>,
+    refuses_reading: Option<&'static str>,
+    /// Numbers are text, which no reader of JSON rounds.
+    total: Option<String>,
+    consumption: Option<String>,
+    unit: Option<String>,
+    value: Option<String>,
+    previous: Option<String>,
+    typed: Option<String>,
+    exchange: Option<BTreeMap<&'static str, String>>,
+    flags: Vec<Flag>,
+    alarms: Vec<String>,
+    note: String,
+    frames: u64,
+    #[serde(flatten)]
+    signal: Option<Reception>,
+}
+
+#[derive(Serialize)]
+struct Reception {
+    age_s: i64,
+    rssi_dbfs: f32,
+    snr_db: f32,
+}
+
+impl From<Signal> for Reception {
+    fn from(Signal { rssi_dbfs, snr_db, recorded, .. }: Signal) -> Self {
+        Self { age_s: Timestamp::now().duration_since(recorded).as_secs(), rssi_dbfs, snr_db }
+    }
+}
+
+/// The meters at one point of the map.
+#[derive(Serialize)]
+struct Place<'a> {
+    at: [f64; 2],
+    read: usize,
+    missing: usize,
+    address: &'a str,
+    /// The first of them.
+    r#ref: &'a str,
+}
+
+/// A round for the time of one call from the command.
+pub(super) struct RoundModel<'a> {
+    pub round: &'a mut Round,
+    pub gpsd: Option<&'a Gpsd>,
+    /// The round file has failed, which ends the command.
+    pub failure: Option<RoundError>,
+}
+
+impl Model for RoundModel<'_> {
+    fn revision(&self) -> u64 {
+        self.round.revision()
+    }
+
+    fn progress(&mut self) -> Result<Value, Refusal> {
+        let progress = self.round.progress();
+        Ok(json!({ "round": {
+            "id": self.on_disk(|round| round.id())?,
+            "name": progress.name,
+            "is_survey": progress.is_survey,
+            "meters": progress.tally.all,
+            "read": progress.tally.done,
+            "missing": progress.tally.missing(),
+            "old": progress.old,
+            "others": progress.outsiders,
+            "age": progress.age,
+            "billing_date": progress.billing_date,
+            "position": self.round.position().map(point),
+            "gpsd": self.gpsd.map(Gpsd::state),
+        }}))
+    }
+
+    fn answer(&mut self, question: Question) -> Result<Answer, Refusal> {
+        match question {
+            Question::Meters(selection) => self.meters(&selection),
+            Question::Meter { reference } => self.meter(&reference),
+            Question::Addresses(selection) => self.addresses(&selection),
+            Question::Map => self.map(),
+            Question::Entry(entry) => self.enter(*entry),
+            Question::Position(fix) => self.take_phone_position(fix),
+            Question::Export(name) => self.export(&name),
+            Question::State { .. } | Question::Spectrum => Err(Refusal::no_such_path()),
+        }
+    }
+}
+
+impl RoundModel<'_> {
+    fn on_disk<T>(
+        &mut self,
+        action: impl FnOnce(&mut Round) -> Result<T, RoundError>,
+    ) -> Result<T, Refusal> {
+        action(self.round).map_err(|error| Refusal::failure(self.failure.get_or_insert(error)))
+    }
+
+    fn row(&self, index: usize) -> MeterRow {
+        let meter = self.round.meter(index);
+        let text = |amount: &Option<Amount>| amount.as_ref().map(Amount::to_string);
+        MeterRow {
+            r#ref: meter.key,
+            id: meter.id,
+            name: meter.name,
+            address: meter.address,
+            flat: meter.flat,
+            manufacturer: meter.manufacturer,
+            medium: meter.medium,
+            status: meter.state.name(),
+            status_text: meter.state.label(),
+            is_read: meter.state.is_done(),
+            advice: meter.advice,
+            refuses_reading: self.round.refuses_reading(index),
+            total: meter.total.as_ref().map(|total| total.value.to_string()),
+            consumption: meter.consumption.map(|used| used.to_string()),
+            unit: meter.unit,
+            value: text(&meter.total),
+            previous: text(&meter.previous),
+            typed: text(&meter.typed),
+            exchange: meter.exchange.map(|exchange| {
+                BTreeMap::from([
+                    ("final_reading", exchange.final_reading.to_string()),
+                    ("new_id", exchange.new_id),
+                    ("first_reading", exchange.first_reading.to_string()),
+                    ("date", exchange.date.to_string()),
+                ])
+            }),
+            flags: meter.flags,
+            alarms: meter.alarms,
+            note: meter.note,
+            frames: meter.receptions,
+            signal: meter.signal.map(Reception::from),
+        }
+    }
+
+    fn meters(&self, selection: &Selection) -> Result<Answer, Refusal> {
+        let show = match selection.show {
+            Filter::All => Show::All,
+            Filter::Missing => Show::Missing,
+            Filter::Read => Show::Done,
+            Filter::Check => Show::Flagged,
+        };
+        // The page names an address by its text, which unlike its index outlasts a new route.
+        let address = selection.address.as_ref().map(|wanted| {
+            let found = self.round.addresses().into_iter().find(|it| it.address == *wanted);
+            found.map_or(usize::MAX, |address| address.index)
+        });
+        let found = self.round.list(&Query { search: &selection.search, address, show }).meters;
+        let rows = found[selection.range(found.len())].iter().map(|index| self.row(*index));
+        Answer::json(&json!({ "matching": found.len(), "meters": rows.collect::<Vec<_>>() }))
+    }
+
+    fn meter(&self, reference: &str) -> Result<Answer, Refusal> {
+        let index = self.round.find(reference).ok_or_else(Refusal::no_such_meter)?;
+        let facts = self.round.facts(index).into_iter().map(|fact| (fact.label, fact.text));
+        let receptions = self.round.signals(index).into_iter().map(Reception::from);
+        Answer::json(&json!({
+            "meter": self.row(index),
+            "facts": facts.collect::<Vec<_>>(),
+            "receptions": receptions.collect::<Vec<_>>(),
+        }))
+    }
+
+    fn addresses(&self, selection: &Selection) -> Result<Answer, Refusal> {
+        let (mut found, search) = (self.round.addresses(), selection.search.trim().to_lowercase());
+        found.retain(|it| {
+            let is_shown = match selection.show {
+                Filter::Missing => it.tally.missing() > 0,
+                Filter::Read => it.tally.missing() == 0,
+                Filter::All | Filter::Check => true,
+            };
+            is_shown && (search.is_empty() || it.address.to_lowercase().contains(&search))
+        });
+        let rows = found[selection.range(found.len())].iter().map(
+            |it| json!({ "address": it.address, "meters": it.tally.all, "read": it.tally.done }),
+        );
+        Answer::json(&json!({ "matching": found.len(), "addresses": rows.collect::<Vec<_>>() }))
+    }
+
+    fn map(&self) -> Result<Answer, Refusal> {
+        #[derive(Serialize)]
+        struct Map<'a> {
+            places: Vec<Place<'a>>,
+            track: Vec<Vec<[f64; 2]>>,
+            position: Option<[f64; 2]>,
+            nearest: Option<Value>,
+        }
+
+        let round = &*self.round;
+        let addresses = round.addresses().into_iter().map(|it| (it.index, it.address));
+        let addresses: HashMap<usize, String> = addresses.collect();
+        let mut places: Vec<Place> = Vec::new();
+        let mut known = HashMap::new();
+        for meter in round.map_points() {
+            let at = point(meter.position);
+            let number =
+                *known.entry((at.map(f64::to_bits), meter.address_index)).or_insert_with(|| {
+                    let address = addresses.get(&meter.address_index).map_or("", String::as_str);
+                    places.push(Place {
+                        at,
+                        read: 0,
+                        missing: 0,
+                        address,
+                        r#ref: round.key(meter.index),
+                    });
+                    places.len() - 1
+                });
+            let Place { read, missing, .. } = &mut places[number];
+            *if meter.state.is_done() { read } else { missing } += 1;
+        }
+        let is_joined = |from: &TrackPoint, to: &TrackPoint| {
+            to.time.duration_since(from.time) <= TRACK_BREAK.0
+                || to.position.distance_m(from.position) <= TRACK_BREAK.1
+        };
+        let line = |points: &[TrackPoint]| points.iter().map(|it| point(it.position)).collect();
+        let nearest = round.position().and_then(|here| round.nearest_missing(here)).map(|nearest| {
+            let at = round.meter(nearest.index).position.map(point);
+            json!({ "meter": self.row(nearest.index), "at": at, "distance_m": nearest.distance_m })
+        });
+        let track = round.track().chunk_by(is_joined).map(line).collect();
+        Answer::json(&Map { places, track, position: round.position().map(point), nearest })
+    }
+
+    fn enter(&mut self, entry: Entry) -> Result<Answer, Refusal> {
+        let Entry { id, round, meter, input, confirmed, age_s } = entry;
+        if round.is_some() && round != Some(self.on_disk(|round| round.id())?) {
+            return Err(Refusal::new(StatusCode::CONFLICT, "the entry is for another round"));
+        }
+        let age = Duration::try_from_secs_f64(age_s)
+            .map_err(|_| Refusal::bad("age_s: expected the seconds since it was typed"))?;
+        let submission = Submission { id, meter, input, confirmed, age };
+        Answer::json(&self.on_disk(|round| round.enter(&submission))?)
+    }
+
+    /// gpsd is where the radio is, and two sources in turn would make the track zigzag.
+    fn take_phone_position(&mut self, fix: Fix) -> Result<Answer, Refusal> {
+        let position = Position::new(fix.latitude, fix.longitude)
+            .ok_or_else(|| Refusal::bad("the latitude and longitude are no real place"))?;
+        if !self.gpsd.is_some_and(Gpsd::has_fix) {
+            self.on_disk(|round| round.add_position(position, fix.accuracy_m))?;
+        }
+        Answer::json(&json!({}))
+    }
+
+    fn export(&self, name: &str) -> Result<Answer, Refusal> {
+        let Some(&(_, format, style)) = EXPORTS.iter().find(|export| export.0 == name) else {
+            let names = EXPORTS.map(|export| export.0).join(", ");
+            return Err(Refusal::absent(&format!("the exports are {names}")));
+        };
+        let media_type = match format {
+            Format::Csv => "text/csv; charset=utf-8",
+            Format::Xlsx => "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+            Format::Json => "application/json",
+            Format::GeoJson => "application/geo+json",
+        };
+        let snapshot = self.round.snapshot();
+        let write = move || snapshot.export(format, style).map_err(Refusal::failure);
+        Ok(Answer::File { media_type, write: Box::new(write) })
+    }
+}
+
+fn point(position: Position) -> [f64; 2] {
+    [position.latitude, position.longitude]
+}
