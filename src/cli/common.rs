@@ -1,22 +1,29 @@
 //! Options shared by several commands.
 
 use std::fmt::Display;
-use std::io::{self, Write};
+use std::io;
 use std::path::PathBuf;
+use std::time::Duration;
 
+use jiff::SignedDuration;
+use wmbus_telegram::telegram::{IdFilter, IdPattern};
+use wmbus_telegram::{Decoder, KeyStore, MeterId, Profiles};
 use zeroize::Zeroizing;
 
-use super::UsageError;
+use super::radio::say;
+use super::{UsageError, configured};
+use crate::config::ConfiguredMeter;
 use crate::output::{Format, Printer, terminal_text};
-use wmbus_telegram::keys::KeyStore;
-use wmbus_telegram::meters::Profiles;
-use wmbus_telegram::oms::Decoder;
-use wmbus_telegram::telegram::{IdFilter, IdPattern};
 
 // Not a doc comment, which clap would take for the help of every command that includes this.
 #[derive(clap::Args)]
 #[command(next_help_heading = "Decoding")]
 pub(super) struct DecodeArgs {
+    /// A TOML file of settings and named meters; flags take precedence over it
+    // Read by `configured::apply`, before these arguments are parsed.
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+
     /// A key for one meter as ID=HEX, or HEX to try on every meter; may be repeated
     #[arg(long = "key", value_name = "[ID=]HEX", value_parser = secret)]
     key_arguments: Vec<Zeroizing<String>>,
@@ -64,6 +71,10 @@ impl DecodeArgs {
         for path in &self.key_files {
             keys.load(path, password)?.iter().for_each(warn);
         }
+        // Last, so that its names replace those of the key files.
+        for meter in self.meters() {
+            meter.add_to(&mut keys);
+        }
         Ok(keys)
     }
 
@@ -80,12 +91,25 @@ impl DecodeArgs {
 
     /// The meters that go to a broker: those of `--id`, else those of the configuration, else all.
     pub(super) fn published(&self) -> IdFilter {
-        self.filter()
+        if !self.id_patterns.is_empty() {
+            return self.filter();
+        }
+        let exactly = |id: MeterId| id.to_string().parse().expect("an id is a pattern");
+        IdFilter(self.configured_meters().into_iter().map(exactly).collect())
     }
 
     /// The meters of the configuration.
-    pub(super) fn configured_meters(&self) -> Vec<wmbus_telegram::MeterId> {
-        Vec::new()
+    pub(super) fn configured_meters(&self) -> Vec<MeterId> {
+        self.meters().iter().map(|meter| meter.id).collect()
+    }
+
+    /// Whether `--config` was given.
+    pub(super) fn names_config(&self) -> bool {
+        self.config.is_some()
+    }
+
+    fn meters(&self) -> &'static [ConfiguredMeter] {
+        configured::config().map_or(&[], |config| &config.meters)
     }
 }
 
@@ -110,7 +134,14 @@ impl OutputArgs {
 
 /// Tells the user of something that does not stop the command.
 pub(super) fn warn(message: impl Display) {
-    let line = format!("warning: {}\n", terminal_text(&message.to_string()));
-    // With stderr closed there is nobody left to tell.
-    let _ = io::stderr().write_all(line.as_bytes());
+    say(format_args!("warning: {}", terminal_text(&message.to_string())));
+}
+
+/// A time such as `90`, `90s`, `10m` or `2h`.
+pub(super) fn parse_timeout(text: &str) -> Result<Duration, &'static str> {
+    let timeout = match text.parse() {
+        Ok(seconds) => Duration::try_from_secs_f64(seconds).ok(),
+        Err(_) => text.parse::<SignedDuration>().ok().and_then(|time| time.try_into().ok()),
+    };
+    timeout.ok_or("write a time such as 90s, 10m or 2h")
 }

@@ -4,11 +4,14 @@ use std::io::{self, Write};
 use std::ops::{ControlFlow, Range};
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::time::Duration;
 
 use super::radio::{self, Console, DeviceArgs, Heard, ReceiverArgs, ResultsArgs, say};
 use crate::diagnosis::Reviews;
+use crate::scan::MeterList;
+use crate::source;
 use crate::source::sigmf::Recorder;
-use crate::source::{self, Input};
+use crate::web::WebArgs;
 
 /// Read meters live from a radio
 ///
@@ -18,6 +21,7 @@ use crate::source::{self, Input};
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   wmbus-rx listen
+  wmbus-rx listen --config /etc/wmbus-rx/config.toml
   wmbus-rx listen --keys keys.csv --format json --ppm 32
   wmbus-rx listen --device rtl_tcp://localhost:1234 --mqtt mqtt://localhost
   wmbus-rx listen --record cellar --bursts-only")]
@@ -34,6 +38,10 @@ pub(super) struct Args {
     #[arg(long, requires = "record")]
     bursts_only: bool,
 
+    /// Print only the meters of the configuration, if it has any, as only they are published
+    #[arg(long, requires = "config")]
+    only_configured: bool,
+
     #[command(flatten)]
     results: ResultsArgs,
 
@@ -42,6 +50,9 @@ pub(super) struct Args {
 
     #[command(flatten)]
     receiver: ReceiverArgs,
+
+    #[command(flatten)]
+    web: WebArgs,
 }
 
 pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
@@ -49,13 +60,21 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
         return list_devices();
     }
     let mut results = args.results.open(true)?;
-    let mut input = args.device.open(&args.receiver)?;
+    let decoding = args.results.decoding();
+    if args.only_configured {
+        results.printed = decoding.published();
+    }
+    let mut web = args.web.start(None)?;
+    results.list =
+        web.is_serving().then(|| MeterList::live().with_configured(decoding.configured_meters()));
+    let mut input = radio::open(&args.device, &args.receiver)?;
+    web.watch(&mut input);
     let mut recording = Recording::default();
     if let Some(path) = &args.record {
         recording.recorder = Some(Recorder::create(path, &input, args.bursts_only)?);
         input.forward_samples();
     }
-    announce(&input, &args.device);
+    radio::announce(&input, &args.device);
 
     let mut console = Console::new(false);
     let mut reviews = Reviews::new();
@@ -67,10 +86,17 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
             }
             Heard::Failed(burst) => recording.keep(burst.start_sample..burst.end_sample),
             Heard::Samples { first_sample, bytes } => recording.push(first_sample, bytes, &console),
-            Heard::Notice(notice) => console.say(notice),
+            Heard::Notice(notice) => {
+                web.show_notice(&notice);
+                console.say(notice);
+            }
             Heard::Status(status) => {
                 results.flush(&console)?;
                 console.show(status, 0, None);
+                web.show_status(status);
+                if let Some(list) = &results.list {
+                    web.serve_list(list, Duration::ZERO);
+                }
                 if let Some(findings) = reviews.if_due(status) {
                     if !console.is_terminal() {
                         say(status);
@@ -96,14 +122,6 @@ fn list_devices() -> anyhow::Result<ExitCode> {
         writeln!(io::stdout(), "--device {:width$}  {}", radio.device, radio.description)?;
     }
     Ok(ExitCode::SUCCESS)
-}
-
-fn announce(input: &Input, device: &DeviceArgs) {
-    let (mhz, msps) = (input.config.center_hz / 1e6, input.config.sample_rate_hz / 1e6);
-    say(format_args!(
-        "listening to {} on {mhz} MHz at {msps} MS/s, gain {}",
-        input.name, device.gain
-    ));
 }
 
 /// A recording that may fail without taking reception down with it.

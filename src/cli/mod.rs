@@ -3,24 +3,30 @@
 mod broker;
 mod collect;
 mod common;
+mod configured;
 mod decode;
 mod inspect;
 mod listen;
 mod lorawan;
 mod manual;
 mod mbus;
+mod misplaced;
 mod radio;
 mod replay;
 mod rtl_wmbus;
+mod scan;
 mod synth;
 mod text_input;
 mod walk;
 
-use std::io::{self, Write};
+use std::ffi::OsString;
+use std::io;
 use std::path::Path;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
+
+use crate::config::ConfigError;
 
 /// Read Wireless M-Bus meters with a software-defined radio
 ///
@@ -29,6 +35,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 #[derive(Parser)]
 #[command(name = "wmbus-rx", version)]
 #[command(after_help = "Examples:
+  wmbus-rx scan
   wmbus-rx listen --keys keys.csv
   wmbus-rx replay g001_868.95M_1200k.cu8 --format json
   wmbus-rx decode 18442e4f0300262001027a09000000040360657100022b9f01 --explain
@@ -44,6 +51,7 @@ enum Command {
     Replay(replay::Args),
     Decode(decode::Args),
     Listen(listen::Args),
+    Scan(scan::Args),
     Walk(walk::Args),
     Inspect(inspect::Args),
     Synth(synth::Args),
@@ -61,26 +69,40 @@ struct UsageError(String);
 
 /// Runs the program on the arguments of this process.
 pub fn main() -> ExitCode {
-    match run() {
+    let outcome = run(std::env::args_os().collect());
+    // The thread that reads the radio is never joined, and so may not have closed it yet.
+    crate::source::radio::shut_down();
+    match outcome {
         Ok(code) => code,
         Err(error) if is_closed_stdout(&error) => ExitCode::SUCCESS,
         Err(error) => {
-            // With stderr closed there is nobody left to tell.
-            let _ = writeln!(io::stderr(), "error: {error:#}");
-            ExitCode::from(if error.is::<UsageError>() { 2 } else { 1 })
+            radio::say(format_args!("error: {error:#}"));
+            let is_usage = error.is::<UsageError>()
+                || matches!(error.downcast_ref(), Some(ConfigError::Invalid { .. }));
+            ExitCode::from(if is_usage { 2 } else { 1 })
         }
     }
 }
 
-fn run() -> anyhow::Result<ExitCode> {
-    let program = std::env::args_os().next().unwrap_or_default();
-    if Path::new(&program).file_stem() == Some("rtl_wmbus".as_ref()) {
+fn run(mut arguments: Vec<OsString>) -> anyhow::Result<ExitCode> {
+    misplaced::note(&arguments);
+    let program = arguments.first().and_then(|program| Path::new(program).file_stem());
+    if program == Some("rtl_wmbus".as_ref()) {
         return rtl_wmbus::run();
     }
-    match Cli::parse().command {
+    misplaced::refuse_key_of_meter(&arguments)?;
+    configured::apply(Cli::command, &mut arguments)?;
+    // The configuration's values are among them now.
+    misplaced::note(&arguments);
+    let command = match Cli::try_parse_from(arguments) {
+        Ok(cli) => cli.command,
+        Err(error) => return Ok(report_usage(&error)),
+    };
+    match command {
         Command::Replay(args) => replay::run(args),
         Command::Decode(args) => decode::run(args),
         Command::Listen(args) => listen::run(args),
+        Command::Scan(args) => scan::run(args),
         Command::Walk(args) => walk::run(args),
         Command::Inspect(args) => inspect::run(args),
         Command::Synth(args) => synth::run(args),
@@ -90,6 +112,18 @@ fn run() -> anyhow::Result<ExitCode> {
         Command::Completions(args) => manual::completions(&args, Cli::command()),
         Command::Man(args) => manual::man(&args, Cli::command()),
     }
+}
+
+/// Prints help, the version or what is wrong with the arguments, as clap would but without keys.
+fn report_usage(error: &clap::Error) -> ExitCode {
+    let text = error.render().to_string();
+    if error.use_stderr() && misplaced::conceal(text.clone()) != text {
+        radio::say(text + "A key is given as --key ID=HEX, in quotes if it has spaces.");
+    } else {
+        // With the stream closed there is nobody left to tell.
+        let _ = error.print();
+    }
+    ExitCode::from(if error.use_stderr() { 2 } else { 0 })
 }
 
 /// Only a bare `io::Error` counts: sockets and serial ports wrap theirs in their own error types.

@@ -1,6 +1,6 @@
 //! What is shown of one meter.
 
-use std::fmt::Display;
+use std::fmt::{self, Display};
 
 use jiff::Timestamp;
 use rust_decimal::Decimal;
@@ -67,6 +67,15 @@ pub(crate) struct Total {
     /// It came unprotected, although the meter has a key of its own.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub clear_despite_key: bool,
+}
+
+impl Display for Total {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.unit {
+            Some(unit) => write!(f, "{} {unit}", self.value),
+            None => write!(f, "{}", self.value),
+        }
+    }
 }
 
 /// Whether a meter needs a key. A later variant says more than an earlier one, and replaces it: some

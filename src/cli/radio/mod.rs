@@ -6,23 +6,24 @@
 mod args;
 mod console;
 mod results;
+mod signals;
 
 use std::io::{self, Write};
 use std::ops::ControlFlow;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
-use signal_hook::consts::{SIGINT, SIGTERM};
 use wmbus_dsp::{Event, FailedBurst, Frame};
+use wmbus_telegram::Reception;
 
+use super::misplaced;
 use crate::diagnosis::Status;
 use crate::pipeline::{self, Output, Settings};
 use crate::source::Input;
-use wmbus_telegram::telegram::Reception;
 
 pub(super) use args::{DeviceArgs, ReceiverArgs, RecordingArgs, format_parser};
 pub(super) use console::Console;
 pub(super) use results::{Results, ResultsArgs, stand_in_for_time};
+pub(super) use signals::{interrupted, stop};
 
 /// What [`receive`] calls its consumer with.
 pub(super) enum Heard<'a> {
@@ -38,7 +39,21 @@ pub(super) enum Heard<'a> {
     Status(&'a Status),
 }
 
-/// Receives from `input` until it ends, `consume` breaks or fails, or SIGINT or SIGTERM arrives.
+/// Opens the radio, with the signals caught first so that none can leave its bias tee on.
+pub(super) fn open(device: &DeviceArgs, receiver: &ReceiverArgs) -> anyhow::Result<Input> {
+    signals::stop_flag();
+    device.open(receiver)
+}
+
+pub(super) fn announce(input: &Input, device: &DeviceArgs) {
+    let (mhz, msps) = (input.config.center_hz / 1e6, input.config.sample_rate_hz / 1e6);
+    say(format_args!(
+        "listening to {} on {mhz} MHz at {msps} MS/s, gain {}",
+        input.name, device.gain
+    ));
+}
+
+/// Receives from `input` until it ends, `consume` breaks or fails, or a signal to end arrives.
 /// After a signal, what was already read is still decoded and delivered.
 pub(super) fn receive(
     input: Input,
@@ -51,7 +66,7 @@ pub(super) fn receive(
     settings.receiver.repair = !receiver.no_repair;
     settings.threads = receiver.threads;
     settings.forward_samples = forwards_samples;
-    settings.stop = Arc::clone(stop_flag());
+    settings.stop = Arc::clone(signals::stop_flag());
 
     let progress = pipeline::run(stream, &settings, |output| {
         if pass_on(&notices, &mut consume)?.is_break() {
@@ -93,30 +108,6 @@ fn pass_on(
     Ok(ControlFlow::Continue(()))
 }
 
-/// Whether SIGINT or SIGTERM has arrived since the first [`receive`] began.
-pub(super) fn interrupted() -> bool {
-    stop_flag().load(Ordering::Relaxed)
-}
-
-/// Ends reception as a signal would.
-pub(super) fn stop() {
-    stop_flag().store(true, Ordering::Relaxed);
-}
-
-/// The first signal sets the flag. A second one ends the program, in case flushing is stuck.
-fn stop_flag() -> &'static Arc<AtomicBool> {
-    static STOP: OnceLock<Arc<AtomicBool>> = OnceLock::new();
-    STOP.get_or_init(|| {
-        let stop = Arc::new(AtomicBool::new(false));
-        for signal in [SIGINT, SIGTERM] {
-            // Without a handler the signal still ends the program, only less tidily.
-            let _ = signal_hook::flag::register_conditional_default(signal, Arc::clone(&stop))
-                .and_then(|_| signal_hook::flag::register(signal, Arc::clone(&stop)));
-        }
-        stop
-    })
-}
-
 /// The id in a frame's link header, which reads as its digits when printed in hex.
 pub(super) fn link_id(frame: &Frame) -> u32 {
     frame.bytes.get(4..).and_then(<[u8]>::first_chunk).map_or(0, |id| u32::from_le_bytes(*id))
@@ -124,5 +115,5 @@ pub(super) fn link_id(frame: &Frame) -> u32 {
 
 /// Writes a line to stderr. With stderr closed there is nobody left to tell.
 pub(super) fn say(line: impl std::fmt::Display) {
-    let _ = io::stderr().write_all(format!("{line}\n").as_bytes());
+    let _ = io::stderr().write_all(misplaced::conceal(format!("{line}\n")).as_bytes());
 }

@@ -1,14 +1,15 @@
 //! Where frames go: through the decoder, to stdout and to an MQTT broker.
 
 use jiff::{SignedDuration, Timestamp};
+use wmbus_telegram::telegram::IdFilter;
+use wmbus_telegram::{Decoder, Reception, Report, Status};
 
 use super::Console;
 use crate::cli::broker::BrokerArgs;
 use crate::cli::common::{DecodeArgs, OutputArgs};
 use crate::mqtt::Publisher;
 use crate::output::{Format, Printer};
-use wmbus_telegram::oms::Decoder;
-use wmbus_telegram::telegram::{IdFilter, Reception, Report};
+use crate::scan::MeterList;
 
 // Not a doc comment, which clap would take for the help of every command that includes this.
 #[derive(clap::Args)]
@@ -28,13 +29,19 @@ impl ResultsArgs {
     pub fn open(&self, is_live: bool) -> anyhow::Result<Results> {
         let decoder = self.decoding.decoder()?;
         Ok(Results {
-            publisher: self.broker.publisher(decoder.keys(), self.decoding.filter(), is_live)?,
+            publisher: self.broker.publisher(decoder.keys(), self.decoding.published(), is_live)?,
             decoder,
             filter: self.decoding.filter(),
             printer: self.output.printer(),
             format: self.output.format,
             is_unflushed: false,
+            printed: IdFilter::default(),
+            list: None,
         })
+    }
+
+    pub fn decoding(&self) -> &DecodeArgs {
+        &self.decoding
     }
 }
 
@@ -45,6 +52,10 @@ pub(in crate::cli) struct Results {
     format: Format,
     publisher: Option<Publisher>,
     is_unflushed: bool,
+    /// Which of the meters that pass `--id` go to stdout.
+    pub printed: IdFilter,
+    /// Kept only for a page to show.
+    pub list: Option<MeterList>,
 }
 
 impl Results {
@@ -55,11 +66,17 @@ impl Results {
         console: &Console,
     ) -> anyhow::Result<()> {
         let mut report = self.decoder.receive(frame, reception);
-        if !self.filter.passes(&report.telegram) {
-            return Ok(());
-        }
-        if let Some(publisher) = &mut self.publisher {
+        let passes = self.filter.passes(&report.telegram);
+        // A converter's fragments do not name their meter yet.
+        let may_pass = passes || report.telegram.status == Status::AwaitingFragments;
+        if let Some(publisher) = self.publisher.as_mut().filter(|_| may_pass) {
             publisher.publish(&report)?;
+        }
+        if let Some(list) = self.list.as_mut().filter(|_| passes) {
+            list.add(&report.telegram, &reception, 1);
+        }
+        if !passes || !self.printed.passes(&report.telegram) {
+            return Ok(());
         }
         stand_in_for_time(&mut report, self.format);
         self.is_unflushed = true;
@@ -67,6 +84,9 @@ impl Results {
     }
 
     pub fn flush(&mut self, console: &Console) -> anyhow::Result<()> {
+        if let Some(publisher) = &mut self.publisher {
+            publisher.tick();
+        }
         if std::mem::take(&mut self.is_unflushed) {
             console.above(|| self.printer.flush())?;
         }

@@ -1,0 +1,110 @@
+//! Keeps a key that was typed in the wrong place out of every message.
+//!
+//! Messages quote file names and values, and a terminal's history or a service's log is no place for
+//! a key. So whatever looks like one among the arguments is noted first, and cut out of all that goes
+//! to stderr.
+
+use std::ffi::OsString;
+use std::path::Path;
+use std::sync::{PoisonError, RwLock};
+
+use super::UsageError;
+
+const REPLACEMENT: &str = "[key removed]";
+const SHORT_KEY_DIGITS: usize = 16;
+/// Three quarters of an AES key give too much of it away.
+const FEWEST_LONG_KEY_DIGITS: usize = 24;
+/// A key with a slip or two in it is still a secret.
+const MOST_SLIPS: usize = 2;
+/// The flags whose values are secrets, and are never quoted.
+const SECRET_FLAGS: [&str; 3] = ["--key", "--kem-password", "--mqtt"];
+
+/// In lower case, the longest first.
+static SUSPECTS: RwLock<Vec<String>> = RwLock::new(Vec::new());
+
+/// Notes what looks like a key among the arguments, the first of which is the program.
+pub(super) fn note(arguments: &[OsString]) {
+    let mut suspects = find_suspects(arguments.get(1..).unwrap_or_default());
+    suspects.sort_by_key(|suspect| std::cmp::Reverse(suspect.len()));
+    *SUSPECTS.write().unwrap_or_else(PoisonError::into_inner) = suspects;
+}
+
+/// `message` without anything that was noted.
+pub(super) fn conceal(mut message: String) -> String {
+    for suspect in SUSPECTS.read().unwrap_or_else(PoisonError::into_inner).iter() {
+        let places: Vec<_> =
+            message.to_ascii_lowercase().match_indices(suspect).map(|(at, _)| at).collect();
+        for at in places.into_iter().rev() {
+            message.replace_range(at..at + suspect.len(), REPLACEMENT);
+        }
+    }
+    message
+}
+
+/// Refuses `ID=HEX` anywhere but after `--key`, before it can become a file's name or a topic.
+pub(super) fn refuse_key_of_meter(arguments: &[OsString]) -> Result<(), UsageError> {
+    for (number, pair) in arguments.windows(2).enumerate() {
+        let (before, argument) = (pair[0].to_string_lossy(), pair[1].to_string_lossy());
+        let (flag, value) = match argument.split_once('=') {
+            Some((flag, value)) if flag.starts_with("--") => (flag, value),
+            _ => (&*before, &*argument),
+        };
+        let is_key_of_meter = value.split_once('=').is_some_and(|(id, key)| {
+            wmbus_telegram::records::parse_id(id).is_ok()
+                && key.parse::<wmbus_telegram::Key>().is_ok()
+        });
+        if is_key_of_meter && !SECRET_FLAGS.contains(&flag) && !Path::new(value).exists() {
+            let place = match flag {
+                "--keys" => "--keys takes a file, and this".to_owned(),
+                _ if flag.starts_with("--") && !flag.contains('=') => {
+                    format!("what follows {flag}")
+                }
+                _ => format!("argument {}", number + 1),
+            };
+            return Err(UsageError(format!(
+                "{place} looks like a meter's key; write --key ID=HEX"
+            )));
+        }
+    }
+    Ok(())
+}
+
+fn find_suspects(arguments: &[OsString]) -> Vec<String> {
+    // A wired meter's secondary address has the 16 digits of a short key, and is worth naming.
+    let has_addresses = arguments.first().is_some_and(|command| command == "mbus");
+    let mut suspects = Vec::new();
+    let mut texts = Vec::new();
+    for argument in arguments {
+        let text = argument.to_string_lossy().to_ascii_lowercase();
+        let allows_short = !has_addresses || text.contains('=');
+        let parts = text.split(['=', '/']).chain(text.split(|it: char| !it.is_alphanumeric()));
+        let parts = parts.map(|part| part.trim_matches(|it: char| !it.is_alphanumeric()));
+        let keys: Vec<_> = parts.filter(|part| looks_like_key(part, allows_short)).collect();
+        if !keys.is_empty() && !Path::new(argument).exists() {
+            suspects.extend(keys.into_iter().map(str::to_owned));
+        }
+        texts.push(text);
+    }
+    // A key with spaces and without quotes arrives in groups, of which clap would quote one.
+    let is_group =
+        |text: &String| matches!(text.len(), 2 | 4 | 8) && hex_digits(text) == text.len();
+    for groups in texts.split(|text| !is_group(text)) {
+        if groups.iter().map(String::len).sum::<usize>() >= FEWEST_LONG_KEY_DIGITS {
+            suspects.extend(groups.iter().map(|group| format!("'{group}'")));
+        }
+    }
+    suspects
+}
+
+fn looks_like_key(text: &str, allows_short: bool) -> bool {
+    let bare = text.replace("0x", "").replace([' ', '\u{a0}', '-', ':', '_', ','], "");
+    let digits = hex_digits(&bare);
+    match bare.chars().count() - digits {
+        0 if digits == SHORT_KEY_DIGITS => allows_short,
+        slips => slips <= MOST_SLIPS && digits >= FEWEST_LONG_KEY_DIGITS,
+    }
+}
+
+fn hex_digits(text: &str) -> usize {
+    text.bytes().filter(u8::is_ascii_hexdigit).count()
+}

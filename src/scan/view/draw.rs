@@ -1,0 +1,221 @@
+//! Draws the view, at any size.
+
+use ratatui::Frame;
+use ratatui::layout::{Constraint, Layout, Rect};
+use ratatui::style::Stylize;
+use ratatui::text::{Line, Text};
+use ratatui::widgets::{Block, Borders, Paragraph, Wrap};
+use unicode_width::UnicodeWidthStr;
+use wmbus_telegram::inert::terminal_text;
+
+use super::View;
+use super::form::{Field, Form, Hint};
+use crate::diagnosis::count;
+use crate::scan::{MeterList, Row, Survey, columns};
+
+const DETAIL_ROWS: u16 = 4;
+/// Below this height, the list gets the rows of the detail.
+const ROOMY_ROWS: u16 = 16;
+const HINT_ROWS: u16 = 2;
+const MAX_STATUS_ROWS: usize = 4;
+const LABEL_WIDTH: usize = 10;
+/// No id, label or dial has this many hex digits in a row.
+const KEY_LIKE_DIGITS: usize = 17;
+
+impl View {
+    pub fn draw(&mut self, frame: &mut Frame, survey: &Survey) {
+        let (list, area) = (&survey.list, frame.area());
+        let are_near;
+        (self.found, are_near) = list.search(&self.search);
+        let pane_rows = match &self.form {
+            Some(form) => 1 + form.fields.len() as u16 + HINT_ROWS,
+            None if area.height >= ROOMY_ROWS => DETAIL_ROWS,
+            None => 0,
+        };
+        let status = self.status_lines();
+        // Wrapping at words wastes some of each row.
+        let usable_width = usize::from(area.width).max(10) * 9 / 10;
+        let status_rows: usize = status.iter().map(|it| it.width().div_ceil(usable_width)).sum();
+        let [header, table, pane, status_area, footer] = Layout::vertical([
+            Constraint::Length(2),
+            Constraint::Fill(1),
+            Constraint::Length(pane_rows),
+            Constraint::Length(status_rows.min(MAX_STATUS_ROWS) as u16),
+            Constraint::Length(1),
+        ])
+        .areas(area);
+
+        self.draw_header(frame, header, list, are_near);
+        self.draw_table(frame, table, list);
+        match (&self.form, self.found.get(self.cursor()).and_then(|&it| list.row(it))) {
+            (Some(form), _) => draw_form(frame, pane, form, survey),
+            (None, Some(row)) => draw_detail(frame, pane, &row, list),
+            (None, None) => {}
+        }
+        frame.render_widget(wrapped(status), status_area);
+        frame.render_widget(Line::from(self.key_hints()).reversed(), footer);
+    }
+
+    fn draw_header(&self, frame: &mut Frame, area: Rect, list: &MeterList, are_near: bool) {
+        let mut counts = vec![format!("{} heard", count(list.len() as u64, "meter"))];
+        match (self.search.is_empty(), are_near) {
+            (true, _) => {}
+            (false, true) => counts.push("no exact match; these totals are within 1 %".into()),
+            (false, false) => counts.push(format!("{} found", self.found.len())),
+        }
+        match list.unheard()[..] {
+            [] => {}
+            [id] => counts.push(format!("your {id} not yet")),
+            ref ids => counts.push(format!("{} of yours not yet", ids.len())),
+        }
+        let search = shown_text(&self.search, false);
+        let mut find = Line::from(vec!["Find: ".bold(), search.into()]);
+        if self.form.is_none() {
+            place_cursor(frame, area, find.width(), 1);
+        }
+        if self.search.is_empty() {
+            find.push_span(" type the number on your meter's label or dial".dim());
+        }
+        frame.render_widget(Text::from(vec![counts.join(" · ").bold().into(), find]), area);
+    }
+
+    fn draw_table(&mut self, frame: &mut Frame, area: Rect, list: &MeterList) {
+        if self.found.is_empty() {
+            let text = match list.len() {
+                0 => "Listening. Most meters send every few seconds or minutes, some only by day.",
+                _ => {
+                    "No meter heard so far matches. An encrypted meter shows no total, so look for \
+                     it by the 8 digits on its label or on its radio module."
+                }
+            };
+            return frame.render_widget(wrapped(vec![Line::default(), text.into()]), area);
+        }
+        self.page_rows = usize::from(area.height).saturating_sub(1).max(1);
+        let cursor = self.cursor();
+        let last_page = self.found.len().saturating_sub(self.page_rows);
+        self.first_shown = self
+            .first_shown
+            .min(last_page)
+            .clamp((cursor + 1).saturating_sub(self.page_rows), cursor);
+        let shown = self.found.iter().skip(self.first_shown).take(self.page_rows);
+        let rows: Vec<_> = shown.filter_map(|&sender| list.row(sender)).collect();
+        let lines = columns::lines(&rows, usize::from(area.width).saturating_sub(1));
+        for ((place, text), area) in lines.into_iter().enumerate().zip(area.rows()) {
+            let line = match place.checked_sub(1) {
+                None => Line::from(format!(" {text}")).underlined(),
+                Some(row) if self.first_shown + row == cursor => {
+                    Line::from(format!(">{text}")).reversed()
+                }
+                Some(row) if rows[row].configured => Line::from(format!(" {text}")).bold(),
+                Some(_) => Line::from(format!(" {text}")),
+            };
+            frame.render_widget(line, area);
+        }
+    }
+
+    fn status_lines(&self) -> Vec<Line<'static>> {
+        let line = |text: &str| Line::from(terminal_text(text).into_owned());
+        let link = self.link.iter().map(|link| line(&format!("page: {link}")));
+        [line(&self.news).green().bold(), line(&self.status)]
+            .into_iter()
+            .chain(link)
+            .filter(|line| line.width() > 0)
+            .collect()
+    }
+
+    fn key_hints(&self) -> String {
+        let Some(form) = &self.form else {
+            let escape = if self.search.is_empty() { "quit" } else { "show all" };
+            return format!(" ↑↓ choose   Enter add to the configuration   Esc {escape}");
+        };
+        let enter = if form.is_at_last_field() { "save" } else { "next" };
+        let reveal = if form.fields[form.focus].is_secret { "   Ctrl-R show" } else { "" };
+        format!(" Enter {enter}   Esc cancel   Ctrl-U clear{reveal}")
+    }
+}
+
+fn draw_detail(frame: &mut Frame, area: Rect, row: &Row, list: &MeterList) {
+    let title = [Some(format!("{} {}", row.manufacturer, row.id)), row.name.clone()];
+    let title: Vec<_> = title.into_iter().chain([row.model.clone()]).flatten().collect();
+    let area = titled(frame, area, &title.join(" · "));
+    let mut facts = columns::notes(row);
+    facts.extend(row.serial.iter().map(|serial| format!("serial {serial}")));
+    facts.push(format!(
+        "{} in {} at {:.0} dBFS",
+        count(row.frames, "frame"),
+        row.mode,
+        row.rssi_dbfs
+    ));
+    facts.extend(row.interval_s.map(|it| format!("every {}", columns::duration_text(it))));
+    let readings = list.readings(row.sender).into_iter().filter(|it| it.0 != "serial_number");
+    facts.extend(readings.map(|(name, text)| format!("{} {text}", name.replace('_', " "))));
+    // Whole facts only: a number that is cut at the edge would be another number.
+    let mut lines: Vec<String> = Vec::new();
+    for fact in facts.iter().map(|fact| terminal_text(fact)) {
+        let fits = |used: usize| used + fact.width() <= usize::from(area.width);
+        match lines.last_mut() {
+            Some(line) if fits(line.width() + 3) => line.extend([" · ", &fact]),
+            _ if fits(0) => lines.push(fact.into_owned()),
+            _ => {}
+        }
+    }
+    frame.render_widget(Text::from_iter(lines), area);
+}
+
+fn draw_form(frame: &mut Frame, area: Rect, form: &Form, survey: &Survey) {
+    let area = titled(frame, area, &form.title());
+    let heights = [Constraint::Length(form.fields.len() as u16), Constraint::Fill(1)];
+    let [fields, hint] = Layout::vertical(heights).areas(area);
+    let room = usize::from(area.width).saturating_sub(LABEL_WIDTH + 1);
+    for ((place, field), area) in form.fields.iter().enumerate().zip(fields.rows()) {
+        let Field { label, text, is_secret } = field;
+        let mut text = match form.shows_secrets {
+            true => terminal_text(text).into_owned(),
+            false => shown_text(text, *is_secret),
+        };
+        // The end is where the user types.
+        while text.width() > room {
+            text.remove(0);
+        }
+        let line = Line::from(vec![format!("{label:LABEL_WIDTH$}").bold(), text.into()]);
+        if place == form.focus {
+            place_cursor(frame, area, line.width(), 0);
+        }
+        frame.render_widget(line, area);
+    }
+    let line = |text: String| Line::from(terminal_text(&text).into_owned());
+    let hint_line = match form.hint(survey) {
+        Hint::Plain(text) => line(text),
+        Hint::Good(text) => line(text).green().bold(),
+        Hint::Bad(text) => line(text).red().bold(),
+    };
+    frame.render_widget(wrapped(vec![hint_line]), hint);
+}
+
+/// What was typed, hidden if it is a secret or looks like a key that was pasted in the wrong place.
+fn shown_text(text: &str, is_secret: bool) -> String {
+    let longest_run = text.split(|it: char| !it.is_ascii_hexdigit()).map(str::len).max();
+    match is_secret || longest_run >= Some(KEY_LIKE_DIGITS) {
+        true => "•".repeat(text.chars().count()),
+        false => terminal_text(text).into_owned(),
+    }
+}
+
+/// Draws a rule with a title, and returns the area under it.
+fn titled(frame: &mut Frame, area: Rect, title: &str) -> Rect {
+    let block = Block::new().borders(Borders::TOP);
+    let block = block.title(format!("─ {} ", terminal_text(title)).bold());
+    let inner = block.inner(area);
+    frame.render_widget(block, area);
+    inner
+}
+
+fn wrapped(lines: Vec<Line<'_>>) -> Paragraph<'_> {
+    Paragraph::new(lines).wrap(Wrap { trim: true })
+}
+
+fn place_cursor(frame: &mut Frame, area: Rect, column: usize, row: u16) {
+    if column < usize::from(area.width) && row < area.height {
+        frame.set_cursor_position((area.x + column as u16, area.y + row));
+    }
+}
