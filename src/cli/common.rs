@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use jiff::SignedDuration;
+use wmbus_telegram::table::{ColumnChoice, ListChoices};
 use wmbus_telegram::telegram::{IdFilter, IdPattern};
 use wmbus_telegram::{Decoder, KeyStore, MeterId, Profiles};
 use zeroize::Zeroizing;
@@ -32,6 +33,14 @@ pub(super) struct DecodeArgs {
     #[arg(long = "keys", value_name = "FILE")]
     pub(super) key_files: Vec<PathBuf>,
 
+    /// Which column of a route or key list is which, such as id=Funknummer or key=3; may be repeated
+    #[arg(long = "column", value_name = "ROLE=TITLE", value_parser = secret)]
+    columns: Vec<Zeroizing<String>>,
+
+    /// Read only this sheet of a workbook; may be repeated
+    #[arg(long = "sheet", value_name = "NAME")]
+    sheets: Vec<String>,
+
     /// The password of a KEM file
     #[arg(long, value_name = "PASSWORD", value_parser = secret)]
     #[arg(env = "WMBUS_RX_KEM_PASSWORD", hide_env_values = true)]
@@ -53,7 +62,16 @@ pub(super) struct DecodeArgs {
 impl DecodeArgs {
     /// A decoder with the keys and profiles given. Rows that were skipped are named on stderr.
     pub(super) fn decoder(&self) -> anyhow::Result<Decoder> {
-        let mut decoder = Decoder::new(self.keys()?, self.profiles()?);
+        self.decoder_with(self.keys()?)
+    }
+
+    /// [`decoder`](Self::decoder) for a caller that reads further lists, and checks `choices` then.
+    pub(super) fn decoder_choosing(&self, choices: &ListChoices) -> anyhow::Result<Decoder> {
+        self.decoder_with(self.keys_choosing(choices)?)
+    }
+
+    fn decoder_with(&self, keys: KeyStore) -> anyhow::Result<Decoder> {
+        let mut decoder = Decoder::new(keys, self.profiles()?);
         let default = || Some(dirs::state_dir().or_else(dirs::data_local_dir)?.join("wmbus-rx"));
         if let Some(folder) = self.state_dir.clone().or_else(default) {
             decoder.remember_formats_in(&folder, |message| warn(message));
@@ -62,6 +80,20 @@ impl DecodeArgs {
     }
 
     pub(super) fn keys(&self) -> anyhow::Result<KeyStore> {
+        let choices = self.list_choices()?;
+        let keys = self.keys_choosing(&choices)?;
+        choices.check().map_err(|error| UsageError(error.to_string()))?;
+        Ok(keys)
+    }
+
+    pub(super) fn list_choices(&self) -> Result<ListChoices, UsageError> {
+        let columns: Result<Vec<ColumnChoice>, _> =
+            self.columns.iter().map(|it| it.parse()).collect();
+        let columns = columns.map_err(|error| UsageError(format!("--column: {error}")))?;
+        Ok(ListChoices::new(&columns, &self.sheets))
+    }
+
+    fn keys_choosing(&self, choices: &ListChoices) -> anyhow::Result<KeyStore> {
         let mut keys = KeyStore::new();
         for argument in &self.key_arguments {
             keys.insert_argument(argument)
@@ -69,7 +101,7 @@ impl DecodeArgs {
         }
         let password = self.kem_password.as_ref().map(|password| password.as_str());
         for path in &self.key_files {
-            keys.load(path, password)?.iter().for_each(warn);
+            keys.load_choosing(path, password, choices)?.iter().for_each(warn);
         }
         // Last, so that its names replace those of the key files.
         for meter in self.meters() {

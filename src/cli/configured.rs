@@ -11,6 +11,7 @@ use std::sync::OnceLock;
 use clap::parser::ValueSource;
 use clap::{Arg, ArgMatches, Command};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+use wmbus_telegram::table::ColumnChoice;
 
 use super::common::warn;
 use crate::config::{self, Config, ConfigError, Entry, Form, Section};
@@ -122,6 +123,8 @@ impl<'a> Given<'a> {
             // The port and the token are the service's.
             Section::Web => matches!(self.name, "listen" | "collect") && is_on("web", "address"),
             Section::Output => self.name != "scan",
+            // They would choose in the route as well.
+            Section::Keys if matches!(key, "columns" | "sheets") => !self.has("route"),
             Section::Keys | Section::Decoding => true,
         };
         // Key files add up, as one key never hides another.
@@ -194,6 +197,9 @@ fn check_values(config: &Config, program: &Command) -> Result<(), ConfigError> {
                     .parse::<Broker>()
                     .map(drop)
                     .map_err(|it| it.to_string()),
+                _ if flag.get_long() == Some("column") => {
+                    value.parse::<ColumnChoice>().map(drop).map_err(|it| it.to_string())
+                }
                 _ => check_value(flag, value),
             };
             checked.map_err(|cause| config.refuse(entry, cause))?;

@@ -92,6 +92,8 @@ static SETTINGS: &[Setting] = {
         Setting::new(Mqtt, "cert", Path).flag("mqtt-cert"),
         Setting::new(Mqtt, "key", Path).flag("mqtt-key").needs("cert"),
         Setting::new(Keys, "files", Paths).flag("keys"),
+        Setting::new(Keys, "columns", Texts).flag("column"),
+        Setting::new(Keys, "sheets", Texts).flag("sheet"),
         Setting::new(Keys, "kem_password", Text).flag("kem-password"),
         Setting::new(Decoding, "profiles", Path).flag("profiles"),
         Setting::new(Decoding, "state_dir", Path).flag("state-dir"),

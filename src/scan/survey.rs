@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use wmbus_telegram::telegram::IdFilter;
 use wmbus_telegram::trust::Sender;
-use wmbus_telegram::{Decoder, Key, KeyStore, Profiles, Reception, Telegram};
+use wmbus_telegram::{Decoder, Key, KeyStore, Reception, Telegram};
 
 use super::messages::{EncryptedMessages, Message};
 use super::{KeyState, MeterList};
@@ -13,8 +13,6 @@ use crate::config::{self, BrokerLogin, Change, Config, ConfigError, ConfiguredMe
 pub(crate) struct Survey {
     pub list: MeterList,
     decoder: Decoder,
-    /// For the decoders that try a key.
-    profiles: Profiles,
     filter: IdFilter,
     encrypted: EncryptedMessages,
     config_path: PathBuf,
@@ -35,17 +33,10 @@ pub(super) enum KeyTrial {
 }
 
 impl Survey {
-    pub fn new(
-        list: MeterList,
-        decoder: Decoder,
-        profiles: Profiles,
-        filter: IdFilter,
-        config: &Config,
-    ) -> Self {
+    pub fn new(list: MeterList, decoder: Decoder, filter: IdFilter, config: &Config) -> Self {
         Self {
             list: list.with_configured(config.meters.iter().map(|meter| meter.id)),
             decoder,
-            profiles,
             filter,
             encrypted: EncryptedMessages::default(),
             config_path: config.path.clone(),
@@ -66,7 +57,7 @@ impl Survey {
         let mut keys = KeyStore::new();
         keys.insert(sender.id, key.clone());
         let open = |keys: &KeyStore, message: &Message| {
-            let mut decoder = Decoder::new(keys.clone(), self.profiles.clone());
+            let mut decoder = Decoder::new(keys.clone(), self.decoder.profiles().clone());
             decode(&mut decoder, message).filter(|(it, _)| KeyState::of(it) == KeyState::Ok)
         };
         // What a maker's published key opens would make any key look right.

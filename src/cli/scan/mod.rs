@@ -97,8 +97,8 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
         warn(format_args!("{} does not exist yet", config.path.display()));
     }
     let list = if args.is_live() { MeterList::live() } else { MeterList::recorded() };
-    let (decoder, profiles) = (args.decoding.decoder()?, args.decoding.profiles()?);
-    let mut survey = Survey::new(list, decoder, profiles, args.decoding.filter(), config);
+    let decoder = args.decoding.decoder()?;
+    let mut survey = Survey::new(list, decoder, args.decoding.filter(), config);
 
     let mut session = Session::new(&args, &mut survey, args.web.start(None)?);
     let received = session.receive_all();
