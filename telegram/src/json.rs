@@ -8,7 +8,7 @@ use rust_decimal::Decimal;
 
 use crate::meters::Reading;
 use crate::records::{Address, Code, DeviceType, Function, Moment, Record, Unit, Value};
-use crate::telegram::{Link, Reception, Report, Status, Telegram};
+use crate::telegram::{Link, Protection, Reception, Report, Status, Telegram};
 
 /// The JSON text of `report`, without a line end.
 pub fn to_json(report: &Report) -> String {
@@ -93,7 +93,9 @@ impl Json<'_> {
         if let Some(detail) = &telegram.detail {
             self.raw(r#","detail":"#).text(detail);
         }
-        self.raw(r#","confirmed":"#).raw(if telegram.confirmed { "true" } else { "false" });
+        // Programs take this for permission to bill a value, which a payload CRC cannot give.
+        let confirmed = telegram.confirmed && telegram.protection == Protection::Authenticated;
+        self.raw(r#","confirmed":"#).raw(if confirmed { "true" } else { "false" });
         self.raw(r#","protection":""#).raw(telegram.protection.name()).raw("\"");
         if let Some(counter) = telegram.message_counter {
             self.raw(r#","message_counter":"#).integer(counter);

@@ -45,7 +45,7 @@ pub(super) struct Ell {
     /// Zero if there is none, which also stands for no cipher.
     session: u32,
     /// Whether the bytes after the header start with their CRC.
-    has_payload_crc: bool,
+    pub has_payload_crc: bool,
 }
 
 /// Reads the header, from its CI up to the payload CRC.

@@ -39,12 +39,14 @@ pub(super) struct Stack<'a> {
 }
 
 /// What the link layers carry.
+#[derive(Default)]
 struct LinkPayload<'a> {
     /// The frame up to the payload's end, with plaintext in the place of the ELL's ciphertext.
     frame: Cow<'a, [u8]>,
     start: usize,
     access_number: Option<u8>,
     protection: Protection,
+    crc_holds: bool,
 }
 
 /// A whole message, from its transport layer's CI on.
@@ -55,6 +57,8 @@ struct Message<'a> {
     afl: MessageFields,
     /// The least that the link layers gave any part of it.
     link_protection: Protection,
+    /// Whether the ELL has a CRC over all of it.
+    payload_crc_holds: bool,
     /// Whether only a MAC can show that its fragments belong together.
     may_be_spliced: bool,
 }
@@ -107,15 +111,14 @@ impl<'s> Stack<'s> {
         let (true, FragmentSource::Radio(sent_address), Some(sender)) =
             (has_ell, header.source, header.address)
         else {
-            let protection = Protection::None;
-            return Ok(LinkPayload { frame: frame.into(), start, access_number: None, protection });
+            return Ok(LinkPayload { frame: frame.into(), start, ..LinkPayload::default() });
         };
         let ell = ell::read(&mut reader)?;
         let access_number = Some(ell.access_number);
         telegram.access_number = access_number;
         let ell::Opened { frame, start, protection } =
             ell.open(&mut reader, &sent_address, self.key_trial(sender.id, input))?;
-        Ok(LinkPayload { frame, start, access_number, protection })
+        Ok(LinkPayload { frame, start, access_number, protection, crc_holds: ell.has_payload_crc })
     }
 
     /// Reads the AFL, if there is one. It is an error that fragments are still missing.
@@ -138,6 +141,7 @@ impl<'s> Stack<'s> {
                 offset: reader.offset(),
                 afl: afl.message,
                 link_protection: payload.protection,
+                payload_crc_holds: payload.crc_holds,
                 may_be_spliced: false,
             });
         }
@@ -160,6 +164,7 @@ impl<'s> Stack<'s> {
             offset: 0,
             afl: whole.fields,
             link_protection: whole.protection,
+            payload_crc_holds: false,
             may_be_spliced: whole.may_be_spliced,
         })
     }
@@ -217,7 +222,8 @@ impl<'s> Stack<'s> {
             Err(error) => application.read_unopened(error, secured.unprotected_tail(), &mut reader),
         };
         let is_repaired = input.repaired || telegram.has_repaired_fragment;
-        telegram.confirmed |= contents.full_frame_crc_holds && !is_repaired;
+        telegram.confirmed |=
+            (message.payload_crc_holds || contents.full_frame_crc_holds) && !is_repaired;
         telegram.protection = contents.protection;
         telegram.access_number = contents.access_number.or(telegram.access_number);
         telegram.detail = contents.detail;

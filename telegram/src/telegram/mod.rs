@@ -64,7 +64,10 @@ pub struct Telegram {
     pub status: Status,
     /// Why the status is not [`Status::Ok`], as a sentence.
     pub detail: Option<String>,
-    /// Whether a MAC or a tag holds, or the full-frame CRC of a compact frame that needed no repair.
+    /// Whether a MAC or a tag holds, or a payload CRC on a frame that is not known to be repaired.
+    ///
+    /// Such a CRC shows that the key and the format are right, and no more. To weigh the values, use
+    /// [`protection`](Self::protection). The `confirmed` of the JSON leaves the CRCs out.
     pub confirmed: bool,
     /// What was in fact checked of the values.
     pub protection: Protection,

@@ -1,7 +1,9 @@
 //! What a telegram says was checked of it, and what a radio refuses that a log may hold.
 
 use wmbus_link::crc16;
-use wmbus_telegram::{Key, MeterId, Protection, Status};
+use wmbus_telegram::{
+    FrameFormat, Key, MeterId, Mode, Protection, Reception, Report, Status, Telegram, to_json,
+};
 
 use crate::frames::{
     address, bytes, ell_frame, frame, mac_frame, mode_5, mode_5_frame, mode_5_plaintext,
@@ -11,6 +13,10 @@ use crate::generated::{SHAPES, plaintext};
 use crate::support::{ID, KEY, decoder, has_values, hear, owner, paste, sent, total, values};
 
 const ENERGY: &str = "0406 F4010000";
+
+fn is_confirmed_in_json(telegram: &Telegram) -> bool {
+    to_json(&Report::new(telegram.clone(), None)).contains(r#""confirmed":true"#)
+}
 
 #[test]
 fn protection_and_counter_are_those_that_were_checked() {
@@ -30,7 +36,11 @@ fn protection_and_counter_are_those_that_were_checked() {
         let hex = hex::encode(&frame);
         assert_eq!(total(&telegram).as_deref(), Some("500"), "{hex}");
         assert_eq!((telegram.protection, telegram.message_counter), (protection, counter), "{hex}");
-        assert_eq!(telegram.confirmed, protection == Protection::Authenticated, "{hex}");
+        assert_eq!(
+            is_confirmed_in_json(&telegram),
+            protection == Protection::Authenticated,
+            "{hex}"
+        );
         assert_eq!(telegram.clear_despite_key, protection == Protection::None, "{hex}");
         assert_eq!(hear(&mut decoder(&[]), &frame).protection, Protection::None, "{hex}");
     }
@@ -79,7 +89,7 @@ fn from_a_bus_a_false_mac_gives_no_values() {
 }
 
 #[test]
-fn the_payload_crc_of_the_ell_confirms_nothing() {
+fn the_payload_crc_of_the_ell_confirms_no_repair() {
     let mut frame =
         ell_frame(ID, &KEY, &bytes(&format!("78 {ENERGY} {}", "4406 01000000".repeat(4))));
     // Two bits 151 apart are a multiple of the CRC's polynomial.
@@ -87,7 +97,11 @@ fn the_payload_crc_of_the_ell_confirms_nothing() {
         frame[bit / 8] ^= 0x80 >> (bit % 8);
     }
     let telegram = hear(&mut owner(), &frame);
-    assert_eq!((total(&telegram).as_deref(), telegram.confirmed), (Some("66036"), false));
+    assert_eq!(total(&telegram).as_deref(), Some("66036"));
+    assert!(!is_confirmed_in_json(&telegram));
+    let mut repaired = Reception::new(Mode::C1, FrameFormat::B);
+    repaired.repaired = true;
+    assert!(!owner().receive(&frame, repaired).telegram.confirmed);
 }
 
 #[test]

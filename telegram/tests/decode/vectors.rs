@@ -80,8 +80,7 @@ fn every_vector_gives_its_plaintext() {
             None => Protection::None,
         };
         assert_eq!(telegram.protection, protection, "{name}");
-        let has_check =
-            protection == Protection::Authenticated || vector.expected_expanded.is_some();
+        let has_check = ["afl_mac", "tag", "ell_payload_crc"].iter().any(|field| vector.has(field));
         assert_eq!(telegram.confirmed, has_check && !carries_no_readings, "{name}");
         if let Some(expanded) = &vector.expected_expanded {
             let full = [&telegram.frame[1..10], &[0x78], &bytes(expanded)[..]].concat();
