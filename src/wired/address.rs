@@ -75,6 +75,16 @@ impl SecondaryAddress {
     const ID_DIGITS: usize = 8;
     const ID_BYTES: usize = 4;
 
+    /// From the number on a label, such as `6 AXI 0B 0300 2648`. Digits alone are not one: too few
+    /// of them are more likely a mistyped primary address.
+    fn from_label(text: &str) -> Option<Self> {
+        let has_maker = text.bytes().filter(u8::is_ascii_alphabetic).count() >= 3;
+        let id = wmbus_telegram::parse_id(text).ok().filter(|_| has_maker)?;
+        let mut bytes = [0xFF; 8];
+        bytes[..Self::ID_BYTES].copy_from_slice(&id.0.to_le_bytes());
+        Some(Self(bytes)).filter(|address| address.first_wildcard_digit().is_none())
+    }
+
     /// Digits count from the most significant, which the wire sends last.
     fn digit_place(digit: usize) -> (usize, u32) {
         (Self::ID_BYTES - 1 - digit / 2, if digit.is_multiple_of(2) { 4 } else { 0 })
@@ -118,7 +128,9 @@ impl FromStr for SecondaryAddress {
     fn from_str(text: &str) -> Result<Self, AddressError> {
         let mut bytes = [0xFF; 8];
         let given = if text.len() == Self::ID_DIGITS { Self::ID_BYTES } else { bytes.len() };
-        hex::decode_to_slice(text, &mut bytes[..given]).map_err(|_| AddressError)?;
+        if hex::decode_to_slice(text, &mut bytes[..given]).is_err() {
+            return Self::from_label(text).ok_or(AddressError);
+        }
         bytes[..Self::ID_BYTES].reverse();
         Ok(Self(bytes))
     }
@@ -142,6 +154,7 @@ mod tests {
         assert_eq!("5".parse::<Target>().unwrap(), Target::Primary(5));
         let id = SecondaryAddress([5, 0, 0, 0, 0xFF, 0xFF, 0xFF, 0xFF]);
         assert_eq!("00000005".parse::<Target>().unwrap(), Target::Secondary(id));
+        assert_eq!("6 AXI 0B 0000 0005".parse::<Target>().unwrap(), Target::Secondary(id));
         let full: SecondaryAddress = "123456780907070d".parse().unwrap();
         assert_eq!(full.0, [0x78, 0x56, 0x34, 0x12, 9, 7, 7, 0x0D]);
         assert_eq!(full.to_string(), "123456780907070D");

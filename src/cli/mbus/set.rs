@@ -8,7 +8,7 @@ use super::{BusArgs, print_requests};
 use crate::cli::UsageError;
 use crate::cli::radio::say;
 use crate::wired::{self, BaudCodes, Setting, Target};
-use wmbus_telegram::records::{Address, DeviceType, Manufacturer, MeterId};
+use wmbus_telegram::records::{Address, DeviceType, IdError, Manufacturer, MeterId, parse_id};
 
 /// Write a setting to a meter
 #[derive(clap::Args)]
@@ -38,12 +38,14 @@ pub(super) struct Args {
 enum SettingArgs {
     /// The id, which is part of the secondary address
     Id {
-        /// Up to eight digits
+        /// Up to eight digits, or the number on a label
+        #[arg(value_parser = meter_id)]
         id: MeterId,
     },
     /// Id, manufacturer and device type together
     Identity {
-        /// Up to eight digits
+        /// Up to eight digits, or the number on a label
+        #[arg(value_parser = meter_id)]
         id: MeterId,
         /// Three letters, such as AXI
         manufacturer: Manufacturer,
@@ -167,4 +169,8 @@ fn month_and_day(text: &str) -> Result<(i8, i8), &'static str> {
         Some((Ok(month), Ok(day))) => Ok((month, day)),
         _ => Err("expected month and day, such as 12-31"),
     }
+}
+
+fn meter_id(text: &str) -> Result<MeterId, IdError> {
+    text.parse().or_else(|_| parse_id(text))
 }

@@ -64,7 +64,10 @@ fn a_decrypted_log_is_read_as_unprotected() {
         let frame = sent(&message);
         for telegram in [paste(&mut owner(), &hex::encode(&frame)), owner().decode(&frame)] {
             assert_eq!(total(&telegram).as_deref(), Some("500"), "{message}");
-            assert!(telegram.protection == Protection::None && !telegram.confirmed, "{message}");
+            assert!(
+                telegram.protection == Protection::None && !is_confirmed_in_json(&telegram),
+                "{message}"
+            );
         }
     }
 }
