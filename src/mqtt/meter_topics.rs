@@ -159,3 +159,6 @@ fn insert_bounded(meters: &mut HashSet<Sender>, address: &Address) -> bool {
     }
     meters.insert((*address).into())
 }
+
+#[cfg(test)]
+mod tests;

@@ -217,7 +217,8 @@ mod tests {
         outbox.push(state("new"));
         let sent = std::iter::from_fn(|| outbox.next_to_send()).map(|(_, it)| it.payload);
         assert!(sent.eq(["sent", "result", "new"]));
-        assert_eq!((outbox.lock().waiting_bytes, outbox.lock().replaceable.len()), (0, 0));
+        let queue = outbox.lock();
+        assert_eq!((queue.waiting_bytes, queue.replaceable.len()), (0, 0));
     }
 
     #[test]

@@ -55,6 +55,7 @@ pub(crate) struct Tls(Arc<ClientConfig>);
 
 impl Tls {
     pub(crate) fn load(files: &TlsFiles) -> Result<Self, TlsError> {
+        #[expect(deprecated, reason = "its successor takes far longer to build")]
         let provider = Arc::new(rustls::crypto::ring::default_provider());
         let verifier = Arc::new(BrokerVerifier::new(files.ca, &provider)?);
         let config = ClientConfig::builder_with_provider(Arc::clone(&provider))

@@ -2,6 +2,8 @@
 
 #![cfg(unix)]
 
+#[cfg(target_os = "linux")]
+mod dongle;
 mod record;
 mod rtl_sdr;
 mod rtl_tcp;

@@ -1,6 +1,6 @@
 //! The rtl_tcp client, and how `listen` stays up and explains itself.
 
-use std::io::{BufRead, BufReader, Read, Write};
+use std::io::{BufRead, BufReader, Write};
 use std::process::Stdio;
 use std::thread;
 use std::time::Duration;
@@ -17,17 +17,7 @@ fn split_pairs_and_a_hang_up_lose_no_frame() {
     let mut listen = server.listen(&sandbox, "");
 
     let mut first = server.accept();
-    let defaults = [
-        (9, 0),
-        (7, 0),
-        (2, 1_600_000),
-        (5, 0),
-        (1, 868_625_000),
-        (8, 0),
-        (3, 1),
-        (4, 400),
-        (14, 0),
-    ];
+    let defaults = [(9, 0), (7, 0), (2, 1_600_000), (1, 868_625_000), (8, 0), (3, 1), (4, 400)];
     assert_eq!(first.commands, defaults);
     // The last pair is cut in two, which must not swap I and Q on the next connection.
     first.send(&before[..before.len() - 1]);
@@ -72,15 +62,14 @@ fn options_reach_the_server_and_an_offset_gets_its_ppm() {
     let mut listen =
         server.listen(&sandbox, "--band 433 --rate 1024k --gain 19.7 --ppm -12 --bias-tee");
     let mut client = server.accept();
-    for command in [(1, 434_150_000), (2, 1_024_000), (4, 197), (5, -12), (14, 1)] {
+    for command in [(1, 434_150_000), (2, 1_024_000), (4, 197), (5, -12)] {
         assert!(client.commands.contains(&command), "{:?}", client.commands);
     }
+    assert_eq!(client.next_command(), (14, 1));
     client.send(&samples);
     listen.await_meter(3);
     listen.signal("INT").succeeded().said("17 kHz high in 3 meters; --ppm -52 would cure it");
-    let mut last_command = [0xFF; 5];
-    client.socket.read_exact(&mut last_command).unwrap();
-    assert_eq!(last_command, [14, 0, 0, 0, 0], "the bias tee is turned off again");
+    assert_eq!(client.next_command(), (14, 0), "the bias tee is turned off again");
 }
 
 #[test]

@@ -7,7 +7,8 @@ use std::time::Duration;
 
 use crate::support::{Running, Sandbox, eventually};
 
-const LAST_COMMAND: u8 = 0x0E;
+const MANUAL_GAIN: u8 = 0x03;
+const GAIN: u8 = 0x04;
 
 pub struct Server(TcpListener);
 
@@ -55,18 +56,24 @@ impl Server {
         for half in [b"RTL0\0\0", b"\0\x05\0\0\0\x1D"] {
             socket.write_all(half).unwrap();
         }
-        let mut commands: Vec<(u8, i32)> = Vec::new();
-        while commands.last().is_none_or(|(command, _)| *command != LAST_COMMAND) {
-            let mut bytes = [0; 5];
-            socket.read_exact(&mut bytes).unwrap();
-            let [command, value @ ..] = bytes;
-            commands.push((command, i32::from_be_bytes(value)));
+        let mut client = Client { socket, commands: Vec::new() };
+        // The gain comes last, unless a bias tee was asked for.
+        while !matches!(client.commands.last(), Some((GAIN, _) | (MANUAL_GAIN, 0))) {
+            let command = client.next_command();
+            client.commands.push(command);
         }
-        Client { socket, commands }
+        client
     }
 }
 
 impl Client {
+    pub fn next_command(&mut self) -> (u8, i32) {
+        let mut bytes = [0; 5];
+        self.socket.read_exact(&mut bytes).unwrap();
+        let [command, value @ ..] = bytes;
+        (command, i32::from_be_bytes(value))
+    }
+
     /// Sends in pieces of odd length, with pauses that keep some of them apart.
     pub fn send(&mut self, samples: &[u8]) {
         for piece in samples.chunks(65_537) {

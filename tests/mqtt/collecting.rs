@@ -133,3 +133,32 @@ fn no_doubtful_value_or_made_up_time_reaches_a_meters_topic_or_the_export() {
     assert!(rows.contains("00000001,,,read,20,m3,,,,,,,2020-01-05T09:30:00Z,radio"), "{rows}");
     assert!(rows.contains("00000002,,,read,30,m3,,,,,,,,radio"), "{rows}");
 }
+
+#[test]
+#[ignore = "needs mosquitto and mosquitto-clients"]
+fn a_second_collector_of_one_name_is_turned_away_and_both_are_told() {
+    const COLLECT: &str = "collect --mqtt-name office --window 0.1";
+    let broker = Mosquitto::start();
+    // What a power cut leaves behind is no rival.
+    broker.retain("wmbus-rx/collectors/office/status", b"online");
+    let mut first = broker.run(COLLECT);
+    let mut receiver = broker.run(&format!("{REPLAY} --mqtt-name north"));
+    receiver.feed(&samples([water(1)], 25));
+    first.await_meter(1);
+
+    broker.run(COLLECT).wait().exited_with(1).said("another collector is running there");
+    first.await_stderr("another collector was started under the name office");
+    receiver.feed(&samples([water(2)], 25));
+    first.await_meter(2);
+
+    // One that could not answer loses its place, and then waits for it without a fight.
+    send_signal("STOP", first.id());
+    let mut second = broker.run(COLLECT);
+    receiver.feed(&samples([water(3)], 25));
+    second.await_meter(3);
+    send_signal("CONT", first.id());
+    first.await_stderr("another collector is running there");
+    let second = second.signal("TERM").succeeded();
+    assert!(!second.stderr.contains("no connection"), "{}", second.stderr);
+    first.await_stderr("is back");
+}

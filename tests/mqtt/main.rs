@@ -3,7 +3,11 @@
 
 mod air;
 mod collecting;
+mod histories;
+mod home_assistant;
 mod mosquitto;
 mod publishing;
 #[path = "../support/mod.rs"]
 mod support;
+mod tls;
+mod trust;

@@ -9,6 +9,10 @@ use crate::support::{Running, Sandbox, eventually};
 
 pub const PASSWORD: &str = "p@ss:word";
 
+pub fn free_port() -> u16 {
+    TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port()
+}
+
 pub struct Mosquitto {
     server: Option<Running>,
     pub port: u16,
@@ -18,7 +22,7 @@ pub struct Mosquitto {
 impl Mosquitto {
     pub fn start() -> Self {
         let folder = Sandbox::new();
-        let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
+        let port = free_port();
         let passwords = folder.path("passwords");
         let mut add_user = Command::new("mosquitto_passwd");
         add_user.args(["-c", "-b"]).arg(&passwords).args(["site", PASSWORD]);
@@ -28,7 +32,7 @@ impl Mosquitto {
             "listener {port} 127.0.0.1\npassword_file {}\npersistence false\nuser root\n",
             passwords.display()
         );
-        folder.write("mosquitto.conf", config);
+        folder.write("first.conf", config);
         let mut broker = Self { server: None, port, folder };
         broker.restart();
         broker
@@ -39,6 +43,13 @@ impl Mosquitto {
     }
 
     pub fn restart(&mut self) {
+        self.restart_with("");
+    }
+
+    pub fn restart_with(&mut self, further_settings: &str) {
+        self.crash();
+        let config = [&self.folder.read("first.conf"), further_settings.as_bytes()].concat();
+        self.folder.write("mosquitto.conf", config);
         let installed = "/usr/sbin/mosquitto";
         let mut command =
             Command::new(if Path::new(installed).exists() { installed } else { "mosquitto" });
@@ -74,6 +85,13 @@ impl Mosquitto {
 
     pub fn publish(&self, topic: &str, payload: &[u8]) {
         self.send(&["-t", topic, "-s"], payload);
+    }
+
+    pub fn publish_lines(&self, topic: &str, payloads: impl Iterator<Item = String>) {
+        self.send(
+            &["-t", topic, "-l"],
+            payloads.map(|it| it + "\n").collect::<String>().as_bytes(),
+        );
     }
 
     pub fn retain(&self, topic: &str, payload: &[u8]) {

@@ -23,7 +23,7 @@ const DONGLE_PROGRAMS: [&str; 14] = [
     "SoapySDRServer",
 ];
 
-const MOST_NAMED: usize = 4;
+const MOST_NAMED: usize = 16;
 
 /// A clause that names who has one of these device nodes open or, where that cannot be seen, who
 /// runs a program for dongles.
@@ -36,8 +36,7 @@ fn describe_under(proc: &Path, nodes: &[PathBuf], own_id: u32) -> Option<String>
     let ids = ids.filter_map(|folder| folder.file_name().to_str()?.parse().ok());
     let mut others: Vec<_> = ids.filter_map(|id| Process::read(proc, id)).collect();
     others.retain(|process| process.id != own_id && process.parent_id != own_id);
-    // The latest first, as a forgotten one is the less likely to be what the user looks for.
-    others.sort_by_key(|process| std::cmp::Reverse(process.id));
+    others.sort_by_key(|process| process.id);
     let name_all = |is_meant: &dyn Fn(&Process) -> bool| {
         let meant = others.iter().filter(|process| is_meant(process)).take(MOST_NAMED);
         let names: Vec<_> = meant.map(|process| process.describe(proc)).collect();
