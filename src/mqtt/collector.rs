@@ -30,6 +30,13 @@ pub(crate) struct Batch {
     repeated: Vec<RawFrame>,
 }
 
+impl Batch {
+    /// Every copy that is here for the first time.
+    pub(crate) fn new_copies(&self) -> impl Iterator<Item = &RawFrame> {
+        self.transmissions.iter().flat_map(|transmission| &transmission.copies).chain(&self.late)
+    }
+}
+
 pub(crate) struct Collector {
     settings: Settings,
     client: Client,

@@ -24,6 +24,7 @@ mod topics;
 pub(crate) use broker::Broker;
 pub(crate) use collector::{Batch, Collector};
 pub(crate) use listed::ListedMeters;
+pub(crate) use payload::RawFrame;
 pub(crate) use publisher::{Publications, Publisher};
 pub(crate) use tls::{Tls, TlsFiles};
 pub(crate) use topics::{Name, Prefix};
