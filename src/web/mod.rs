@@ -156,6 +156,24 @@ impl Web {
     pub fn serve_list(&mut self, mut list: &MeterList, wait: Duration) {
         serve(self.page.as_mut(), &mut list, wait);
     }
+
+    /// Runs `open`, which may wait long for a pipe's first bytes, and calls `serve` until it returns.
+    pub fn while_opening(
+        &mut self,
+        open: impl FnOnce() -> anyhow::Result<Input> + Send,
+        mut serve: impl FnMut(&mut Self, Duration) -> anyhow::Result<()>,
+    ) -> anyhow::Result<Input> {
+        if !self.is_serving() {
+            return open();
+        }
+        std::thread::scope(|scope| {
+            let opening = scope.spawn(open);
+            while !opening.is_finished() {
+                serve(self, ANSWER_BUDGET)?;
+            }
+            opening.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        })
+    }
 }
 
 fn serve(page: Option<&mut Page>, model: &mut dyn Model, wait: Duration) {
