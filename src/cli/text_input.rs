@@ -74,11 +74,7 @@ impl InputName {
 
 impl LineKind {
     /// Opens the argument with this `number`. The error names it, and the cause.
-    pub fn open(
-        &self,
-        input: &Path,
-        number: usize,
-    ) -> Result<(InputName, Lines<impl BufRead + use<>>), String> {
+    pub fn open(&self, input: &Path, number: usize) -> Result<(InputName, Lines<'static>), String> {
         let (origin, source) = self.locate(input, number)?;
         let name = &origin.name;
         let mut reader = BufReader::with_capacity(READ_BYTES, source);

@@ -1,14 +1,10 @@
-//! Reports as text: a table for people, JSON and CSV for programs, and the lines of rtl-wmbus.
-
-mod csv;
-mod explanation;
-mod rtlwmbus;
-mod table;
+//! The choice of an output format, and the buffer that reports are printed through.
 
 use std::io::{self, Write};
 
-pub(crate) use explanation::write_explanation;
 pub(crate) use wmbus_telegram::inert::terminal_text;
+pub(crate) use wmbus_telegram::output::write_explanation;
+use wmbus_telegram::output::{csv, rtlwmbus, table};
 use wmbus_telegram::write_json;
 
 use wmbus_telegram::telegram::{Report, Telegram};

@@ -56,6 +56,8 @@ pub mod meters;
 #[doc(hidden)]
 pub mod oms;
 #[doc(hidden)]
+pub mod output;
+#[doc(hidden)]
 pub mod records;
 #[cfg(feature = "key-files")]
 #[doc(hidden)]

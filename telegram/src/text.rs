@@ -152,8 +152,9 @@ pub struct Line {
 }
 
 /// The lines of a stream in any encoding [`decode`] knows, each as soon as it has arrived.
-pub struct Lines<R> {
-    reader: R,
+pub struct Lines<'a> {
+    /// Not generic, so that the splitting is compiled in this crate, which is built for speed.
+    reader: Box<dyn BufRead + 'a>,
     max_line_bytes: usize,
     /// Known once the first bytes are in.
     encoding: Option<&'static Encoding>,
@@ -164,10 +165,10 @@ pub struct Lines<R> {
     number: u64,
 }
 
-impl<R: BufRead> Lines<R> {
-    pub fn new(reader: R, max_line_bytes: usize) -> Self {
+impl<'a> Lines<'a> {
+    pub fn new(reader: impl BufRead + 'a, max_line_bytes: usize) -> Self {
         Self {
-            reader,
+            reader: Box::new(reader),
             max_line_bytes,
             encoding: None,
             pending: Vec::new(),
@@ -255,7 +256,7 @@ impl<R: BufRead> Lines<R> {
     }
 }
 
-impl<R: BufRead> Iterator for Lines<R> {
+impl Iterator for Lines<'_> {
     type Item = io::Result<Line>;
 
     fn next(&mut self) -> Option<Self::Item> {

@@ -4,14 +4,14 @@ use std::io::{self, Write};
 
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
-use wmbus_dsp::Mode;
+use wmbus_link::Mode;
 
-use wmbus_telegram::json::push_hex;
-use wmbus_telegram::telegram::{Link, Report, Telegram};
+use crate::json::push_hex;
+use crate::telegram::{Link, Report, Telegram};
 
 /// The id in the link header of a whole wireless frame. wmbusmeters would mend the L-field of any
 /// other and go on to read it, so such a frame must not be passed on as good.
-pub(super) fn link_id(telegram: &Telegram) -> Option<u32> {
+pub fn link_id(telegram: &Telegram) -> Option<u32> {
     match *telegram.frame {
         [length, _, _, _, a, b, c, d, _, _, ..]
             if telegram.link == Link::Wireless
@@ -23,7 +23,7 @@ pub(super) fn link_id(telegram: &Telegram) -> Option<u32> {
     }
 }
 
-pub(super) fn write(out: &mut Vec<u8>, report: &Report) -> io::Result<()> {
+pub fn write(out: &mut Vec<u8>, report: &Report) -> io::Result<()> {
     let Some(id) = link_id(&report.telegram) else { return Ok(()) };
     // wmbusmeters drops a line without a mode or a time, so telegrams given as text get T1 and now.
     let mode = report.reception.map_or(Mode::T1, |reception| reception.mode);

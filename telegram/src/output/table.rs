@@ -4,9 +4,9 @@ use std::io::{self, Write};
 
 use unicode_width::UnicodeWidthStr;
 
-use wmbus_telegram::inert::terminal_text;
-use wmbus_telegram::records::{Function, Moment, Record, Unit, Value};
-use wmbus_telegram::telegram::{Protection, Reception, Report, Telegram};
+use crate::inert::terminal_text;
+use crate::records::{Function, Moment, Record, Unit, Value};
+use crate::telegram::{Protection, Reception, Report, Telegram};
 
 /// Wide enough for most readings, so that the columns of successive telegrams line up.
 const NAME_WIDTH: usize = 28;
@@ -19,7 +19,7 @@ struct Row<'a> {
     date: Option<Moment>,
 }
 
-pub(super) fn write(out: &mut Vec<u8>, report: &Report) -> io::Result<()> {
+pub fn write(out: &mut Vec<u8>, report: &Report) -> io::Result<()> {
     let telegram = &report.telegram;
     let mut lines = vec![heading(report)];
     lines.extend(telegram.detail.iter().map(|detail| format!("  {detail}")));

@@ -3,9 +3,9 @@
 use std::io::{self, Write};
 
 use super::table::{amount, describe_record};
-use wmbus_telegram::inert::terminal_text;
-use wmbus_telegram::records::Record;
-use wmbus_telegram::telegram::Annotation;
+use crate::inert::terminal_text;
+use crate::records::Record;
+use crate::telegram::Annotation;
 
 const BYTES_PER_LINE: usize = 8;
 const REPORT_ADVICE: &str = "\
@@ -16,10 +16,7 @@ This layout of the manufacturer's is not known. To have it added, put in a repor
 Leave out the key and where the meter is. The explanation has the data decrypted already.";
 
 /// Writes one line for each range, and more for the rest of a long one.
-pub(crate) fn write_explanation(
-    out: &mut impl Write,
-    annotations: &[Annotation],
-) -> io::Result<()> {
+pub fn write_explanation(out: &mut Vec<u8>, annotations: &[Annotation]) -> io::Result<()> {
     for (index, annotation) in annotations.iter().enumerate() {
         match annotation {
             Annotation::UnknownLayout => {}
@@ -40,12 +37,7 @@ pub(crate) fn write_explanation(
     Ok(())
 }
 
-fn write_record(
-    out: &mut impl Write,
-    offset: usize,
-    bytes: &[u8],
-    record: &Record,
-) -> io::Result<()> {
+fn write_record(out: &mut Vec<u8>, offset: usize, bytes: &[u8], record: &Record) -> io::Result<()> {
     let name = describe_record(record);
     let mut value = amount(&record.value, record.unit.as_ref());
     value.extend(record.date.map(|date| format!(" at {date}")));
@@ -60,7 +52,7 @@ fn write_record(
     }
 }
 
-fn write_range(out: &mut impl Write, offset: usize, bytes: &[u8], meaning: &str) -> io::Result<()> {
+fn write_range(out: &mut Vec<u8>, offset: usize, bytes: &[u8], meaning: &str) -> io::Result<()> {
     let range = match bytes.len() {
         0 => String::new(),
         1 => offset.to_string(),
