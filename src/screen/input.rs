@@ -86,10 +86,13 @@ impl View {
     fn step(&mut self, rows: isize, round: &Round) {
         match self.page {
             Page::Meters => {
-                let row = self.meter_cursor.row;
                 self.meter_cursor.step(rows, self.listing.meters.len());
-                if self.is_selected_kept && self.meter_cursor.row != row {
+                if self.is_selected_kept {
+                    let is_at_top = self.meter_cursor.row == 0;
                     self.relist(round, false);
+                    if is_at_top {
+                        self.meter_cursor.row = 0;
+                    }
                 }
             }
             Page::Addresses => self.address_cursor.step(rows, self.addresses.len()),

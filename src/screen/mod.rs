@@ -6,12 +6,14 @@ mod lists;
 mod panes;
 mod prompt;
 mod terminal;
+mod tty;
 mod widgets;
 
 use wmbus_walk::{AddressProgress, Listing, Query, Round, Tally, Update};
 
 use prompt::Prompt;
 pub(crate) use terminal::{Notices, Screen};
+pub(crate) use tty::Tty;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Page {

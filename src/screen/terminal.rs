@@ -1,20 +1,12 @@
-//! The view on a real terminal.
+//! The view of a round on a real terminal.
 
 use std::io::{self, Write};
 use std::ops::ControlFlow;
-use std::time::{Duration, Instant};
 
-use anyhow::Context;
-use ratatui::DefaultTerminal;
-use ratatui::crossterm::event::{self, Event, KeyEventKind};
-
-use super::View;
-use wmbus_telegram::keys::KeyStore;
+use wmbus_telegram::KeyStore;
 use wmbus_walk::{Round, Update};
 
-/// Without news, the screen is drawn this often, for the ages and the radio's status.
-const IDLE_REDRAW: Duration = Duration::from_millis(500);
-const FAILED: &str = "the terminal failed";
+use super::{Tty, View};
 
 /// What was printed before the view took over the terminal, which it shows on request.
 #[derive(Default)]
@@ -26,62 +18,45 @@ pub(crate) struct Notices {
 
 /// Owns the terminal until it is dropped.
 pub(crate) struct Screen {
-    terminal: DefaultTerminal,
+    tty: Tty,
     view: View,
-    next_redraw: Instant,
 }
 
 impl Screen {
     pub fn open(round: &Round, bell: bool, notices: Notices) -> anyhow::Result<Self> {
-        let view = View { bell, notices, ..View::new(round) };
-        let terminal = ratatui::try_init().context("cannot take over the terminal; try --plain")?;
-        Ok(Self { terminal, view, next_redraw: Instant::now() })
+        Ok(Self { view: View { bell, notices, ..View::new(round) }, tty: Tty::open()? })
     }
 
     pub fn set_status(&mut self, status: String) {
         self.view.status = status;
     }
 
-    /// Wipes out what others have written to the terminal, as SoapySDR and its drivers do.
-    pub fn repaint(&mut self) -> anyhow::Result<()> {
-        self.next_redraw = Instant::now();
-        // Unlike `clear`, this does not ask the terminal where its cursor is, and wait for the answer.
-        let size = self.terminal.size().context(FAILED)?;
-        self.terminal.resize(size.into()).context(FAILED)
+    /// See [`Tty::repaint`].
+    pub fn repaint(&mut self) {
+        self.tty.repaint();
     }
 
-    /// Shows `updates`, and acts on the keys pressed so far or within `key_wait`. Breaks on quit.
+    /// Shows `updates`, and acts on the keys pressed so far. Breaks on quit, or when the terminal
+    /// has gone.
     pub fn tick(
         &mut self,
         round: &mut Round,
         updates: &[Update],
         keys: &KeyStore,
-        mut key_wait: Duration,
     ) -> anyhow::Result<ControlFlow<()>> {
         if self.view.take_in(round, updates) {
-            io::stdout().write_all(b"\x07").context(FAILED)?;
+            // If the bell fails, so does the drawing.
+            let _ = io::stdout().write_all(b"\x07");
         }
-        let mut changed = !updates.is_empty();
-        while event::poll(std::mem::take(&mut key_wait)).context(FAILED)? {
-            changed = true;
-            if let Event::Key(key) = event::read().context(FAILED)?
-                && key.kind != KeyEventKind::Release
-                && self.view.press(key, round, keys)?.is_break()
-            {
+        if !updates.is_empty() {
+            self.tty.invalidate();
+        }
+        while let Some(key) = self.tty.next_key()? {
+            if self.view.press(key, round, keys)?.is_break() {
                 return Ok(ControlFlow::Break(()));
             }
         }
-        if changed || Instant::now() >= self.next_redraw {
-            self.terminal.draw(|frame| self.view.draw(frame, round)).context(FAILED)?;
-            self.next_redraw = Instant::now() + IDLE_REDRAW;
-        }
-        Ok(ControlFlow::Continue(()))
-    }
-}
-
-impl Drop for Screen {
-    fn drop(&mut self) {
-        // A terminal that has gone needs no restoring.
-        let _ = ratatui::try_restore();
+        self.tty.draw_if_due(|frame| self.view.draw(frame, round))?;
+        Ok(if self.tty.is_closed() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
     }
 }

@@ -121,13 +121,20 @@ impl Ledger {
             return None;
         };
         let logs = &mut self.meter_mut(index).senders;
-        let place = logs.iter().position(|log| log.sender == sender).unwrap_or(logs.len());
-        let namesakes = logs.iter().filter(|log| log.sender.id == sender.id).count();
-        if place == logs.len() && namesakes < MAX_SENDERS_PER_ID {
-            logs.reserve_exact(1);
-            logs.push(SenderLog::new(sender, first()));
+        if let Some(place) = logs.iter().position(|log| log.sender == sender) {
+            return Some((index, &mut logs[place]));
         }
-        Some((index, logs.get_mut(place)?))
+        let log = SenderLog::new(sender, first());
+        let namesakes = logs.iter().enumerate().filter(|(_, log)| log.sender.id == sender.id);
+        if namesakes.clone().count() == MAX_SENDERS_PER_ID {
+            // Invented senders cost nothing, and must not crowd out the one that has the key.
+            let protection = |log: &SenderLog| log.result.rank.protection();
+            let weakest = namesakes.min_by_key(|(_, log)| protection(log));
+            logs.remove(weakest.filter(|(_, weakest)| protection(weakest) < protection(&log))?.0);
+        }
+        logs.reserve_exact(1);
+        logs.push(log);
+        Some((index, logs.last_mut()?))
     }
 
     fn add_other(&mut self, sender: Sender) -> Option<usize> {
@@ -152,7 +159,7 @@ impl Ledger {
         };
         let meter = self.meter_mut(index);
         let before = meter.id().filter(|id| Some(*id) != meter.listed_id);
-        meter.typed.apply(filed.entry, filed.time);
+        meter.enter(filed.entry, filed.time);
         let after = meter.id().filter(|_| meter.on_route);
         if let Some(id) = before.filter(|id| self.listed.get(id) == Some(&index)) {
             self.listed.remove(&id);

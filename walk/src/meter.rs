@@ -1,11 +1,13 @@
 //! One meter of a round: what the route says, what was heard and what was typed in.
 
+use std::sync::{Arc, LazyLock};
+
 use jiff::Timestamp;
 use wmbus_telegram::trust::Sender;
 use wmbus_telegram::{DeviceType, MeterId, Protection};
 
 use crate::amount::Amount;
-use crate::entry::Typed;
+use crate::entry::{Entry, Typed};
 use crate::position::{BestPlace, Position};
 use crate::result::{HeldTotal, SenderResult};
 use crate::route::Stop;
@@ -22,7 +24,8 @@ pub(crate) struct Meter {
     pub name: Option<String>,
     /// More than one only where several meters send one id, or the meter was exchanged.
     pub senders: Vec<SenderLog>,
-    pub typed: Typed,
+    /// Meters without an entry share one.
+    pub typed: Arc<Typed>,
     pub best_place: Option<BestPlace>,
 }
 
@@ -33,13 +36,18 @@ pub(crate) fn key_of(Sender { id, manufacturer, device_type }: Sender) -> String
 
 impl Meter {
     pub fn listed(stop: Stop) -> Self {
-        let (name, senders, typed, best_place) = Default::default();
+        static NOTHING_TYPED: LazyLock<Arc<Typed>> = LazyLock::new(Arc::default);
+        let ((name, senders, best_place), typed) = (Default::default(), Arc::clone(&NOTHING_TYPED));
         Self { listed_id: stop.id(), stop, on_route: true, name, senders, typed, best_place }
     }
 
     pub fn unlisted(sender: Sender) -> Self {
         let stop = Stop { key: key_of(sender), ..Stop::default() };
         Self { listed_id: Some(sender.id), on_route: false, ..Self::listed(stop) }
+    }
+
+    pub fn enter(&mut self, entry: Entry, time: Timestamp) {
+        Arc::make_mut(&mut self.typed).apply(entry, time);
     }
 
     /// The id of the meter that is there now.
@@ -80,11 +88,6 @@ impl Meter {
         }
         let mut rivals: Vec<&SenderLog> = fitting.collect();
         narrow(&mut rivals, |it| it.is_certain());
-        // Any carried column may name a make or type. It chooses, but turns no sender away.
-        let named =
-            |name: String| self.stop.cells.iter().any(|cell| cell.eq_ignore_ascii_case(&name));
-        narrow(&mut rivals, |it| named(it.sender.manufacturer.to_string()));
-        narrow(&mut rivals, |it| named(it.sender.device_type.to_string()));
         // Anyone can send an id, and a MAC covers neither make nor type. So a total that took the
         // key prevails, and of authenticated ones, which are all this meter's, the newest.
         let totals = rivals.iter().filter(|it| it.result.total.is_some());
@@ -95,6 +98,11 @@ impl Meter {
                 protection => it.result.rank.protection() >= protection,
             });
         }
+        // Any carried column may name a make or type. It chooses, but turns no sender away.
+        let named =
+            |name: String| self.stop.cells.iter().any(|cell| cell.eq_ignore_ascii_case(&name));
+        narrow(&mut rivals, |it| named(it.sender.manufacturer.to_string()));
+        narrow(&mut rivals, |it| named(it.sender.device_type.to_string()));
         let best = *rivals.iter().max_by_key(|it| (it.result.state, it.result.total.is_some()))?;
         // One meter may send under two device types, such as its own and its radio module's.
         let is_same_meter = |other: &&SenderLog| {

@@ -26,6 +26,12 @@ pub(crate) struct Arrival {
     pub recorded: Timestamp,
 }
 
+impl Arrival {
+    pub fn now(telegram: &Telegram, reception: &Reception) -> Self {
+        Self { frame: telegram.frame.clone(), reception: *reception, recorded: Timestamp::now() }
+    }
+}
+
 /// The register on the meter's last billing date.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct BillingValue {

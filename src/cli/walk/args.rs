@@ -7,11 +7,10 @@ use std::time::Duration;
 use anyhow::bail;
 use clap::builder::{PathBufValueParser, TypedValueParser};
 use jiff::civil::Date;
-use jiff::{Span, SpanRelativeTo};
 use wmbus_walk::{Destination, Format, Scope, parse_date};
 
 use crate::cli::UsageError;
-use crate::cli::common::DecodeArgs;
+use crate::cli::common::{DecodeArgs, parse_timeout};
 use crate::cli::radio::{DeviceArgs, ReceiverArgs, RecordingArgs};
 use crate::web::{PositionArgs, WebArgs};
 
@@ -65,11 +64,11 @@ pub(in crate::cli) struct Args {
     pub until_complete: bool,
 
     /// Stop after this long, such as 90s, 10m or 2h
-    #[arg(long, value_name = "TIME", value_parser = duration)]
+    #[arg(long, value_name = "TIME", value_parser = parse_timeout)]
     pub timeout: Option<Duration>,
 
     /// Flag readings older than this [default: 12h with --until-complete or --timeout, else 3d]
-    #[arg(long, value_name = "TIME", value_parser = duration)]
+    #[arg(long, value_name = "TIME", value_parser = age)]
     pub max_age: Option<Duration>,
 
     /// Let stored results give way to what their frames give now, with the profiles given now
@@ -153,14 +152,12 @@ fn route_destination() -> impl TypedValueParser<Value = Destination> {
     })
 }
 
-fn duration(text: &str) -> Result<Duration, &'static str> {
-    let duration = match text.parse() {
-        Ok(seconds) => Duration::try_from_secs_f64(seconds).ok(),
-        Err(_) => text.parse::<Span>().ok().and_then(|span| {
-            span.to_duration(SpanRelativeTo::days_are_24_hours()).ok()?.try_into().ok()
-        }),
+fn age(text: &str) -> Result<Duration, &'static str> {
+    let age = match text.strip_suffix('d') {
+        Some(days) => parse_timeout(&format!("{days}h")).map(|hours| hours.saturating_mul(24)),
+        None => parse_timeout(text),
     };
-    duration.ok_or("write a time such as 90s, 10m, 2h or 3d")
+    age.map_err(|_| "write a time such as 12h or 7d")
 }
 
 fn date(text: &str) -> Result<Date, &'static str> {

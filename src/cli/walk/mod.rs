@@ -111,8 +111,8 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
 /// The decoder with all keys, and the route if one is given.
 fn load_lists(args: &Args, preamble: &mut Preamble) -> anyhow::Result<(Decoder, Option<Route>)> {
     let mut options = RouteOptions::default();
-    options.decimal_mark = args.decimal_mark;
-    let mut decoder = args.decode.decoder()?;
+    (options.choices, options.decimal_mark) = (args.decode.list_choices()?, args.decimal_mark);
+    let mut decoder = args.decode.decoder_choosing(&options.choices)?;
     let loaded = args.route.as_deref().map(|path| Route::load(path, decoder.keys_mut(), &options));
     let loaded = loaded.transpose()?;
     options.choices.check().map_err(|error| UsageError(error.to_string()))?;

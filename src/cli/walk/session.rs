@@ -20,7 +20,7 @@ use crate::web::Web;
 const RETRY_INTERVAL: Duration = Duration::from_secs(1);
 /// How long a remark of the radio takes the place of its status line.
 const REMARK_TIME: Duration = Duration::from_secs(20);
-/// How long to wait for a key or a browser before looking for a signal, once nothing is being received.
+/// How long to wait for a browser before looking for a key or a signal, once nothing is being received.
 const IDLE_WAIT: Duration = Duration::from_millis(25);
 
 pub(super) struct Session<'a> {
@@ -89,7 +89,7 @@ impl<'a> Session<'a> {
     fn receive_all(&mut self) -> anyhow::Result<()> {
         let args = self.args;
         if args.recordings.is_empty() && !args.no_radio && !self.has_all {
-            let input = args.device.open(&args.receiver);
+            let input = radio::open(&args.device, &args.receiver);
             let advice = "no radio to walk with (--no-radio shows or exports a round without one)";
             return self.receive(input.context(advice)?, true);
         }
@@ -98,7 +98,10 @@ impl<'a> Session<'a> {
         let awaits_frames = !self.has_all;
         for path in &args.recordings {
             if !self.over {
-                let input = args.recording.open(path, &args.receiver)?;
+                let input = self.web.while_opening(
+                    || args.recording.open(path, &args.receiver),
+                    |web, wait| Ok(web.serve_round(self.round, wait)?),
+                )?;
                 self.receive(input, awaits_frames && !path.is_file())?;
             }
         }
@@ -117,6 +120,8 @@ impl<'a> Session<'a> {
                     let telegram = self.decoder.receive(&frame.bytes, reception).telegram;
                     if filter.passes(&telegram) {
                         self.round.record(&telegram, &reception)?;
+                    } else {
+                        self.round.pass_over(&telegram, &reception);
                     }
                 }
                 Heard::Notice(notice) => {
@@ -134,7 +139,7 @@ impl<'a> Session<'a> {
                     // Drivers print to stderr when they start, overflow or are opened again.
                     let gaps = (status.air_s() > 0.0).then_some(status.progress.gap_samples);
                     if std::mem::replace(&mut gap_samples, gaps) != gaps {
-                        self.screen.as_mut().map_or(Ok(()), Screen::repaint)?;
+                        self.screen.iter_mut().for_each(Screen::repaint);
                     }
                     if self.last_retry.elapsed() >= RETRY_INTERVAL {
                         self.round.retry_compact_frames(self.decoder);
@@ -225,7 +230,7 @@ impl<'a> Session<'a> {
             self.remark(remark);
         }
         if let Some(screen) = &mut self.screen {
-            self.over |= screen.tick(self.round, &updates, self.decoder.keys(), wait)?.is_break();
+            self.over |= screen.tick(self.round, &updates, self.decoder.keys())?.is_break();
         } else {
             let news = updates.iter().filter(|update| self.round.is_news(**update));
             self.print(news.map(|update| self.round.line(update.index)).collect())?;
@@ -233,8 +238,7 @@ impl<'a> Session<'a> {
                 let _ = io::stderr().write_all(b"\x07");
             }
         }
-        self.web
-            .serve_round(self.round, if self.screen.is_some() { Duration::ZERO } else { wait })?;
+        self.web.serve_round(self.round, wait)?;
         self.over |= radio::interrupted()
             || self.args.timeout.is_some_and(|timeout| self.began.elapsed() >= timeout);
         if self.args.until_complete && !updates.is_empty() {

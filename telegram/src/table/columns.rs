@@ -136,7 +136,7 @@ impl<'a> MeterList<'a> {
         self.body.iter().filter(|row| !self.is_layout(row))
     }
 
-    /// The rows above the header, comments, repeated headers and sums.
+    /// The rows above the header, comments, rules, repeated headers and sums.
     pub fn other_rows(&self) -> impl Iterator<Item = &'a Row> {
         let above = self.sheet.rows.len() - self.body.len() - usize::from(self.header.is_some());
         self.sheet.rows[..above].iter().chain(self.body.iter().filter(|row| self.is_layout(row)))
@@ -146,7 +146,9 @@ impl<'a> MeterList<'a> {
         let is_numbered = |it: &IdColumns| it.cell(row).starts_with(|it: char| it.is_ascii_digit());
         let repeats_header = || self.header.is_some_and(|header| header.cells == row.cells);
         let is_sum = || is_among(&fold(row.cell(0)), SUM_WORDS);
-        row.is_comment() || !self.meters.iter().any(is_numbered) && (repeats_header() || is_sum())
+        let is_rule = || !row.cells.iter().any(|cell| cell.contains(char::is_alphanumeric));
+        row.is_comment()
+            || !self.meters.iter().any(is_numbered) && (repeats_header() || is_sum() || is_rule())
     }
 
     /// The number of columns.

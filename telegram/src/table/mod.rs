@@ -68,8 +68,6 @@ impl fmt::Display for Remark {
     }
 }
 
-pub use Remark as Problem;
-
 /// A row with at least one cell that is not blank. Wiped on drop, as it may hold a key.
 pub struct Row {
     /// The line of a text file or the row of a sheet, counted from 1.

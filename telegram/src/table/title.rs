@@ -243,9 +243,10 @@ fn split_into_words(text: &str) -> Vec<Words> {
 pub fn fold(text: &str) -> String {
     const ACCENTED: &str = "àáâãäåąæçćčďèéêëęěìíîïłñńňòóôõöøºřśšťùúûüůýźżž";
     const PLAIN: &[u8] = b"aaaaaaaacccdeeeeeeiiiilnnnooooooorsstuuuuuyzzz";
-    let plain = |letter: char| match ACCENTED.chars().position(|accented| accented == letter) {
-        Some(index) => char::from(PLAIN[index]),
-        None => letter,
+    let place = |letter: char| ACCENTED.chars().position(|accented| accented == letter);
+    let plain = |letter: char| match letter.is_ascii() {
+        true => letter,
+        false => place(letter).map_or(letter, |index| char::from(PLAIN[index])),
     };
     let letters = text.chars().take(MAX_TITLE_LETTERS).flat_map(char::to_lowercase);
     let letters = letters.filter(|letter| letter.is_alphanumeric());

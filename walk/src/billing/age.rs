@@ -6,12 +6,15 @@ use crate::dates::local_date;
 use crate::meter::Meter;
 use crate::wording::duration;
 
-/// The two ways in which a reading can be old. Neither depends on the day of the export, so a round
+/// The ways in which a reading can be old. None depends on the day of the export, so a round
 /// gives the same flags whenever the office gets to it.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Freshness {
     /// It was sent before this: too long before the round's newest reading.
-    pub sent_since: Option<Timestamp>,
+    pub timed_since: Option<Timestamp>,
+    /// The same for one without a time of its own, which counts as sent when it was recorded. It
+    /// may be far older, so it makes no timed reading old.
+    pub untimed_since: Option<Timestamp>,
     /// It reached the round before this: too long before the round was last taken up again.
     pub recorded_since: Option<Timestamp>,
 }
@@ -19,7 +22,9 @@ pub(crate) struct Freshness {
 impl Freshness {
     pub fn is_old(self, meter: &Meter) -> bool {
         times(meter).is_some_and(|Times { sent, recorded }| {
-            Some(sent) < self.sent_since || Some(recorded) < self.recorded_since
+            let sent_since =
+                if meter.time().is_some() { self.timed_since } else { self.untimed_since };
+            Some(sent) < sent_since || Some(recorded) < self.recorded_since
         })
     }
 }

@@ -30,7 +30,9 @@ pub(super) struct Ages {
     given_limit: Option<SignedDuration>,
     limit: SignedDuration,
     recorded_since: Option<Timestamp>,
-    newest_sent: Option<Timestamp>,
+    /// Of the readings by radio, and of those among them that have a time of their own.
+    newest: Option<Timestamp>,
+    newest_timed: Option<Timestamp>,
 }
 
 impl Ages {
@@ -43,17 +45,24 @@ impl Ages {
             recorded_since: store
                 .setting(Setting::RecordedSince)?
                 .filter(|_| given_limit.is_none()),
-            newest_sent: None,
+            newest: None,
+            newest_timed: None,
         })
     }
 
     pub fn freshness(&self) -> Freshness {
-        let sent_since = self.newest_sent.and_then(|newest| newest.checked_sub(self.limit).ok());
-        Freshness { sent_since, recorded_since: self.recorded_since }
+        let since = |newest: Option<Timestamp>| newest?.checked_sub(self.limit).ok();
+        Freshness {
+            timed_since: since(self.newest_timed),
+            untimed_since: since(self.newest),
+            recorded_since: self.recorded_since,
+        }
     }
 
     pub fn note(&mut self, meter: &Meter) {
-        self.newest_sent = self.newest_sent.max(meter.reading().and_then(|it| it.rank.time()));
+        let Some(reading) = meter.reading() else { return };
+        self.newest = self.newest.max(reading.rank.time());
+        self.newest_timed = self.newest_timed.max(reading.reception.time.and(reading.rank.time()));
     }
 }
 
@@ -116,7 +125,7 @@ impl Round {
     }
 
     pub(super) fn find_newest_reading(&mut self) {
-        self.ages.newest_sent = None;
+        (self.ages.newest, self.ages.newest_timed) = (None, None);
         self.ledger.counted().for_each(|meter| self.ages.note(meter));
     }
 }

@@ -228,7 +228,7 @@ impl Round {
     /// What is implausible about an entry. A slip of the finger is best caught at the meter.
     fn doubt(&self, meter: &Meter, entry: &Entry, time: Timestamp) -> Option<String> {
         let mut trial = meter.clone();
-        trial.typed.apply(entry.clone(), time);
+        trial.enter(entry.clone(), time);
         let (typed, billing_date) = match entry {
             Entry::Reading(Some(amount)) => (amount, None),
             Entry::DatedReading(value) => (&value.amount, Some(value.date)),

@@ -3,6 +3,7 @@
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use serde::Serialize;
+use wmbus_telegram::table::Role;
 
 use super::Round;
 use crate::wording::duration;
@@ -49,9 +50,13 @@ impl Round {
             let (old, last, first) = (meter.listed_label(), &it.final_reading, &it.first_reading);
             format!("on {}: {old} ended at {last}, {} began at {first}", it.date, it.new_id)
         });
-        let columns = self.ledger.columns.carried.iter().zip(&meter.stop.cells);
-        let columns =
-            columns.filter(|it| !it.1.is_empty()).map(|(title, cell)| format!("{title}: {cell}"));
+        let is_degrees = |place| {
+            let column = self.ledger.columns.office.iter().find(|it| it.carried == Some(place));
+            column.is_some_and(|it| matches!(it.role, Some(Role::Latitude | Role::Longitude)))
+        };
+        let columns = self.ledger.columns.carried.iter().zip(&meter.stop.cells).enumerate();
+        let columns = columns.filter(|(place, (_, cell))| !cell.is_empty() && !is_degrees(*place));
+        let columns = columns.map(|(_, (title, cell))| format!("{title}: {cell}"));
         let radio = meter.source().map(|source| {
             let (sender, reception) = (source.sender, source.result.reception);
             let times = match source.frames {

@@ -2,7 +2,6 @@
 
 use std::collections::HashMap;
 
-use jiff::Timestamp;
 use wmbus_telegram::trust::Sender;
 use wmbus_telegram::{Decoder, MeterId, Reception, Status, Telegram};
 
@@ -96,8 +95,7 @@ impl Round {
     pub fn record(&mut self, telegram: &Telegram, reception: &Reception) -> Result<()> {
         self.may_know_new_format |= telegram.status == Status::Ok;
         let Some(address) = telegram.address else { return Ok(()) };
-        let (sender, frame) = (Sender::from(address), telegram.frame.clone());
-        let arrival = Arrival { frame, reception: *reception, recorded: Timestamp::now() };
+        let (sender, arrival) = (Sender::from(address), Arrival::now(telegram, reception));
         let is_fragment = telegram.status == Status::AwaitingFragments;
         let earlier_fragments = if is_fragment {
             self.beside_route.remember_fragment(sender.id, &arrival);
@@ -141,6 +139,17 @@ impl Round {
             self.remark(warning);
         }
         Ok(())
+    }
+
+    /// Takes a frame that the caller's filter has turned away. It is not stored, unless it is a
+    /// converter's fragment of a message that is then recorded.
+    pub fn pass_over(&mut self, telegram: &Telegram, reception: &Reception) {
+        let Some(sender) = telegram.link_address.or(telegram.address) else { return };
+        if telegram.status == Status::AwaitingFragments {
+            self.beside_route.remember_fragment(sender.id, &Arrival::now(telegram, reception));
+        } else {
+            self.beside_route.fragments.remove(&sender.id);
+        }
     }
 
     /// Decodes the compact frames that were waiting, in case another meter has shown their format.

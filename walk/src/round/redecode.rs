@@ -6,6 +6,7 @@ use wmbus_telegram::trust::Sender;
 use wmbus_telegram::{Decoder, Protection};
 
 use super::Round;
+use crate::amount::Amount;
 use crate::result::SenderResult;
 use crate::store::{Result, Setting};
 use crate::wording::{count, few};
@@ -15,8 +16,8 @@ struct Stored {
     as_stored: SenderResult,
     /// With what its own frame has shown of its rank.
     result: SenderResult,
-    /// Its own frame now gives other values, or none.
-    is_contradicted: bool,
+    /// Whether any reception of its own frame still gives its values. `None` until one is found.
+    is_borne_out: Option<bool>,
 }
 
 impl Round {
@@ -26,7 +27,7 @@ impl Round {
     /// round has been read with are given again. Whatever changes or stands is told in
     /// [`take_remarks`](Self::take_remarks).
     pub fn decode_stored(&mut self, decoder: &mut Decoder) -> Result<()> {
-        let given: BTreeSet<String> = BTreeSet::new();
+        let given: BTreeSet<String> = decoder.profiles().own_files().map(String::from).collect();
         let missing = self.settle_profiles(&given)?;
         let may_replace = self.redecode || !given.is_empty() && missing.is_empty();
 
@@ -36,7 +37,7 @@ impl Round {
             for log in std::mem::take(&mut self.ledger.meter_mut(index).senders) {
                 let (as_stored, result) = (log.result.clone(), log.result);
                 order.push(log.sender);
-                stored.insert(log.sender, Stored { as_stored, result, is_contradicted: false });
+                stored.insert(log.sender, Stored { as_stored, result, is_borne_out: None });
             }
         }
         self.store.each_frame(None, |id, arrival| {
@@ -45,7 +46,8 @@ impl Round {
                 && known.result.frame == hex::encode(&arrival.frame)
             {
                 let fresh = SenderResult::of(&telegram, &arrival);
-                known.is_contradicted = known.as_stored.is_contradicted_by(&fresh);
+                let agrees = !known.as_stored.is_contradicted_by(&fresh);
+                known.is_borne_out = known.is_borne_out.max(Some(agrees));
                 known.result.learn_rank(&fresh);
             }
             self.ledger.replay(id, &telegram, &arrival);
@@ -59,7 +61,8 @@ impl Round {
         }
         let mut kept = Vec::new();
         for (sender, known) in order.into_iter().filter_map(|it| stored.remove_entry(&it)) {
-            let Stored { as_stored, mut result, is_contradicted } = known;
+            let Stored { as_stored, mut result, is_borne_out } = known;
+            let is_contradicted = is_borne_out == Some(false);
             let Some((_, log)) = self.ledger.admit(sender, || result.clone()) else { continue };
             if is_contradicted && may_replace {
                 self.store.replace_result(sender, &log.result)?;
@@ -108,7 +111,7 @@ impl Round {
         Ok(missing)
     }
 
-    fn tell_of_changes(&mut self, totals_before: &[Option<crate::Amount>], kept: Vec<String>) {
+    fn tell_of_changes(&mut self, totals_before: &[Option<Amount>], kept: Vec<String>) {
         let changes = self.ledger.meters.iter().zip(totals_before).filter_map(|(meter, before)| {
             let before = before.as_ref().filter(|before| meter.total() != Some(before))?;
             let now = meter.total().map_or("no total".into(), ToString::to_string);

@@ -24,7 +24,7 @@ pub(crate) struct Expected {
 
 /// The codes of the maker in a cell, which holds a code or a name.
 pub(super) fn make_codes(cell: &str) -> Option<String> {
-    let name = fold(cell);
+    let name = Some(fold(cell)).filter(|name| !name.is_empty())?;
     let maker = MAKERS.iter().find(|(maker, _)| name.starts_with(*maker));
     let code = || Some(cell.parse::<Manufacturer>().ok()?.to_string());
     maker.map(|(_, codes)| codes.clone()).or_else(code)
@@ -33,7 +33,8 @@ pub(super) fn make_codes(cell: &str) -> Option<String> {
 /// The codes of the maker that a meter's full number names. Three letters before a bare id are not
 /// taken for one, as offices write `WMZ` or `HKV` there.
 pub(super) fn make_in_id(cell: &str) -> Option<String> {
-    let number = Some(fold(cell)).filter(|number| number.len() == DIN_NUMBER_LETTERS)?;
+    let number = Some(cell).filter(|cell| cell.len() >= DIN_NUMBER_LETTERS).map(fold);
+    let number = number.filter(|number| number.len() == DIN_NUMBER_LETTERS)?;
     let code = make_codes(number.get(1..4)?)?;
     // The radio module of a meter may send another of its maker's codes.
     let kin = MAKERS.values().filter(|codes| codes.contains(&code)).flat_map(|it| it.split(' '));

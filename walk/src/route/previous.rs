@@ -40,7 +40,7 @@ impl<'a> PreviousColumn<'a> {
         Some(Self {
             column,
             unit_column: layout.source(Role::Unit, meter),
-            unit_in_title: unit_in(title),
+            unit_in_title: unit_in(title).or_else(|| unit_in(row_of_units(list)?.cell(column))),
             date_column: layout.source(Role::PreviousDate, meter),
             date_in_title: title.split([' ', '_', '(', ')', '[', ']']).find_map(parse_date),
             decimal_mark: certain.or(doubtful.map(|(mark, _)| mark)).unwrap_or('.'),
@@ -75,6 +75,14 @@ impl<'a> PreviousColumn<'a> {
     pub fn date(&self, row: &Row) -> Option<Date> {
         self.date_column.map_or(self.date_in_title, |column| parse_date(row.cell(column)))
     }
+}
+
+/// A second line of the header with nothing but units, such as `[kWh]`.
+pub(super) fn row_of_units<'a>(list: &MeterList<'a>) -> Option<&'a Row> {
+    let is_unit =
+        |cell: &str| WrittenUnit::parse(cell.trim_matches([' ', '(', ')', '[', ']'])).is_some();
+    let is_no_value = |cell: &String| is_unit(cell) || !cell.contains(char::is_alphanumeric);
+    list.header.and(list.rows().next()).filter(|row| row.cells.iter().all(is_no_value))
 }
 
 /// The unit in a title such as `previous_m3` or `Last reading (MWh) 2025`.

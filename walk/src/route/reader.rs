@@ -1,5 +1,6 @@
 //! From the rows of a file to the stops of a route.
 
+use std::cell::RefCell;
 use std::collections::{HashMap, HashSet};
 
 use wmbus_telegram::keys::Redactor;
@@ -9,7 +10,7 @@ use wmbus_telegram::{KeyStore, MeterId, Remark};
 
 use super::expected::{Expected, make_codes, make_in_id};
 use super::layout::Layout;
-use super::previous::PreviousColumn;
+use super::previous::{PreviousColumn, row_of_units};
 use super::stop::{Details, ROW_KEY_PREFIX, Repeat, Stop};
 use super::{Columns, LoadedRoute, OfficeColumn, Route, RouteError, RouteOptions, arrange, report};
 use crate::amount::Amount;
@@ -27,6 +28,7 @@ pub(super) struct Understood<'a> {
     pub layout: Layout,
     /// For each meter of a row.
     pub previous: Vec<Option<PreviousColumn<'a>>>,
+    line_of_units: Option<usize>,
 }
 
 pub(super) fn read(
@@ -71,6 +73,7 @@ pub(super) fn read(
         first_rows: HashMap::new(),
         row_keys: HashMap::new(),
         overlapping_sheets: HashSet::new(),
+        media: RefCell::default(),
         warnings,
     };
     let mut understood = Vec::new();
@@ -93,7 +96,13 @@ impl<'a> Understood<'a> {
     fn new(list: MeterList<'a>, options: &RouteOptions) -> Self {
         let layout = Layout::find(&list);
         let previous = |meter| PreviousColumn::find(&list, &layout, meter, options.decimal_mark);
-        Self { previous: (0..list.meters.len()).map(previous).collect(), list, layout }
+        let line_of_units = row_of_units(&list).map(|row| row.line);
+        Self {
+            line_of_units,
+            previous: (0..list.meters.len()).map(previous).collect(),
+            list,
+            layout,
+        }
     }
 
     fn read_keys(&self, file: &str, keys: &mut KeyStore, warnings: &mut Vec<Remark>) {
@@ -115,17 +124,18 @@ impl<'a> Understood<'a> {
                 || !is_blank(self.layout.cell(row, Role::Previous, meter))
         };
         let meters: Vec<usize> = (0..self.list.meters.len()).filter(is_there).collect();
-        if meters.is_empty() && !self.is_remark(row) { vec![0] } else { meters }
+        if meters.is_empty() { vec![0] } else { meters }
     }
 
-    /// A lone sentence in the first column, such as "Printed on 5 January" below the list.
+    /// A row of units, or a lone sentence in the first column such as "Printed on 5 January".
     pub fn is_remark(&self, row: &Row) -> bool {
         let is_address = self.layout.source(Role::Address, 0) == Some(0);
-        self.list.width() > 1
-            && row.cells.len() == 1
-            && row.cell(0).split_whitespace().count() > 2
-            && !is_address
-            && find_id(row.cell(0)).is_err()
+        Some(row.line) == self.line_of_units
+            || self.list.width() > 1
+                && row.cells.len() == 1
+                && row.cell(0).split_whitespace().count() > 2
+                && !is_address
+                && find_id(row.cell(0)).is_err()
     }
 }
 
@@ -149,6 +159,8 @@ struct Reader<'a> {
     /// How often each key of a row without an id has come up.
     row_keys: HashMap<String, usize>,
     overlapping_sheets: HashSet<(&'a str, &'a str)>,
+    /// A column of media has few different cells, and splitting one into words takes time.
+    media: RefCell<HashMap<String, Option<Medium>>>,
     warnings: Vec<Remark>,
 }
 
@@ -248,7 +260,7 @@ impl<'a> Reader<'a> {
                 makes: make_codes(cell(Role::Make))
                     .or_else(|| make_in_id(ids.cell(row)))
                     .unwrap_or_default(),
-                medium: Medium::named(cell(Role::Medium)).or(medium_in_title),
+                medium: self.medium(cell(Role::Medium)).or(medium_in_title),
             },
             position: position(Role::Latitude, Role::Longitude),
             heard_at: position(Role::HeardLatitude, Role::HeardLongitude),
@@ -349,6 +361,10 @@ impl<'a> Reader<'a> {
         *count += 1;
         stop.key = if *count == 1 { key } else { format!("{key} #{count}") };
         self.route.stops.push(stop);
+    }
+
+    fn medium(&self, cell: &str) -> Option<Medium> {
+        *self.media.borrow_mut().entry(cell.into()).or_insert_with(|| Medium::named(cell))
     }
 
     fn clean(&self, cell: &str) -> String {

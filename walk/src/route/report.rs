@@ -35,7 +35,7 @@ fn column_name(list: &MeterList, column: usize) -> String {
 
 /// What had to be guessed or assumed, each at the first line that it applies to.
 pub(super) fn doubts(file: &str, understood: &Understood) -> Vec<Remark> {
-    let Understood { list, layout, previous } = understood;
+    let Understood { list, layout, previous, .. } = understood;
     let header_line = list.header.map_or(1, |header| header.line);
     let mut doubts = Vec::new();
     for &rival in &layout.rivals_of_previous {
@@ -73,7 +73,7 @@ pub(super) fn doubts(file: &str, understood: &Understood) -> Vec<Remark> {
 
 /// A heading for the list that gave `stops`, and a line for each role.
 pub(super) fn describe(file: &str, understood: &Understood, stops: &[Stop]) -> Vec<String> {
-    let Understood { list, layout, previous } = understood;
+    let Understood { list, layout, previous, .. } = understood;
     let rows = list.rows().filter(|row| !understood.is_remark(row)).count();
     let mut heading = format!(
         "{}: {} in {}",

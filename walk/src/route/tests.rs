@@ -1,11 +1,14 @@
+use wmbus_telegram::MeterId;
+
 use super::*;
+use crate::Amount;
 
 const KEY: &str = "00112233445566778899aabbccddeeff";
 
 fn parse(text: &str) -> (Route, Vec<String>, KeyStore) {
     let mut keys = KeyStore::new();
     let (route, problems) = Route::parse("r.csv", text.as_bytes(), &mut keys).unwrap();
-    (route, problems.iter().map(Problem::to_string).collect(), keys)
+    (route, problems.iter().map(Remark::to_string).collect(), keys)
 }
 
 #[test]
@@ -15,12 +18,15 @@ fn a_german_list_is_understood() {
          007;Lindenweg;4;EG;2648;{KEY};1.234\n8;Lindenweg;6;;2649;;12,5\nSumme;;;;;;1.246,5\n"
     ));
     assert_eq!(problems, [""; 0]);
-    assert_eq!(route.columns, ["Kunde"]);
+    assert_eq!(route.columns.carried, ["Kunde"]);
     let stop = &route.stops[0];
-    assert_eq!((stop.id, &*stop.address, &*stop.flat), (MeterId(0x2648), "Lindenweg 4", "EG"));
+    assert_eq!(
+        (stop.id().unwrap(), &*stop.address, &*stop.flat),
+        (MeterId(0x2648), "Lindenweg 4", "EG")
+    );
     assert_eq!(stop.previous.as_ref().unwrap().to_string(), "1234000 MJ");
     assert_eq!((route.stops.len(), &stop.cells[..]), (2, &["007".to_owned()][..]));
-    assert_eq!(keys.own_keys(stop.id), [KEY.parse().unwrap()]);
+    assert_eq!(keys.own_keys(MeterId(0x2648)), [KEY.parse().unwrap()]);
 }
 
 fn previous(route: &Route) -> Vec<String> {
@@ -56,14 +62,17 @@ fn doubtful_rows_are_named() {
     assert_eq!(
         problems,
         [
-            "r.csv, line 2: previous readings such as this one could be decimals or thousands; taking '.' for the decimal mark",
+            "r.csv, line 2: previous readings such as this one could be decimals or thousands; taking '.' for the decimal mark, which --decimal-mark settles",
             "r.csv, line 3: meter 00000001 is a duplicate of line 2",
-            "r.csv, line 4: meter 00000001 is ambiguous: line 2 lists it too, with other details, and is the one used",
-            "r.csv, line 5: the meter id is not a number of up to 8 digits; the row is left out",
+            "r.csv, line 4: meter 00000001 is ambiguous: line 2 lists it too, for another place, so this row can take only a typed reading",
+            "r.csv, line 5: the meter id is not a number of up to 8 digits; the row can take only a typed reading",
             "r.csv, line 6: the previous reading is not a number, and is left out",
         ]
     );
-    assert_eq!(route.stops.iter().map(|stop| stop.listed_twice).collect::<Vec<_>>(), [true, false]);
+    assert_eq!(
+        route.stops.iter().map(|stop| stop.listed_twice).collect::<Vec<_>>(),
+        [true, true, false, false]
+    );
 }
 
 #[test]
@@ -73,7 +82,7 @@ fn no_key_stays_in_a_route() {
          1,{KEY},{KEY},ABEiM0RVZneImaq7zN3u/w==,caretaker,was 0x{KEY}\n\
          2,Elm St,1122334455667788,,,DES 11-22-33-44-55-66-77-88\n"
     ));
-    assert_eq!(route.columns, ["Key holder", "remark"]);
+    assert_eq!(route.columns.carried, ["Key holder", "remark"]);
     assert_eq!(route.stops[0].address, "[key removed]");
     assert_eq!(route.stops[0].cells, ["caretaker", "was [key removed]"]);
     assert_eq!(route.stops[1].cells, ["", "DES [key removed]"]);
@@ -83,9 +92,77 @@ fn no_key_stays_in_a_route() {
 fn joined_routes_line_their_columns_up() {
     let (mut route, ..) = parse("id,tenant\n1,A\n");
     route.extend(parse("id,floor,tenant\n1,1,X\n2,3,B\n").0);
-    assert_eq!(route.columns, ["tenant", "floor"]);
+    assert_eq!(route.columns.carried, ["tenant", "floor"]);
     assert_eq!(
         route.stops.iter().map(|stop| stop.cells.join("/")).collect::<Vec<_>>(),
         ["A", "B/3"]
+    );
+}
+
+#[test]
+fn each_language_gives_id_address_flat_previous_reading_and_unit() {
+    for header in [
+        "Row;Serial number;Service address;Apt;Last year's usage;Previous read;UOM",
+        "Lfd. Nr.;Geräte-Nr.;Straße;Whg.-Nr.;Verbrauch Vorjahr;Zählerstand alt;Einheit",
+        "Lp.;Numer fabryczny;Ulica;Nr lokalu;Zużycie poprzednie;Poprzednie wskazanie;J.m.",
+        "Nr;Målernr.;Vejnavn;Lejlighed;Sidste forbrug;Forrige aflæsning;Enhed",
+        "Nr;Mätarnummer;Gatuadress;Lgh nr;Förbrukning;Föregående mätarställning;Enhet",
+        "Nr;Meternummer;Straat;Appartement;Vorig verbruik;Vorige meterstand;Eenheid",
+        "N°;N° de compteur;Adresse;Logement;Conso précédente;Ancien index;Unité",
+        "N.;Matricola contatore;Indirizzo;Interno;Consumo precedente;Ultima lettura;U.M.",
+        "Nº;Número de serie;Dirección;Vivienda;Consumo anterior;Lectura anterior;Unidad",
+        "Pořadí;Číslo měřidla;Adresa;Číslo bytu;Minulá spotřeba;Předchozí stav;Jednotka",
+        "ID;Meter;Street;Flat;Reading 2024;Reading 2025;Any title",
+    ] {
+        let (route, ..) = parse(&format!("{header}\n1;12345678;Elm 4;7;3;2,5;GJ\n"));
+        let stop = &route.stops[0];
+        assert_eq!([&stop.key, &stop.address, &stop.flat], ["12345678", "Elm 4", "7"], "{header}");
+        assert_eq!(previous(&route), ["2500 MJ"], "{header}");
+    }
+}
+
+#[test]
+fn the_meters_of_a_row_get_their_own_readings_and_keys() {
+    let other_key = "ff".repeat(16);
+    for (header, row) in [
+        (
+            "Zähler KW;Zähler WW;Vorjahr WW;Vorjahr KW;Key KW;Key WW",
+            format!("11111111;22222222;2;1;{KEY};{other_key}"),
+        ),
+        (
+            "Meter no;previous;key;Meter no;previous;key",
+            format!("11111111;1;{KEY};22222222;2;{other_key}"),
+        ),
+    ] {
+        let (route, warnings, keys) = parse(&format!("{header}\n{row}\n"));
+        assert_eq!(
+            (previous(&route), warnings),
+            (vec!["1".into(), "2".into()], vec![]),
+            "{header}"
+        );
+        assert_eq!(keys.own_keys(MeterId(0x2222_2222)), [other_key.parse().unwrap()]);
+    }
+    let (route, warnings, _) =
+        parse("Meter 1;Meter 2;previous\n11111111;22222222;5\n33333333;;6\n");
+    assert_eq!((route.stops.len(), previous(&route)), (3, vec![]), "one reading is not for two");
+    assert!(
+        warnings[0].contains("column 3 \"previous\" could be previous readings"),
+        "{warnings:?}"
+    );
+}
+
+#[test]
+fn the_serial_stands_in_for_a_module_that_is_blank() {
+    let (route, ..) =
+        parse("Serial no;Module no\n11111111;22222222\n33333333;\nPrinted on 5 January\n");
+    assert_eq!(Vec::from_iter(route.stops.iter().map(|stop| &stop.key)), ["22222222", "33333333"]);
+}
+
+#[test]
+fn a_row_of_units_applies_and_like_a_rule_is_no_meter() {
+    let (route, warnings, _) = parse("id;flat;previous\n;-;[MWh]\n11111111;1;2,5\n---;---;---\n");
+    assert_eq!(
+        (route.stops.len(), previous(&route), warnings),
+        (1, vec!["2500 kWh".into()], vec![])
     );
 }

@@ -78,7 +78,7 @@ fn could_be_key(cell: &str) -> bool {
 }
 
 pub(super) fn load(loader: &mut Loader, file: &str, sheets: Vec<Sheet>) -> Result<(), Cause> {
-    let choices = &crate::table::ListChoices::default();
+    let choices = loader.choices;
     let (mut sheets, _) = choices.part_sheets(sheets);
     sheets.iter_mut().for_each(split_pairs);
     let mut first_failure: Option<Cause> = None;
