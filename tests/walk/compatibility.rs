@@ -1,21 +1,57 @@
-//! Round files of every released format version stay readable.
+//! Round files of every format version stay readable.
 
-use crate::office::{Office, Row, pick};
+use crate::office::{Office, pick, rows};
 
 /// The demo round, with a typed reading and a note, and without the late keys.
 const VERSION_1: &[u8] = include_bytes!("stored/version-1.round");
+/// `cases/trust/forged-mac.txt`, stored with the forged total as its result.
+const VERSION_1_FORGED: &[u8] = include_bytes!("stored/version-1-forged.round");
+/// The demo round with a row without an id, every kind of entry, positions and held frames.
+const VERSION_2: &[u8] = include_bytes!("stored/version-2.round");
+
+fn assert_exports(office: &Office, arguments: &str, stored: &str) {
+    let titles = stored.lines().next().unwrap().replace(',', " ");
+    assert_eq!(pick(&office.export(arguments), &titles), pick(&rows(stored), &titles));
+}
 
 #[test]
-fn version_1_gives_the_same_export_and_takes_late_keys() {
-    let office = Office::with_demo();
+fn version_1_gives_the_same_export_before_and_after_its_migration() {
+    let (office, stored) = (Office::with_demo(), include_str!("stored/version-1.csv"));
     office.write("old.round", VERSION_1);
-    let stored =
-        csv::Reader::from_reader(&include_bytes!("stored/version-1.csv")[..]).into_deserialize();
-    let expected: Vec<Row> = stored.map(Result::unwrap).collect();
-    let titles = "id address flat status total unit billing_total billing_date previous consumption \
-                  flags alarms time source note rssi_dbfs telegram customer";
-    assert_eq!(pick(&office.export("old.round"), titles), pick(&expected, titles));
+    assert_exports(&office, "old.round", stored);
+    assert_exports(&office, "merged.round --merge old.round", stored);
+    assert!(office.read("old.round") == VERSION_1, "reading it changes nothing");
+    assert_eq!(pick(&office.export("old.round"), "protection")[..3], ["", "", "none"]);
 
-    let rows = office.export("old.round --keys late-keys.csv");
+    assert_exports(&office, "old.round --keys route.csv", stored);
+    assert_eq!(office.ask("old.round", "PRAGMA user_version"), 2);
+    assert_exports(&office, "old.round", stored);
+    assert_eq!(
+        pick(&office.export("old.round"), "protection")[..3],
+        ["encrypted", "encrypted", "none"]
+    );
+
+    let rows = office.export("old.round --keys late-keys.csv --export-next next.csv");
     assert_eq!(rows.iter().filter(|row| row["status"] == "read").count(), 22);
+    let next = office.text("next.csv");
+    let start = "id,address,flat,previous,unit,customer,previous_date\n04711037,Mill Lane 2,1,628.547,m3,C-2001,2026-01-05\n";
+    assert!(next.starts_with(start), "{next}");
+}
+
+#[test]
+fn a_forged_total_of_version_1_gives_way_to_the_genuine_one_with_a_warning() {
+    let office = Office::with_cases("trust");
+    office.write("old.round", VERSION_1_FORGED);
+    let (table, said) = office.walk("--round old.round --no-radio --keys route.csv --export -", 0);
+    assert_eq!(pick(&rows(&table), "total protection"), ["500,authenticated"]);
+    assert!(said.contains("changes 12345678 from 1 m3 to 500 m3"), "{said}");
+}
+
+#[test]
+fn version_2_gives_the_same_export_and_next_route() {
+    let office = Office::new();
+    office.write("a.round", VERSION_2);
+    let arguments = "a.round --billing-date 2025-12-31 --export-next next.csv";
+    assert_exports(&office, arguments, include_str!("stored/version-2.csv"));
+    assert_eq!(office.text("next.csv"), include_str!("stored/version-2-next.csv"));
 }

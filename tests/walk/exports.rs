@@ -24,10 +24,12 @@ fn csv_for_programs() {
     let expected = format!(
         "id,address,flat,status,total,unit,billing_total,billing_date,previous,consumption,flags,\
          alarms,time,source,note,manufacturer,device_type,mode,rssi_dbfs,snr_db,detail,telegram,\
-         route_Status,'=title\n\
+         route_Status,'=title,protection,name,billed,billed_date,billed_from,old_id,old_final,\
+         new_first,exchange_date,heard_latitude,heard_longitude\n\
          00002648,Żabia 4,1/2,read,1234.568,m3,617.284,2025-12-31,1300.5,-65.932,backwards,,\
-         2026-01-05T09:30:05Z,radio,,SYN,water,T1,-21.4,18.2,,{frame},'=1+1,007\n\
-         12345678,'@home,3,not_heard,,,,,,,,,,,,,,,,,,,,'-2\n"
+         2026-01-05T09:30:05Z,radio,,SYN,water,T1,-21.4,18.2,,{frame},'=1+1,007,\
+         none,,1234.568,2026-01-05,total,,,,,,\n\
+         12345678,'@home,3,not_heard,,,,,,,,,,,,,,,,,,,,'-2,,,,,,,,,,,\n"
     );
     assert_eq!(String::from_utf8(office.read("out.csv")).unwrap(), expected);
 }
@@ -40,7 +42,8 @@ fn csv_for_a_german_or_polish_excel() {
     assert!(lines[0].starts_with("\u{feff}id;address;"));
     let expected = format!(
         "00002648\t;Żabia 4;1/2\t;read;1234,568;m3;617,284;2025-12-31;1300,5;-65,932;backwards;;\
-         2026-01-05 10:30:05;radio;;SYN;water;T1;-21,4;18,2;;{frame};'=1+1;007\t"
+         2026-01-05 10:30:05;radio;;SYN;water;T1;-21,4;18,2;;{frame};'=1+1;007\t;\
+         none;;1234,568;2026-01-05;total;;;;;;"
     );
     assert_eq!(lines[1], expected);
 }
@@ -103,7 +106,13 @@ fn a_second_visit_has_the_columns_of_the_first_and_none_of_its_results() {
     let (mut first, second) = (office.export("old.round"), office.export("again.round"));
     first.retain(|row| !["read", "manual"].contains(&&*row["status"]));
     assert_eq!(pick(&second, titles), pick(&first, titles));
-    let stale = ["route_status", "route_manufacturer", "route_telegram", "route_route_unit"];
+    let stale = [
+        "route_status",
+        "route_manufacturer",
+        "route_telegram",
+        "route_route_unit",
+        "meter_protection",
+    ];
     assert!(stale.iter().all(|title| !second[0].contains_key(*title)), "{:?}", second[0]);
 
     let (_, said) = office.walk("--route all.csv --no-radio", 0);
@@ -111,4 +120,19 @@ fn a_second_visit_has_the_columns_of_the_first_and_none_of_its_results() {
         said.contains("all.csv, line 2: this is an export, and its totals are not used"),
         "{said}"
     );
+}
+
+#[test]
+fn names_come_from_key_lists_and_the_routes_own_name_column_keeps_its_title() {
+    let office = Office::new();
+    office.write("keys.csv", format!("id,name,key\n1,Kitchen,{}\n2,Cellar,\n", "07".repeat(16)));
+    office.reader("a.round", Some("id\n1\n2\n3"));
+    assert_eq!(pick(&office.export("a.round --keys keys.csv"), "name"), ["Kitchen", "Cellar", ""]);
+    assert!(office.walk("--round a.round --no-radio --keys keys.csv", 0).0.contains("Kitchen"));
+
+    office.reader("b.round", Some("id,name\n1,Tenant"));
+    let rows = office.export("b.round --keys keys.csv --export again.csv");
+    assert_eq!(pick(&rows, "name meter_name"), ["Tenant,Kitchen"]);
+    office.walk("--route again.csv --no-radio", 0);
+    assert_eq!(pick(&office.export("again.round"), "name meter_name"), ["Tenant,"]);
 }

@@ -4,18 +4,14 @@ use crate::office::{Office, pick};
 use crate::support::{PROGRAM, Running};
 use crate::synthetic::{Meter, heard_at};
 
-fn change(office: &Office, name: &str, sql: &str) {
-    rusqlite::Connection::open(office.path(name)).unwrap().execute_batch(sql).unwrap();
-}
-
 #[test]
 fn bad_files_and_slips_are_named_and_nothing_is_overwritten() {
     let office = Office::with_demo();
     for name in ["good.round", "newer.round"] {
         office.reader(name, None).hear(&Meter::new(1, 1).frame(1), heard_at(1));
     }
-    change(&office, "newer.round", "PRAGMA user_version = 2");
-    change(&office, "foreign.db", "CREATE TABLE t (x)");
+    office.change("newer.round", "PRAGMA user_version = 3");
+    office.change("foreign.db", "CREATE TABLE t (x)");
     office.write("cut.round", &office.read("good.round")[..10_000]);
     office.write("empty", "");
     office.write("names.csv", "street;flat\nElm;4\n");
@@ -23,7 +19,7 @@ fn bad_files_and_slips_are_named_and_nothing_is_overwritten() {
     for (arguments, status, cause) in [
         ("--round route.csv", 1, "route.csv: this is not a round file"),
         ("--round foreign.db", 1, "this is not a round file"),
-        ("--round newer.round", 1, "format version 2, which needs a newer"),
+        ("--round newer.round", 1, "format version 3, which needs a newer"),
         ("--round cut.round", 1, "damaged or cut short"),
         ("--round typo.round --export out.csv", 1, "there is no round file typo.round"),
         ("--round good.round --merge empty", 1, "empty: the file is empty"),
@@ -34,6 +30,11 @@ fn bad_files_and_slips_are_named_and_nothing_is_overwritten() {
         ("--round good.round --route route.csv --export ./route.csv", 2, "would overwrite"),
         ("--round good.round --keys route.csv --export route.csv", 2, "would overwrite"),
         ("--round good.round --export out.pdf", 2, ".csv, .xlsx or .json"),
+        ("--round good.round --export-next out.json", 2, "must end in .csv or .xlsx"),
+        ("--round good.round --billing-date 01/02/2026", 2, "such as 2025-12-31"),
+        ("--round good.round --reading 5", 2, "--reading: write ID=VALUE"),
+        ("--round good.round --reading 77=5", 1, "0 meters of the round fit"),
+        ("--round good.round --exchange 1=5:2=0", 1, "Only a meter of the route"),
         ("--round good.round --export nowhere/out.csv", 1, "no such folder"),
     ] {
         let (_, log) = office.walk(&format!("--no-radio {arguments}"), status);
@@ -59,7 +60,7 @@ fn an_old_round_is_resumed_only_by_name() {
     let office = Office::with_demo();
     let walk = "--route route.csv street_868.95M_250k.cu8";
     office.walk(walk, 0);
-    change(&office, "route.round", "UPDATE frames SET recorded = '2020-03-01T10:00:00Z'");
+    office.change("route.round", "UPDATE frames SET recorded = '2020-03-01T10:00:00Z'");
     assert!(office.walk(walk, 2).1.contains("route.round holds a round of 2020-03-01"));
     office.walk(&format!("{walk} --round route.round"), 0);
 }

@@ -39,7 +39,7 @@ fn a_repaired_frame_needs_a_second_reception_that_agrees() {
 }
 
 #[test]
-fn decrypting_does_not_confirm_a_repaired_frame_but_a_payload_crc_does() {
+fn neither_decrypting_nor_a_payload_crc_confirms_a_repaired_frame() {
     let office = Office::new();
     let mut reader =
         office.reader("a.round", Some(&format!("id,key\n1,{}\n2\n3", "07".repeat(16))));
@@ -48,7 +48,7 @@ fn decrypting_does_not_confirm_a_repaired_frame_but_a_payload_crc_does() {
     reader.hear(&full_and_compact(Meter::new(3, 3_000))[1], repaired_at(3));
     assert_eq!(
         pick(&office.export("a.round"), "status total"),
-        ["unconfirmed,", "read,2", "read,3"]
+        ["unconfirmed,", "read,2", "unconfirmed,"]
     );
 }
 

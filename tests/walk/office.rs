@@ -36,6 +36,45 @@ impl Office {
         office
     }
 
+    /// An office with the files of one folder of `cases` in it.
+    pub fn with_cases(folder: &str) -> Self {
+        let office = Self::new();
+        for file in std::fs::read_dir(in_repository("tests/walk/cases").join(folder)).unwrap() {
+            let file = file.unwrap();
+            std::fs::copy(file.path(), office.path("").join(file.file_name())).unwrap();
+        }
+        office
+    }
+
+    /// Puts the telegrams of `NAME.txt` on the air, and returns the recording's name.
+    pub fn record(&self, name: &str) -> String {
+        let recording = format!("{name}_868.95M_250k.cu8");
+        self.run(&format!("synth {name}.txt -o {recording}")).succeeded();
+        recording
+    }
+
+    /// [`record`](Self::record) for these frames.
+    pub fn record_frames(&self, name: &str, frames: &[Vec<u8>]) -> String {
+        let lines: Vec<String> = frames.iter().map(hex::encode).collect();
+        self.write(&format!("{name}.txt"), lines.join("\n"));
+        self.record(name)
+    }
+
+    pub fn text(&self, name: &str) -> String {
+        String::from_utf8(self.read(name)).unwrap()
+    }
+
+    /// Runs SQL on a round file.
+    pub fn change(&self, name: &str, sql: &str) {
+        rusqlite::Connection::open(self.path(name)).unwrap().execute_batch(sql).unwrap();
+    }
+
+    /// The number that a query of a round file gives.
+    pub fn ask(&self, name: &str, sql: &str) -> u32 {
+        let database = rusqlite::Connection::open(self.path(name)).unwrap();
+        database.query_row(sql, [], |row| row.get(0)).unwrap()
+    }
+
     /// `wmbus-rx walk` with arguments that are separated by spaces.
     pub fn walk_command(&self, arguments: &str) -> Command {
         let mut command = self.command(&format!("walk {arguments}"));
@@ -52,7 +91,7 @@ impl Office {
     /// The export of a round file.
     pub fn export(&self, arguments: &str) -> Vec<Row> {
         let (table, _) = self.walk(&format!("--no-radio --export - --round {arguments}"), 0);
-        csv::Reader::from_reader(table.as_bytes()).deserialize().map(Result::unwrap).collect()
+        rows(&table)
     }
 
     /// Opens a round as a reader would, with the route's text if there is one.
@@ -74,9 +113,13 @@ pub struct Reader {
 
 impl Reader {
     pub fn hear(&mut self, frame: &[u8], reception: Reception) {
-        self.round.record(&self.decoder.decode(frame), &reception).unwrap();
+        self.round.record(&self.decoder.receive(frame, reception).telegram, &reception).unwrap();
         self.round.commit().unwrap();
     }
+}
+
+pub fn rows(table: &str) -> Vec<Row> {
+    csv::Reader::from_reader(table.as_bytes()).deserialize().map(Result::unwrap).collect()
 }
 
 /// The cells below `titles` of each row, joined by commas.

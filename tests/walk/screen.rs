@@ -27,13 +27,14 @@ impl Screen {
         Self { view: View::new(&reader.round), reader }
     }
 
-    /// Types letters, with `\n` for Enter, `~` for Esc and `↓` for Down.
+    /// Types letters, with `\n` for Enter, `~` for Esc, `⌫` for Backspace and `↓` for Down.
     fn press(&mut self, keys: &str) -> &mut Self {
         for letter in keys.chars() {
             let code = match letter {
                 '\n' => KeyCode::Enter,
                 '~' => KeyCode::Esc,
                 '↓' => KeyCode::Down,
+                '⌫' => KeyCode::Backspace,
                 letter => KeyCode::Char(letter),
             };
             let Reader { round, decoder } = &mut self.reader;
@@ -71,15 +72,43 @@ impl Screen {
 }
 
 #[test]
-fn missing_meters_come_first_and_the_cursor_stays_among_them() {
+fn missing_meters_come_first_and_the_cursor_stays_on_its_meter() {
     let office = Office::new();
     let mut screen = Screen::new(&office);
     assert_eq!(screen.listed(), ">2413");
     assert!(screen.text().contains("2 of 4 read, 2 missing") && screen.text().contains("2.5 m3"));
     screen.hear(10_000_002, 2, -20.0);
-    assert_eq!(screen.listed(), ">4123");
+    assert_eq!(screen.listed(), ">2413", "it waits for the cursor to leave");
+    assert!(screen.press("m").text().contains("has been read by radio"));
+    assert_eq!(screen.press("↓").listed(), ">4123");
     screen.press("↓↓↓").hear(10_000_004, 3, -20.0);
     assert_eq!(screen.listed(), "12>34");
+}
+
+#[test]
+fn the_prompt_names_the_place_and_an_implausible_value_asks_first() {
+    let office = Office::new();
+    let mut screen = Screen::new(&office);
+    let typed = || pick(&office.export("a.round"), "status total flags").remove(1);
+    assert!(screen.press("m").text().contains("10000002 · Elm St 2 · flat 2 · previous 10000 MJ"));
+    assert!(screen.press("12500 GJ\n\n").text().contains("implausible consumption of 12490000"));
+    assert_eq!(typed(), "not_heard,,");
+    assert!(screen.press("n").text().contains("Reading of 10000002 in MJ: 12500 GJ"));
+    assert!(screen.press("~m9000\n").text().contains("is less than the previous reading"));
+    screen.press("y");
+    assert_eq!(typed(), "manual,9000,backwards");
+}
+
+#[test]
+fn an_exchange_is_asked_for_step_by_step() {
+    let office = Office::new();
+    let mut screen = Screen::new(&office);
+    screen.press("x11 GJ\n20000002\n5\n\n");
+    let exchanged = || pick(&office.export("a.round"), "id old_id total consumption").remove(1);
+    assert_eq!(exchanged(), "20000002,10000002,5,1000");
+    assert!(screen.press("x").text().contains("Final reading in MJ: 11000 MJ"));
+    screen.press("⌫⌫⌫⌫⌫⌫⌫⌫\n");
+    assert_eq!(exchanged(), "10000002,,,");
 }
 
 #[test]
@@ -137,7 +166,7 @@ fn the_signal_view_stays_with_its_meter() {
 fn any_keys_at_any_size_draw_only_harmless_text() {
     let office = Office::new();
     let mut screen = Screen::new(&office);
-    let keys: Vec<char> = "\n\n~~↓↓k/asmn?b1.語\x1b".chars().collect();
+    let keys: Vec<char> = "\n\n~~↓↓k/asmnxyiw?b1.語\x1b".chars().collect();
     let mut random = fastrand::Rng::with_seed(1);
     for _ in 0..600 {
         screen.press(&keys[random.usize(..keys.len())].to_string());

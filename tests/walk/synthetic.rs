@@ -9,6 +9,7 @@ pub struct Meter {
     /// Written as the decimal digits on the meter.
     pub id: u32,
     pub make: [u8; 3],
+    pub device_type: u8,
     pub litres: u32,
     /// On 31 December 2025.
     pub billing_litres: u32,
@@ -17,7 +18,7 @@ pub struct Meter {
 
 impl Meter {
     pub fn new(id: u32, litres: u32) -> Self {
-        Self { id, make: *b"SYN", litres, billing_litres: litres / 2, key: None }
+        Self { id, make: *b"SYN", device_type: 0x07, litres, billing_litres: litres / 2, key: None }
     }
 
     /// A frame with a short header, in security mode 5 if the meter has a key.
@@ -29,7 +30,7 @@ impl Meter {
         self.frame_with(access_number, records)
     }
 
-    /// The same with other records, of at most 30 bytes.
+    /// The same with other records, of at most 30 bytes if they are encrypted.
     pub fn frame_with(&self, access_number: u8, mut records: Vec<u8>) -> Vec<u8> {
         let mut configuration = [0, 0];
         if let Some(key) = self.key {
@@ -55,7 +56,7 @@ impl Meter {
     fn address(&self) -> [u8; 8] {
         let [m0, m1] = Manufacturer::from_letters(self.make).0.to_le_bytes();
         let [i0, i1, i2, i3] = u32::from_str_radix(&self.id.to_string(), 16).unwrap().to_le_bytes();
-        [m0, m1, i0, i1, i2, i3, 0x01, 0x07]
+        [m0, m1, i0, i1, i2, i3, 0x01, self.device_type]
     }
 }
 
