@@ -33,6 +33,7 @@
 //!
 //! Values are exact [`rust_decimal`] numbers, never floating point, and dates are [`jiff`]'s.
 
+mod certificates;
 #[doc(hidden)]
 pub mod cli;
 mod config;
