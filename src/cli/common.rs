@@ -3,6 +3,7 @@
 use std::fmt::Display;
 use std::io;
 use std::path::PathBuf;
+use std::sync::OnceLock;
 use std::time::Duration;
 
 use jiff::SignedDuration;
@@ -12,7 +13,7 @@ use wmbus_telegram::{Decoder, KeyStore, MeterId, Profiles};
 use zeroize::Zeroizing;
 
 use super::radio::say;
-use super::{UsageError, configured};
+use super::{UsageError, configured, misplaced};
 use crate::config::ConfiguredMeter;
 use crate::output::{Format, Printer, terminal_text};
 
@@ -166,7 +167,16 @@ impl OutputArgs {
 
 /// Tells the user of something that does not stop the command.
 pub(super) fn warn(message: impl Display) {
-    say(format_args!("warning: {}", terminal_text(&message.to_string())));
+    let line = misplaced::conceal(format!("warning: {}", terminal_text(&message.to_string())));
+    say(&line);
+    FIRST_WARNING.get_or_init(|| line);
+}
+
+static FIRST_WARNING: OnceLock<String> = OnceLock::new();
+
+/// For a full screen to repeat, as it covers what was printed before it opened.
+pub(super) fn first_warning() -> Option<String> {
+    FIRST_WARNING.get().cloned()
 }
 
 /// A time such as `90`, `90s`, `10m` or `2h`.

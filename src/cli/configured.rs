@@ -14,6 +14,7 @@ use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use wmbus_telegram::table::ColumnChoice;
 
 use super::common::warn;
+use super::misplaced;
 use crate::config::{self, Config, ConfigError, Entry, Form, Section};
 use crate::mqtt::Broker;
 
@@ -41,11 +42,20 @@ pub(super) fn apply(
     let given = Given::new(&program, &matches);
     let Some(config) = given.load()? else { return Ok(()) };
     check_values(&config, &program)?;
+    if config.is_encoding_guessed {
+        let path = config.path.display();
+        warn(format_args!("{path} is not in UTF-8, so its names may be misread; save it as UTF-8"));
+    }
     for path in config.exposed_files() {
         let path = path.display();
         warn(format_args!(
             "{path} holds keys or passwords, and others can read it; chmod o-r {path}"
         ));
+    }
+    if given.name == "replay"
+        && config.entry(Section::Mqtt, "url").is_some_and(|url| given.takes(url, &config))
+    {
+        warn("the configuration's broker gets these readings as today's; --mqtt off prevents that");
     }
     let entries = config.entries.iter().filter(|entry| given.takes(entry, &config));
     let flags: Vec<_> = entries.flat_map(|entry| given.flags(entry, &config)).collect();
@@ -190,6 +200,9 @@ fn check_values(config: &Config, program: &Command) -> Result<(), ConfigError> {
         };
         for value in &entry.values {
             let checked = match entry.setting.form {
+                _ if misplaced::is_key(flag.get_long().unwrap_or_default(), value) => {
+                    Err("this looks like a key, which belongs in a [[meter]] table".into())
+                }
                 Form::Switch => Ok(()),
                 Form::Path | Form::Paths if value.is_empty() => Err("the path is empty".into()),
                 Form::Path | Form::Paths => Ok(()),

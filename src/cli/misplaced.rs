@@ -8,6 +8,8 @@ use std::ffi::OsString;
 use std::path::Path;
 use std::sync::{PoisonError, RwLock};
 
+use wmbus_telegram::{Key, parse_id};
+
 use super::UsageError;
 
 const REPLACEMENT: &str = "[key removed]";
@@ -17,7 +19,8 @@ const FEWEST_LONG_KEY_DIGITS: usize = 24;
 /// A key with a slip or two in it is still a secret.
 const MOST_SLIPS: usize = 2;
 /// The flags whose values are secrets, and are never quoted.
-const SECRET_FLAGS: [&str; 3] = ["--key", "--kem-password", "--mqtt"];
+const SECRET_FLAGS: [&str; 2] = ["key", "kem-password"];
+const HOST_FLAGS: [&str; 3] = ["mqtt", "web-name", "gpsd"];
 
 /// In lower case, the longest first.
 static SUSPECTS: RwLock<Vec<String>> = RwLock::new(Vec::new());
@@ -41,32 +44,32 @@ pub(super) fn conceal(mut message: String) -> String {
     message
 }
 
-/// Refuses `ID=HEX` anywhere but after `--key`, before it can become a file's name or a topic.
-pub(super) fn refuse_key_of_meter(arguments: &[OsString]) -> Result<(), UsageError> {
-    for (number, pair) in arguments.windows(2).enumerate() {
+/// Refuses the first argument that [`is_key`].
+pub(super) fn refuse_keys(arguments: &[OsString]) -> Result<(), UsageError> {
+    for (index, pair) in arguments.windows(2).enumerate() {
         let (before, argument) = (pair[0].to_string_lossy(), pair[1].to_string_lossy());
         let (flag, value) = match argument.split_once('=') {
             Some((flag, value)) if flag.starts_with("--") => (flag, value),
             _ => (&*before, &*argument),
         };
-        let is_key_of_meter = value.split_once('=').is_some_and(|(id, key)| {
-            wmbus_telegram::records::parse_id(id).is_ok()
-                && key.parse::<wmbus_telegram::Key>().is_ok()
-        });
-        if is_key_of_meter && !SECRET_FLAGS.contains(&flag) && !Path::new(value).exists() {
-            let place = match flag {
-                "--keys" => "--keys takes a file, and this".to_owned(),
-                _ if flag.starts_with("--") && !flag.contains('=') => {
-                    format!("what follows {flag}")
-                }
-                _ => format!("argument {}", number + 1),
-            };
-            return Err(UsageError(format!(
-                "{place} looks like a meter's key; write --key ID=HEX"
-            )));
+        let flag = flag.strip_prefix("--").filter(|flag| !flag.contains('='));
+        if is_key(flag.unwrap_or_default(), value) {
+            let place =
+                flag.map_or(format!("argument {}", index + 1), |it| format!("what follows --{it}"));
+            return Err(UsageError(format!("{place} looks like a key; write --key ID=HEX")));
         }
     }
     Ok(())
+}
+
+/// Whether the value of `flag` can only be a misplaced key, and must not become a file's name, a topic
+/// or a question to a name server. Elsewhere, bare hex may well be a name.
+pub(super) fn is_key(flag: &str, value: &str) -> bool {
+    let is_key = |text: &str| text.parse::<Key>().is_ok();
+    let is_of_meter =
+        value.split_once('=').is_some_and(|(id, key)| parse_id(id).is_ok() && is_key(key));
+    let is_host = HOST_FLAGS.contains(&flag) && !value.contains(':') && is_key(value);
+    (is_of_meter || is_host) && !SECRET_FLAGS.contains(&flag) && !Path::new(value).exists()
 }
 
 fn find_suspects(arguments: &[OsString]) -> Vec<String> {

@@ -90,7 +90,7 @@ fn run(mut arguments: Vec<OsString>) -> anyhow::Result<ExitCode> {
     if program == Some("rtl_wmbus".as_ref()) {
         return rtl_wmbus::run();
     }
-    misplaced::refuse_key_of_meter(&arguments)?;
+    misplaced::refuse_keys(&arguments)?;
     configured::apply(Cli::command, &mut arguments)?;
     // The configuration's values are among them now.
     misplaced::note(&arguments);

@@ -30,6 +30,8 @@ pub(crate) struct Config {
     pub path: PathBuf,
     pub entries: Vec<Entry>,
     pub meters: Vec<ConfiguredMeter>,
+    /// The file is in a legacy code page, and nothing in it says which.
+    pub is_encoding_guessed: bool,
 }
 
 /// A setting that the file gives.
@@ -92,7 +94,9 @@ impl Config {
 
     /// [`load`](Self::load) for a file in memory.
     pub fn from_bytes(path: &Path, bytes: &[u8]) -> Result<Self, ConfigError> {
-        parse::parse(path, &decode(path, bytes)?)
+        let is_utf16 = matches!(bytes, [0xFF, 0xFE, ..] | [0xFE, 0xFF, ..]) || bytes.contains(&0);
+        let is_encoding_guessed = !is_utf16 && str::from_utf8(bytes).is_err();
+        Ok(Self { is_encoding_guessed, ..parse::parse(path, &decode(path, bytes)?)? })
     }
 
     /// What a file that does not exist yet amounts to.

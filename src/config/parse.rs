@@ -6,8 +6,7 @@ use std::path::Path;
 
 use toml_edit::{Document, Item, TableLike, TomlError, Value};
 use wmbus_telegram::keys::Redactor;
-use wmbus_telegram::records::parse_id;
-use wmbus_telegram::{KeyStore, MeterId};
+use wmbus_telegram::{KeyStore, MeterId, parse_id};
 use zeroize::Zeroizing;
 
 use super::{Config, ConfigError, ConfiguredMeter, Entry, Form, Section, Setting, VERSION};
@@ -91,6 +90,8 @@ impl Parser<'_> {
         let value = line.split_once('=').map_or("", |(_, value)| value.trim_start());
         if line.contains(['“', '”', '„', '‘', '’']) {
             mistake.message += "; use plain quotes, \"like these\"";
+        } else if line.starts_with("```") {
+            mistake.message += "; delete this line, which was copied along from a web page";
         } else if line.contains('\u{a0}') {
             mistake.message += "; the line has a no-break space in the place of a plain one";
         } else if value.starts_with(|first: char| first.is_alphanumeric() || first == '/')
@@ -192,7 +193,7 @@ impl Parser<'_> {
 }
 
 fn check_version(item: &Item) -> Result<(), Mistake> {
-    let message = match item.as_integer() {
+    let message = match item.as_integer().or_else(|| item.as_str()?.parse().ok()) {
         Some(1..=VERSION) => return Ok(()),
         Some(version @ 2..1000) => format!(
             "the file is of version {version}, and this program reads version {VERSION}; update it"
@@ -231,9 +232,9 @@ fn unknown_key<'a>(
     if let Some(home) = home {
         return format!("unknown key `{name}`{place}; it belongs {home}");
     }
-    // A key that holds another, as `username` does, is nearer than any misspelling.
+    // A key that begins with another, as `username` does, is nearer than any misspelling.
     let likeness = |known: &str| {
-        f64::from(u8::from(key.contains(known)))
+        f64::from(u8::from(key.starts_with(known)))
             + strsim::normalized_damerau_levenshtein(&key, known)
     };
     let nearest = known.max_by(|a, b| likeness(a).total_cmp(&likeness(b))).unwrap_or_default();

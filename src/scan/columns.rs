@@ -7,8 +7,6 @@ use wmbus_telegram::trust::HeldBack;
 
 use super::{KeyState, Row};
 
-const GAP: &str = "  ";
-
 #[derive(Clone, Copy, PartialEq)]
 enum Column {
     Id,
@@ -31,19 +29,22 @@ const COLUMNS: [Column; 11] =
 
 /// How a narrow terminal is served: the columns are cut to these widths in turn, until they fit.
 /// A number is dropped whole, since a part of it would be another number.
-const NARROWING: [(Column, usize); 12] = [
+const NARROWING: [(Column, usize); 15] = [
     (Notes, 16),
     (Name, 16),
     (Medium, 10),
-    (Notes, 0),
-    (Name, 10),
+    (Notes, 5),
     (Signal, 0),
+    (Name, 10),
+    (Notes, 0),
     (Interval, 0),
     (Serial, 0),
     (Medium, 0),
     (Age, 0),
     (Make, 0),
     (Name, 0),
+    (Key, 0),
+    (Total, 0),
 ];
 
 impl Column {
@@ -102,26 +103,22 @@ pub(super) fn lines(rows: &[Row], max_width: usize) -> Vec<String> {
         let is_unused = widest == 0 && matches!(COLUMNS[place], Name | Serial | Notes);
         if is_unused { 0 } else { widest.max(table[0][place].len()) }
     });
-    let excess = |widths: &[usize]| {
-        let used = widths.iter().filter(|&&width| width > 0).map(|width| width + GAP.len());
-        (used.sum::<usize>() - GAP.len()).saturating_sub(max_width)
+    let excess = |widths: &[usize], gap: &str| {
+        let used = widths.iter().filter(|&&width| width > 0).map(|width| width + gap.len());
+        (used.sum::<usize>() - gap.len()).saturating_sub(max_width)
     };
+    let gap = if excess(&widths, "  ") == 0 { "  " } else { " " };
     for (column, least) in NARROWING {
-        let (width, excess) = (widths[column as usize], excess(&widths));
+        let (width, excess) = (widths[column as usize], excess(&widths, gap));
         if excess > 0 && width > least {
             widths[column as usize] =
                 if least == 0 { 0 } else { least.max(width.saturating_sub(excess)) };
         }
     }
-    for column in [Key, Total] {
-        if excess(&widths) > 0 {
-            widths[column as usize] = 0;
-        }
-    }
     let line = |cells: &[String; COLUMNS.len()]| {
         let shown = COLUMNS.iter().zip(cells).zip(widths).filter(|&(_, width)| width > 0);
         let cells: Vec<_> = shown.map(|((column, cell), width)| column.pad(cell, width)).collect();
-        cells.join(GAP).trim_end().to_owned()
+        cells.join(gap).trim_end().to_owned()
     };
     table.iter().map(line).collect()
 }
@@ -129,7 +126,7 @@ pub(super) fn lines(rows: &[Row], max_width: usize) -> Vec<String> {
 fn key_text(key: KeyState) -> &'static str {
     match key {
         KeyState::Unknown => "?",
-        KeyState::NotNeeded => "none",
+        KeyState::NotNeeded => "not needed",
         KeyState::Needed => "needed",
         KeyState::Wrong => "wrong",
         KeyState::Ok => "ok",

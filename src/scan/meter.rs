@@ -178,9 +178,9 @@ impl Meter {
 
     /// The lower quartile of the gaps, as every missed frame makes one of them a multiple.
     fn interval_s(&self) -> Option<f64> {
-        let times = self.receptions.iter().map(|heard| heard.at_s);
-        let gaps = times.clone().zip(times.skip(1)).map(|(earlier, later)| later - earlier);
-        let mut gaps: Vec<_> = gaps.filter(|&gap| gap >= SHORTEST_INTERVAL_S).collect();
+        let mut times: Vec<_> = self.receptions.iter().map(|heard| heard.at_s).collect();
+        times.dedup_by(|later, first| *later - *first < SHORTEST_INTERVAL_S);
+        let mut gaps: Vec<_> = times.windows(2).map(|pair| pair[1] - pair[0]).collect();
         gaps.sort_by(f64::total_cmp);
         gaps.get(gaps.len() / 4).copied()
     }

@@ -20,4 +20,4 @@ pub(crate) use list::MeterList;
 pub(crate) use print::{ListFormat, print};
 pub(crate) use row::{KeyState, Row, Signal};
 pub(crate) use survey::Survey;
-pub(crate) use view::Screen;
+pub(crate) use view::ListScreen;

@@ -1,8 +1,7 @@
 //! Finding a meter by what a person can read off it.
 
 use rust_decimal::Decimal;
-use wmbus_telegram::records::parse_id;
-use wmbus_telegram::{Address, DeviceType, MeterId};
+use wmbus_telegram::{Address, DeviceType, MeterId, parse_id};
 
 /// Further characters are ignored, so that no query is slow.
 const MAX_QUERY_CHARS: usize = 100;

@@ -85,7 +85,9 @@ impl Survey {
         self.has_saved = true;
         meter.add_to(self.decoder.keys_mut());
         self.list.configure(meter.id, self.decoder.keys().name(meter.id));
-        for message in self.encrypted.of(sender).filter(|_| meter.key.is_some()) {
+        // Messages that have been read already would look like replays.
+        let was_locked = self.list.row(sender).is_some_and(|row| row.needs_key);
+        for message in self.encrypted.of(sender).filter(|_| was_locked) {
             if let Some((telegram, reception)) = decode(&mut self.decoder, message) {
                 self.list.read(&telegram, &reception, 1);
             }

@@ -4,10 +4,12 @@ use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
 use super::Args;
+use crate::cli::common::first_warning;
 use crate::cli::misplaced;
 use crate::cli::radio::{self, Console, Heard, say};
 use crate::diagnosis::{Reviews, Status};
-use crate::scan::{MeterList, Screen, Survey};
+use crate::scan::{ListScreen, MeterList, Survey};
+use crate::screen::Notices;
 use crate::source::Input;
 use crate::web::Web;
 
@@ -21,7 +23,7 @@ pub(super) struct Session<'a> {
     args: &'a Args,
     survey: &'a mut Survey,
     web: Web,
-    screen: Option<Screen>,
+    screen: Option<ListScreen>,
     began: Instant,
     remark: Option<(String, Instant)>,
     /// The user has quit, or the time is up.
@@ -74,7 +76,12 @@ impl<'a> Session<'a> {
 
     fn receive(&mut self, mut input: Input) -> anyhow::Result<()> {
         if self.screen.is_none() && self.args.is_full_screen() {
-            self.screen = Some(Screen::open(self.web.link())?);
+            let notices = Notices {
+                at_start: first_warning().into_iter().collect(),
+                link: self.web.link().map(str::to_owned),
+                qr_code: self.web.qr_code().unwrap_or_default(),
+            };
+            self.screen = Some(ListScreen::open(notices)?);
         }
         self.web.watch(&mut input);
         let (total_samples, rate_hz) = (input.total_samples, input.config.sample_rate_hz);

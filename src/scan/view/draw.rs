@@ -17,7 +17,7 @@ const DETAIL_ROWS: u16 = 4;
 /// Below this height, the list gets the rows of the detail.
 const ROOMY_ROWS: u16 = 16;
 const HINT_ROWS: u16 = 2;
-const MAX_STATUS_ROWS: usize = 4;
+const MAX_STATUS_ROWS: usize = 5;
 const LABEL_WIDTH: usize = 10;
 /// No id, label or dial has this many hex digits in a row.
 const KEY_LIKE_DIGITS: usize = 17;
@@ -25,6 +25,12 @@ const KEY_LIKE_DIGITS: usize = 17;
 impl View {
     pub fn draw(&mut self, frame: &mut Frame, survey: &Survey) {
         let (list, area) = (&survey.list, frame.area());
+        if self.shows_qr_code {
+            // White on black whatever the terminal's own colours, as not every camera reads a negative.
+            let code = self.notices.qr_code.lines().map(|line| line.white().on_black().into());
+            let lines: Vec<Line> = code.chain(["Any key goes back.".into()]).collect();
+            return frame.render_widget(Text::from(lines), area);
+        }
         let are_near;
         (self.found, are_near) = list.search(&self.search);
         let pane_rows = match &self.form {
@@ -115,10 +121,12 @@ impl View {
 
     fn status_lines(&self) -> Vec<Line<'static>> {
         let line = |text: &str| Line::from(terminal_text(text).into_owned());
-        let link = self.link.iter().map(|link| line(&format!("page: {link}")));
+        let link = self.notices.link.iter().map(|link| line(&format!("{link} (Tab: QR code)")));
+        let warnings = self.notices.at_start.iter().map(|warning| line(warning).yellow());
         [line(&self.news).green().bold(), line(&self.status)]
             .into_iter()
             .chain(link)
+            .chain(warnings)
             .filter(|line| line.width() > 0)
             .collect()
     }

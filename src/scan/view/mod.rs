@@ -10,9 +10,10 @@ use ratatui::crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 use wmbus_telegram::trust::Sender;
 
 use super::Survey;
+use crate::screen::Notices;
 use form::{Form, Outcome};
 
-pub(crate) use terminal::Screen;
+pub(crate) use terminal::ListScreen;
 
 const MAX_SEARCH_CHARS: usize = 60;
 
@@ -31,7 +32,8 @@ pub(super) struct View {
     news: String,
     /// The receiver's status line, or its latest remark.
     pub status: String,
-    pub link: Option<String>,
+    notices: Notices,
+    shows_qr_code: bool,
 }
 
 impl View {
@@ -40,6 +42,9 @@ impl View {
         let has_control = key.modifiers.contains(KeyModifiers::CONTROL);
         if has_control && matches!(key.code, KeyCode::Char('c' | '\\')) {
             return ControlFlow::Break(());
+        }
+        if std::mem::take(&mut self.shows_qr_code) {
+            return ControlFlow::Continue(());
         }
         if let Some(form) = &mut self.form {
             match form.press(key, survey) {
@@ -62,6 +67,7 @@ impl View {
                 self.chosen = self.found.get(self.cursor()).copied();
                 self.form = self.chosen.and_then(|it| survey.list.row(it)).map(Form::for_meter);
             }
+            KeyCode::Tab => self.shows_qr_code = self.notices.link.is_some(),
             KeyCode::Up => self.step(-1),
             KeyCode::Down => self.step(1),
             KeyCode::PageUp => self.step(-page),

@@ -158,3 +158,6 @@ fn set(table: &mut dyn TableLike, key: &str, text: &str) {
         None => _ = table.insert(key, value.into()),
     }
 }
+
+#[cfg(test)]
+mod tests;
