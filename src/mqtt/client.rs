@@ -106,6 +106,10 @@ impl Client {
         self.shared.connections.load(Ordering::Relaxed)
     }
 
+    pub(super) fn has_room_for_sensors(&self) -> bool {
+        self.shared.outbox.has_room_for_sensors()
+    }
+
     pub(super) fn is_connected(&self) -> bool {
         self.shared.is_connected.load(Ordering::Relaxed)
     }

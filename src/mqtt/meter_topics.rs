@@ -44,7 +44,9 @@ impl MeterTopics {
 
     /// `copies` is the number of receivers that heard the telegram.
     pub(super) fn publish(&mut self, client: &Client, report: &Report, copies: usize) {
-        let messages = self.messages(report, copies, client.connections(), Timestamp::now());
+        // A discovery message is sent only once, so it waits for a later telegram if it might be dropped.
+        let announce_on = client.has_room_for_sensors().then(|| client.connections());
+        let messages = self.messages(report, copies, announce_on, Timestamp::now());
         messages.into_iter().for_each(|message| client.send(message));
     }
 
@@ -62,7 +64,7 @@ impl MeterTopics {
         &mut self,
         report: &Report,
         copies: usize,
-        connection: u64,
+        announce_on: Option<u64>,
         now: Timestamp,
     ) -> Vec<Message> {
         let telegram = &report.telegram;
@@ -88,7 +90,7 @@ impl MeterTopics {
             self.listed.note_heard(address.id);
             self.explain_missing_readings(telegram, address);
             if let Some(sensors) = &mut self.sensors {
-                messages = sensors.update(&heard, connection);
+                messages = sensors.update(&heard, announce_on);
             }
         }
         messages.extend(self.result(report, address, judgement, is_listed));

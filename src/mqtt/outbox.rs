@@ -1,9 +1,10 @@
 //! The bounded queue of messages that the broker has not yet acknowledged.
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+/// These hold for each of the two lanes.
 const MAX_MESSAGES: usize = 20_000;
 const MAX_BYTES: usize = 16 << 20;
 /// Messages on their way to the broker at one time.
@@ -24,8 +25,7 @@ pub(super) enum Retention {
     None,
     /// It is retained, and every one is delivered.
     Each,
-    /// It is retained, and takes the place of one that still waits for the same topic. So the many
-    /// sensors of a meter cannot crowd its results out of the queue during an outage.
+    /// It is retained, and takes the place of one that still waits for the same topic.
     Latest,
 }
 
@@ -44,56 +44,96 @@ pub(super) struct Outbox {
 
 #[derive(Default)]
 struct Queue {
-    waiting: VecDeque<Message>,
-    /// Counts the places of `waiting`: its first message has this number.
-    first_number: usize,
-    /// The number of each topic's waiting [`Retention::Latest`] message.
-    replaceable: HashMap<String, usize>,
-    waiting_bytes: usize,
-    in_flight: VecDeque<(u16, Message)>,
+    /// Results and frames. The many sensors of a meter wait apart, and so cannot crowd them out.
+    results: Lane,
+    sensors: Lane,
+    /// The number of each topic's message among `sensors`.
+    sensor_numbers: HashMap<String, u64>,
+    /// Messages are numbered, and sent in that order whatever their lane.
+    next_number: u64,
+    in_flight: VecDeque<InFlight>,
     last_packet_id: u16,
     delivered: u64,
     dropped: u64,
 }
 
+struct InFlight {
+    packet_id: u16,
+    number: u64,
+    message: Message,
+}
+
+#[derive(Default)]
+struct Lane {
+    waiting: BTreeMap<u64, Message>,
+    bytes: usize,
+}
+
+impl Lane {
+    fn insert(&mut self, number: u64, message: Message) {
+        self.bytes += message.size_bytes();
+        self.bytes -= self.waiting.insert(number, message).map_or(0, |it| it.size_bytes());
+    }
+
+    fn pop(&mut self) -> Option<(u64, Message)> {
+        self.waiting.pop_first().inspect(|(_, message)| self.bytes -= message.size_bytes())
+    }
+
+    fn first_number(&self) -> u64 {
+        self.waiting.keys().next().copied().unwrap_or(u64::MAX)
+    }
+
+    fn is_overfull(&self) -> bool {
+        self.waiting.len() > MAX_MESSAGES || self.bytes > MAX_BYTES
+    }
+
+    fn has_room(&self) -> bool {
+        self.waiting.len() <= MAX_MESSAGES / 2 && self.bytes <= MAX_BYTES / 2
+    }
+}
+
 impl Queue {
     fn len(&self) -> usize {
-        self.waiting.len() + self.in_flight.len()
+        self.results.waiting.len() + self.sensors.waiting.len() + self.in_flight.len()
     }
 
-    fn pop_waiting(&mut self) -> Option<Message> {
-        let message = self.waiting.pop_front()?;
-        self.waiting_bytes -= message.size_bytes();
-        if self.replaceable.get(&message.topic) == Some(&self.first_number) {
-            self.replaceable.remove(&message.topic);
+    fn insert(&mut self, number: u64, message: Message) {
+        if message.retention != Retention::Latest {
+            return self.results.insert(number, message);
         }
-        self.first_number = self.first_number.wrapping_add(1);
-        Some(message)
+        // One that is recalled from flight is older than the one that waits, and needless.
+        let waiting = *self.sensor_numbers.entry(message.topic.clone()).or_insert(number);
+        if waiting <= number {
+            self.sensors.insert(waiting, message);
+        }
     }
 
-    fn push_waiting(&mut self, message: Message) {
-        self.waiting_bytes += message.size_bytes();
-        if message.retention == Retention::Latest {
-            let next_number = self.first_number.wrapping_add(self.waiting.len());
-            let number = *self.replaceable.entry(message.topic.clone()).or_insert(next_number);
-            if let Some(outdated) = self.waiting.get_mut(number.wrapping_sub(self.first_number)) {
-                self.waiting_bytes -= std::mem::replace(outdated, message).size_bytes();
-                return;
-            }
-        }
-        self.waiting.push_back(message);
+    fn pop_sensor(&mut self) -> Option<(u64, Message)> {
+        self.sensors.pop().inspect(|(_, message)| _ = self.sensor_numbers.remove(&message.topic))
+    }
+
+    fn pop(&mut self) -> Option<(u64, Message)> {
+        let is_sensor_next = self.sensors.first_number() < self.results.first_number();
+        if is_sensor_next { self.pop_sensor() } else { self.results.pop() }
     }
 }
 
 impl Outbox {
     /// Never waits: past the limits, the oldest messages are dropped and counted.
     pub(super) fn push(&self, message: Message) {
-        let mut queue = self.lock();
-        queue.push_waiting(message);
-        while queue.waiting.len() > MAX_MESSAGES || queue.waiting_bytes > MAX_BYTES {
-            queue.pop_waiting();
+        let queue = &mut *self.lock();
+        queue.insert(queue.next_number, message);
+        queue.next_number += 1;
+        while queue.results.is_overfull() && queue.results.pop().is_some()
+            || queue.sensors.is_overfull() && queue.pop_sensor().is_some()
+        {
             queue.dropped += 1;
         }
+    }
+
+    /// Whether sensors' messages are far from being dropped.
+    pub(super) fn has_room_for_sensors(&self) -> bool {
+        self.lock().sensors.has_room()
     }
 
     /// The next message to send and its packet id. It stays here until it is acknowledged.
@@ -102,16 +142,16 @@ impl Outbox {
         if queue.in_flight.len() >= MAX_IN_FLIGHT {
             return None;
         }
-        let message = queue.pop_waiting()?;
+        let (number, message) = queue.pop()?;
         let packet_id = queue.last_packet_id.wrapping_add(1).max(RESERVED_PACKET_ID + 1);
         queue.last_packet_id = packet_id;
-        queue.in_flight.push_back((packet_id, message.clone()));
+        queue.in_flight.push_back(InFlight { packet_id, number, message: message.clone() });
         Some((packet_id, message))
     }
 
     pub(super) fn acknowledge(&self, packet_id: u16) {
         let mut queue = self.lock();
-        if let Some(index) = queue.in_flight.iter().position(|(id, _)| *id == packet_id) {
+        if let Some(index) = queue.in_flight.iter().position(|it| it.packet_id == packet_id) {
             queue.in_flight.remove(index);
             queue.delivered += 1;
             self.acknowledged.notify_all();
@@ -121,10 +161,8 @@ impl Outbox {
     /// After a lost connection: what was in flight is sent again, ahead of the rest.
     pub(super) fn recall(&self) {
         let mut queue = self.lock();
-        while let Some((_, message)) = queue.in_flight.pop_back() {
-            queue.waiting_bytes += message.size_bytes();
-            queue.waiting.push_front(message);
-            queue.first_number = queue.first_number.wrapping_sub(1);
+        while let Some(InFlight { number, message, .. }) = queue.in_flight.pop_back() {
+            queue.insert(number, message);
         }
     }
 
@@ -138,9 +176,7 @@ impl Outbox {
 
     /// Waits until the queue is at most half full. False if nothing moves for `stall_timeout`.
     pub(super) fn wait_for_room(&self, stall_timeout: Duration) -> bool {
-        self.wait(stall_timeout, |queue| {
-            queue.len() <= MAX_MESSAGES / 2 && queue.waiting_bytes <= MAX_BYTES / 2
-        })
+        self.wait(stall_timeout, |queue| queue.results.has_room() && queue.sensors.has_room())
     }
 
     /// Waits until everything is acknowledged. False if nothing moves for `stall_timeout`.
@@ -209,16 +245,27 @@ mod tests {
     fn only_the_latest_state_of_a_sensor_waits() {
         let outbox = Outbox::default();
         let state = |payload| Message { retention: Retention::Latest, ..message(payload) };
-        outbox.push(state("sent"));
+        outbox.push(state("in flight"));
         outbox.next_to_send();
-        outbox.push(message("result"));
         outbox.push(state("outdated"));
-        outbox.recall();
+        outbox.push(message("result"));
         outbox.push(state("new"));
+        outbox.recall();
         let sent = std::iter::from_fn(|| outbox.next_to_send()).map(|(_, it)| it.payload);
-        assert!(sent.eq(["sent", "result", "new"]));
+        assert!(sent.eq(["new", "result"]));
         let queue = outbox.lock();
-        assert_eq!((queue.waiting_bytes, queue.replaceable.len()), (0, 0));
+        assert_eq!((queue.sensors.bytes, queue.sensor_numbers.len()), (0, 0));
+    }
+
+    #[test]
+    fn sensors_do_not_crowd_out_results() {
+        let outbox = Outbox::default();
+        outbox.push(message("result"));
+        for topic in (0..MAX_MESSAGES + 5).map(|number| number.to_string()) {
+            outbox.push(Message { topic, retention: Retention::Latest, ..message("state") });
+        }
+        assert_eq!((outbox.dropped(), outbox.has_room_for_sensors()), (5, false));
+        assert_eq!(outbox.next_to_send().unwrap().1, message("result"));
     }
 
     #[test]

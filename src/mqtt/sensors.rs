@@ -88,8 +88,9 @@ impl Sensors {
         Self { discovery, prefix, availability_topic, meters: HashMap::new(), remembered: 0 }
     }
 
-    /// The discovery messages that are due, and then the states.
-    pub(super) fn update(&mut self, heard: &Heard, connection: u64) -> Vec<Message> {
+    /// The discovery messages that are due on the connection of this number, if there is one to
+    /// announce on, and then the states.
+    pub(super) fn update(&mut self, heard: &Heard, announce_on: Option<u64>) -> Vec<Message> {
         if self.remembered >= MAX_REMEMBERED {
             (self.meters, self.remembered) = (HashMap::new(), 0);
         }
@@ -110,7 +111,7 @@ impl Sensors {
             topics: &topics,
             availability_topic: &self.availability_topic,
         };
-        let mut messages = meter.announce(&device, connection);
+        let mut messages = announce_on.map_or_else(Vec::new, |it| meter.announce(&device, it));
         messages.extend(states.into_iter().map(|(state, payload)| {
             let topic = match state {
                 State::Reading(name) => topics.reading(&name),

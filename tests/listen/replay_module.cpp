@@ -4,7 +4,7 @@
 // Its words are `timeout`, `overflow` (one second is lost), `lost`, or the name of a file of cs8.
 // Settings are appended to `settings` when the stream starts, and to `closed` at the end. With
 // REPLAY_FLOATS set it is another kind of radio: floats only, at 2.5 or 10 MS/s, with no frequency
-// correction.
+// correction. With REPLAY_E4000 set it has that tuner.
 
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Errors.hpp>
@@ -39,6 +39,7 @@ public:
     ~Replay() override { std::ofstream("closed", std::ios::app) << "biastee=" << biastee << "\n"; }
 
     string getDriverKey() const override { return floats ? "Replay" : "RTLSDR"; }
+    string getHardwareKey() const override { return std::getenv("REPLAY_E4000") ? "E4000" : "R820T"; }
     size_t getNumChannels(int) const override { return 1; }
 
     SoapySDR::RangeList getSampleRateRange(int, size_t) const override {

@@ -82,3 +82,16 @@ fn radios_are_listed_and_refusals_explained() {
     sandbox.write("script-1", "");
     run("--device driver=replay --rate 800k").exited_with(1).said("no such sample rate");
 }
+
+#[test]
+#[ignore = "needs libsoapysdr-dev and a C++ compiler"]
+fn an_e4000_gets_a_step_that_is_a_whole_decibel() {
+    let sandbox = Sandbox::new();
+    sandbox.write("a", sandbox.synth(&[1], &format!("{AIR} --sample-format cs8")));
+    sandbox.write("script-1", "a");
+    let mut command = command(&sandbox, "--device driver=replay --gain 21");
+    let mut listen = Running::start(command.env("REPLAY_E4000", "1"));
+    listen.await_meter(1);
+    listen.signal("INT").succeeded().said("is set to 19 dB");
+    assert!(settings(&sandbox).contains(" gain=19 "), "{}", settings(&sandbox));
+}

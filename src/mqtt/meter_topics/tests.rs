@@ -48,7 +48,8 @@ impl Rig {
     /// Returns the topics that were published to.
     fn hear(&mut self, frame: &[u8], reception: Reception, copies: usize) -> Vec<String> {
         let report = self.decoder.receive(frame, reception);
-        let messages = self.topics.messages(&report, copies, self.connection, Timestamp::now());
+        let messages =
+            self.topics.messages(&report, copies, Some(self.connection), Timestamp::now());
         for message in messages.iter().filter(|it| it.retention != Retention::None) {
             self.retained.insert(message.topic.clone(), message.payload.parse().unwrap());
         }
@@ -147,7 +148,7 @@ fn a_water_meter_that_does_not_say_so_has_the_class_water_and_keeps_its_ids() {
     frame[9] = 0x03;
     let mut report = rig.decoder.receive(&frame, at(0));
     report.telegram.medium = Some(DeviceType(0x07));
-    let messages = rig.topics.messages(&report, 1, 1, Timestamp::now());
+    let messages = rig.topics.messages(&report, 1, Some(1), Timestamp::now());
     let total = messages.iter().find(|message| message.topic.ends_with("/total/config"));
     let total: Value = total.unwrap().payload.parse().unwrap();
     assert_eq!(total["device_class"], "water");
