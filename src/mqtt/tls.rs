@@ -2,28 +2,21 @@
 
 use std::io;
 use std::net::TcpStream;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
 use rustls::client::{WebPkiServerVerifier, verify_server_name};
 use rustls::crypto::CryptoProvider;
-use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
+use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::server::ParsedCertificate;
-use rustls::sign::{CertifiedKey, SingleCertAndKey};
+use rustls::sign::SingleCertAndKey;
 use rustls::{
     AlertDescription, CertificateError, ClientConfig, ClientConnection, DigitallySignedStruct,
-    InconsistentKeys, RootCertStore, SignatureScheme, StreamOwned,
+    RootCertStore, SignatureScheme, StreamOwned,
 };
-use wmbus_telegram::text;
-use zeroize::Zeroizing;
 
-/// A system's whole bundle of roots has about 220 KiB.
-const MAX_FILE_BYTES: u64 = 4 << 20;
-
-/// The tag of a SEQUENCE, and the first byte of a length that takes one or two more.
-const DER_STARTS: [[u8; 2]; 2] = [[0x30, 0x81], [0x30, 0x82]];
+use crate::certificates::{self, CertificateFileError, bad_file};
 
 /// The files that the user gave, each in PEM or DER.
 #[derive(Default)]
@@ -37,16 +30,12 @@ pub(crate) struct TlsFiles<'a> {
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum TlsError {
-    #[error("{}: {cause}", path.display())]
-    File { path: PathBuf, cause: String },
+    #[error(transparent)]
+    File(#[from] CertificateFileError),
     #[error("this system has no root certificates: install ca-certificates, or give --mqtt-ca")]
     NoRoots,
     #[error("cannot set up TLS: {0}")]
     Setup(#[from] rustls::Error),
-}
-
-fn bad_file(path: &Path, cause: impl ToString) -> TlsError {
-    TlsError::File { path: path.to_owned(), cause: cause.to_string() }
 }
 
 /// All that is needed to secure a connection.
@@ -55,8 +44,7 @@ pub(crate) struct Tls(Arc<ClientConfig>);
 
 impl Tls {
     pub(crate) fn load(files: &TlsFiles) -> Result<Self, TlsError> {
-        #[expect(deprecated, reason = "its successor takes far longer to build")]
-        let provider = Arc::new(rustls::crypto::ring::default_provider());
+        let provider = certificates::provider();
         let verifier = Arc::new(BrokerVerifier::new(files.ca, &provider)?);
         let config = ClientConfig::builder_with_provider(Arc::clone(&provider))
             .with_safe_default_protocol_versions()?
@@ -64,7 +52,8 @@ impl Tls {
             .with_custom_certificate_verifier(verifier);
         Ok(Self(Arc::new(match files.certificate {
             Some(certificate) => {
-                let identity = identity(certificate, files.key.unwrap_or(certificate), &provider)?;
+                let identity =
+                    certificates::identity(certificate, files.key.unwrap_or(certificate))?;
                 config.with_client_cert_resolver(Arc::new(SingleCertAndKey::from(identity)))
             }
             None => config.with_no_client_auth(),
@@ -87,60 +76,6 @@ impl Tls {
     }
 }
 
-enum FileContent {
-    Der(Zeroizing<Vec<u8>>),
-    Pem(Zeroizing<String>),
-}
-
-/// PEM is read as editors save it: in any encoding, and with lines indented.
-fn read(path: &Path) -> Result<FileContent, TlsError> {
-    let bytes = text::read_bytes(path, MAX_FILE_BYTES).map_err(|error| bad_file(path, error))?;
-    if DER_STARTS.iter().any(|start| bytes.starts_with(start)) {
-        return Ok(FileContent::Der(bytes));
-    }
-    let text = Zeroizing::new(text::decode(&bytes).map_err(|error| bad_file(path, error))?);
-    Ok(FileContent::Pem(Zeroizing::new(text.lines().map(str::trim).collect::<Vec<_>>().join("\n"))))
-}
-
-fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, TlsError> {
-    let found = match read(path)? {
-        FileContent::Der(der) => Ok(vec![CertificateDer::from(der.to_vec())]),
-        FileContent::Pem(pem) => CertificateDer::pem_slice_iter(pem.as_bytes()).collect(),
-    };
-    // The parser's errors quote lines, and this may be a key given in the wrong place.
-    let found = found.ok().filter(|found| !found.is_empty());
-    found.ok_or_else(|| bad_file(path, "it holds no whole certificate, in PEM or DER"))
-}
-
-fn private_key(path: &Path) -> Result<PrivateKeyDer<'static>, TlsError> {
-    let found = match read(path)? {
-        FileContent::Der(der) => PrivateKeyDer::try_from(der.to_vec()).ok(),
-        FileContent::Pem(pem) if pem.contains("ENCRYPTED") => {
-            return Err(bad_file(path, "the key has a passphrase: remove it with `openssl pkey`"));
-        }
-        FileContent::Pem(pem) => PrivateKeyDer::from_pem_slice(pem.as_bytes()).ok(),
-    };
-    found.ok_or_else(|| bad_file(path, "it holds no private key: give its file as --mqtt-key"))
-}
-
-fn identity(
-    certificate: &Path,
-    key: &Path,
-    provider: &CryptoProvider,
-) -> Result<CertifiedKey, TlsError> {
-    let chain = certificates(certificate)?;
-    let signer = provider.key_provider.load_private_key(private_key(key)?).map_err(|_| {
-        bad_file(key, "the key must be RSA of 2048 to 4096 bits, P-256, P-384 or Ed25519")
-    })?;
-    let identity = CertifiedKey::new(chain, signer);
-    // Other failures are let pass: rustls cannot read the X.509 version 1 certificates that
-    // `openssl x509 -req` makes by default, but only the broker has to.
-    if identity.keys_match() == Err(InconsistentKeys::KeyMismatch.into()) {
-        return Err(bad_file(key, format!("this is not the key of {}", certificate.display())));
-    }
-    Ok(identity)
-}
-
 /// The checks of the web, and one case more: a broker may present the very certificate that the user
 /// gave as trusted. `openssl req -x509` marks it as a CA's, which a server's otherwise must not be.
 #[derive(Debug)]
@@ -151,7 +86,7 @@ struct BrokerVerifier {
 
 impl BrokerVerifier {
     fn new(ca: Option<&Path>, provider: &Arc<CryptoProvider>) -> Result<Self, TlsError> {
-        let given = ca.map(certificates).transpose()?;
+        let given = ca.map(certificates::read_all).transpose()?;
         let mut roots = RootCertStore::empty();
         let trusted = given.clone();
         roots.add_parsable_certificates(
@@ -159,7 +94,7 @@ impl BrokerVerifier {
         );
         let web = WebPkiServerVerifier::builder_with_provider(roots.into(), Arc::clone(provider));
         let web = web.build().map_err(|_| {
-            ca.map_or(TlsError::NoRoots, |ca| bad_file(ca, "it holds no valid certificate"))
+            ca.map_or(TlsError::NoRoots, |ca| bad_file(ca, "it holds no valid certificate").into())
         })?;
         Ok(Self { web, given: given.unwrap_or_default() })
     }
