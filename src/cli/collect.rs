@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
 use wmbus_telegram::telegram::IdFilter;
-use wmbus_telegram::{Decoder, Status, Telegram};
+use wmbus_telegram::{Decoder, Telegram};
 use wmbus_walk::Round;
 
 use super::UsageError;
@@ -159,11 +159,11 @@ impl Collection {
 
     /// Every copy is stored, as a second one confirms a repaired frame.
     fn store(&mut self, telegram: &Telegram, copies: &[RawFrame]) -> anyhow::Result<()> {
-        // A fragment may be a converter's, and names its meter only once the message is whole.
-        let is_wanted =
-            self.filter.passes(telegram) || telegram.status == Status::AwaitingFragments;
-        if let Some(round) = self.round.as_mut().filter(|_| is_wanted) {
+        let Some(round) = &mut self.round else { return Ok(()) };
+        if self.filter.passes(telegram) {
             copies.iter().try_for_each(|copy| round.record(telegram, &copy.reception))?;
+        } else if let Some(best) = copies.first() {
+            round.pass_over(telegram, &best.reception);
         }
         Ok(())
     }

@@ -1,10 +1,13 @@
 //! Receivers without keys, a broker and a collector.
 
+use std::io::{Read, Write};
+use std::net::TcpStream;
+
 use serde_json::{Value, json};
 
 use crate::air::{KEY, REPLAY, plain, samples, water};
-use crate::mosquitto::Mosquitto;
-use crate::support::{Ended, Running, send_signal};
+use crate::mosquitto::{Mosquitto, PASSWORD};
+use crate::support::{Ended, PROGRAM, Running, eventually, send_signal};
 
 const EXPORT: &str = "walk --round site.round --no-radio --export -";
 
@@ -161,4 +164,48 @@ fn a_second_collector_of_one_name_is_turned_away_and_both_are_told() {
     let second = second.signal("TERM").succeeded();
     assert!(!second.stderr.contains("no connection"), "{}", second.stderr);
     first.await_stderr("is back");
+}
+
+#[test]
+#[ignore = "needs mosquitto and mosquitto-clients"]
+fn the_page_shows_the_meters_and_the_receivers() {
+    let broker = Mosquitto::start();
+    let url = format!("mqtt://site:{PASSWORD}@127.0.0.1:{}", broker.port);
+    let collect = format!("exec \"$0\" collect --mqtt {url} --window 0.1 --web 127.0.0.1:0 2>&1");
+    let mut collector =
+        Running::start(broker.folder.command_as("sh", "-c").args([&collect, PROGRAM]));
+    collector.await_stdout("http://");
+    let said = collector.await_lines(0).join(" ");
+    let link = said.split_once("http://").unwrap().1.split(' ').next().unwrap();
+    let (host, token) = link.split_once('/').unwrap();
+    let get = |path: &str| {
+        let (mut page, mut answer) = (TcpStream::connect(host).unwrap(), String::new());
+        write!(page, "GET /{token}{path} HTTP/1.0\r\nHost: {host}\r\n\r\n").unwrap();
+        page.read_to_string(&mut answer).unwrap();
+        answer
+    };
+    broker.retain("wmbus-rx/receivers/cellar/frames", include_bytes!("frame-v1.json"));
+    assert!(eventually(|| get("api/meters").contains("12345678")), "{}", get("api/meters"));
+    assert!(eventually(|| get("api/state").contains("Receiver cellar")), "{}", get("api/state"));
+    assert!(!get("api/state").contains(PASSWORD));
+}
+
+#[test]
+#[ignore = "needs mosquitto and mosquitto-clients"]
+fn a_converters_fragments_pass_every_filter_and_are_read_when_the_key_comes() {
+    const FRAGMENTS: [&str; 2] = [
+        "28442e4f1111111101378c20019002014072785634122e4f010701002005687aa331392c829cfd1502",
+        "25442e4f1111111101378c2001900202008c7f4340a32a6e93a70c11a971df8ca7a17fd81ca1",
+    ];
+    let broker = Mosquitto::start();
+    let collect = "collect --mqtt-name office --id 12345678 --round site.round --window 0.1";
+    let mut collector = broker.run(collect);
+    broker.wait_for_status("collectors/office", "online");
+    let mut receiver = broker.run(&format!("{REPLAY} --id 12345678 --mqtt-only frames"));
+    receiver.feed(&samples(FRAGMENTS.map(str::to_owned), 25));
+    receiver.finish().succeeded();
+    collector.await_meter(12345678);
+    collector.signal("TERM").succeeded();
+    let rows = broker.folder.run(&format!("{EXPORT} --key {KEY}")).succeeded().stdout;
+    assert!(rows.contains(",read,500,m3,") && rows.lines().count() == 2, "{rows}");
 }
