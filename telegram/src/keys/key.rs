@@ -46,6 +46,7 @@ impl Key {
     }
 
     /// Reads a cell or field that may also say that the meter has no key.
+    #[cfg(feature = "key-files")]
     pub(super) fn parse_optional(text: &str) -> Result<Option<Self>, KeyError> {
         const NO_KEY: [&str; 9] =
             ["", "-", "nokey", "no key", "none", "n/a", "null", "kein", "brak"];

@@ -7,6 +7,7 @@ use crate::records::{MeterId, parse_id};
 use crate::telegram::IdFilter;
 
 /// Bounds the work that one telegram can cause.
+#[cfg(feature = "key-files")]
 pub(super) const MAX_KEYS_PER_METER: usize = 16;
 
 /// Longer names are cut.
@@ -19,6 +20,7 @@ pub(super) struct GroupKey {
     pub(super) meters: IdFilter,
 }
 
+#[cfg(feature = "key-files")]
 #[derive(Debug, thiserror::Error)]
 #[error("this meter already has the limit of {MAX_KEYS_PER_METER} keys")]
 pub(super) struct TooManyKeys;
@@ -48,6 +50,7 @@ impl KeyStore {
     }
 
     /// [`insert`](Self::insert) for keys from a file, which could list any number.
+    #[cfg(feature = "key-files")]
     pub(super) fn insert_listed(&mut self, id: MeterId, key: Key) -> Result<(), TooManyKeys> {
         let keys = self.own_keys(id);
         if keys.len() >= MAX_KEYS_PER_METER && !keys.contains(&key) {
