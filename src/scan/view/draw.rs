@@ -46,7 +46,7 @@ impl View {
             Constraint::Length(2),
             Constraint::Fill(1),
             Constraint::Length(pane_rows),
-            Constraint::Length(status_rows.min(MAX_STATUS_ROWS) as u16),
+            Constraint::Length((status_rows.min(MAX_STATUS_ROWS) as u16).min(area.height / 4)),
             Constraint::Length(1),
         ])
         .areas(area);
