@@ -14,6 +14,7 @@ use wmbus_walk::{AddressProgress, Listing, Query, Round, Tally, Update};
 use prompt::Prompt;
 pub(crate) use terminal::{Notices, Screen};
 pub(crate) use tty::Tty;
+pub(crate) use widgets::{duration_text, fit, wrap};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Page {

@@ -12,7 +12,7 @@ use crate::output::terminal_text;
 const SIGNAL_STEPS_DB: [f32; 5] = [f32::NEG_INFINITY, 10.0, 15.0, 21.0, 28.0];
 
 /// Text made harmless and exactly `width` columns wide.
-pub(super) fn fit(text: &str, width: usize) -> String {
+pub(crate) fn fit(text: &str, width: usize) -> String {
     let text = terminal_text(text);
     let mut fitted = String::new();
     if text.width() <= width {
@@ -29,7 +29,7 @@ pub(super) fn fit(text: &str, width: usize) -> String {
 }
 
 /// Text made harmless and broken into lines of at most `width` columns, between words if possible.
-pub(super) fn wrap(text: &str, width: usize) -> Vec<String> {
+pub(crate) fn wrap(text: &str, width: usize) -> Vec<String> {
     let mut lines = Vec::new();
     let mut line = String::new();
     for letter in terminal_text(text).chars() {
@@ -71,9 +71,13 @@ pub(super) fn signal_bar(snr_db: f32) -> String {
     steps.map(|(step, from_db)| if snr_db >= from_db { step } else { ' ' }).collect()
 }
 
-/// At most four columns.
 pub(super) fn age(time: Timestamp) -> String {
-    match Timestamp::now().duration_since(time).as_secs().max(0) {
+    duration_text(Timestamp::now().duration_since(time).as_secs())
+}
+
+/// At most four columns.
+pub(crate) fn duration_text(seconds: i64) -> String {
+    match seconds.max(0) {
         seconds @ ..100 => format!("{seconds}s"),
         seconds @ ..6_000 => format!("{}m", seconds / 60),
         seconds @ ..172_800 => format!("{}h", seconds / 3_600),

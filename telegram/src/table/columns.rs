@@ -64,8 +64,7 @@ impl<'a> MeterList<'a> {
     fn new(sheet: &'a Sheet, choices: &'a ListChoices, start: usize, has_header: bool) -> Self {
         let (above, body) = sheet.rows.split_at(start);
         let header = above.last().filter(|_| has_header);
-        let titles: Vec<Title> =
-            header.iter().flat_map(|row| &row.cells).map(|title| Title::new(title)).collect();
+        let titles = header.map(ids::titles).unwrap_or_default();
         let width = width(body).max(titles.len());
         Self { sheet, header, meters: Vec::new(), titles, body, width, choices, guessed: false }
     }
@@ -82,7 +81,7 @@ impl<'a> MeterList<'a> {
             if header.cells.iter().any(|cell| is_typical_id(cell)) {
                 return None;
             }
-            let titles: Vec<Title> = header.cells.iter().map(|title| Title::new(title)).collect();
+            let titles = ids::titles(header);
             let candidates = Candidate::all(&titles, &sheet.rows[index + 1..]);
             // A title row that happens to say "Meter" has fewer cells than the header.
             Some(((header.filled_cells(), !candidates.first()?.is_unusable), index, candidates))
@@ -161,9 +160,14 @@ impl<'a> MeterList<'a> {
         self.header.map_or("", |header| header.cell(column))
     }
 
+    /// What a column's title means, if it has one.
+    pub fn meaning(&self, column: usize) -> Option<&Title> {
+        self.titles.get(column)
+    }
+
     /// Whether a column's title passes a test of its meaning.
     pub fn is_titled(&self, column: usize, test: impl Fn(&Title) -> bool) -> bool {
-        self.titles.get(column).is_some_and(test)
+        self.meaning(column).is_some_and(test)
     }
 
     /// The columns that the user has given a role. `None` leaves the role to be found.
@@ -264,6 +268,8 @@ mod tests {
             ("ID;Zählernummer KW;Zählernummer WW", &[1, 2][..]),
             ("Meter no;Meter no 2;Meter no 3", &[0, 1, 2]),
             ("Serial;Serial", &[0, 1]),
+            ("Meter no kitchen;Meter no (bath)", &[0, 1]),
+            ("Meter no;Meter no upstream", &[0]),
             ("Nr wodomierza;Nr nakładki;Nr ciepłomierza;Nr nakładki", &[1, 3]),
             ("Water meter;Heat meter;Radio id heat", &[0, 2]),
             ("Meter ID;Meter no", &[0]),

@@ -67,6 +67,11 @@ impl IdTitle {
     }
 }
 
+/// What the titles of a header mean.
+pub(super) fn titles(header: &Row) -> Vec<Title> {
+    Title::of_header(&header.cells, |title| IdTitle::of(title, || false).is_some())
+}
+
 /// A column whose title may mean the ids. The least is the likeliest.
 // The order of the fields is the order of preference.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -125,6 +130,13 @@ pub(super) struct Distinction {
 impl Distinction {
     pub fn of(title: &Title) -> Self {
         Self { medium: title.medium(), ordinal: title.ordinal }
+    }
+
+    /// Whether a meter has all that this says, as "Water meter 2" has what "Previous 2" says.
+    fn fits(self, meter: &IdColumns) -> bool {
+        let Self { medium, ordinal } = meter.distinction;
+        self.medium.is_none_or(|named| medium.is_some_and(|medium| medium.agrees_with(named)))
+            && self.ordinal.is_none_or(|named| Some(named) == ordinal)
     }
 }
 
@@ -243,7 +255,12 @@ pub(super) fn pair(
     let partner = |meter: &IdColumns| {
         let alike: Vec<_> =
             meters.iter().filter(|it| it.distinction == meter.distinction).collect();
-        let own = marked_as(meter.distinction);
+        let mut own = marked_as(meter.distinction);
+        if own.is_empty() {
+            let is_only =
+                |column| meters.iter().all(|it| mark(column).fits(it) == (it.id == meter.id));
+            own.extend(columns.iter().copied().filter(|&column| is_only(column)));
+        }
         match own[..] {
             [] => in_position(meter, marked_as(Distinction::default()), &Vec::from_iter(meters)),
             [first, ..] if alike.len() == 1 => Some(first),

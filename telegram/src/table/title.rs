@@ -10,6 +10,8 @@ const MAX_TITLE_LETTERS: usize = 100;
 const MAX_WORD_LETTERS: usize = 24;
 /// Ways to read the start of a title that are followed up.
 const MAX_READINGS: usize = 16;
+/// A larger number in a title is a year or the length of a key.
+const MAX_ORDINAL: u32 = 99;
 
 /// The meaning of a word in a title. Each is a table of `words.toml`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
@@ -24,6 +26,7 @@ pub enum Word {
     Address,
     Street,
     Building,
+    Premises,
     House,
     Flat,
     Floor,
@@ -181,11 +184,30 @@ impl Title {
             text.split(|letter: char| !letter.is_ascii_digit()).flat_map(str::parse).collect()
         };
         let ordinal = match numbers(&name)[..] {
-            [only @ ..100] => Some(only),
+            [only @ ..=MAX_ORDINAL] => Some(only),
             _ => None,
         };
         let year = numbers(text).into_iter().find(|number| (1990..2100).contains(number));
         Self { readings, ordinal, year: year.map(|year| year as i16) }
+    }
+
+    /// The titles of a header. Where an id title recurs with unknown words after it, as in
+    /// "Meter no kitchen" and "Meter no (bath)", those words tell meters apart as ordinals do.
+    pub(super) fn of_header(header: &[String], is_id: impl Fn(&Self) -> bool) -> Vec<Self> {
+        let parts: Vec<_> = header.iter().map(|title| split_off_unknown_end(title)).collect();
+        let of_ids = || parts.iter().flatten().filter(|(known, _)| is_id(known));
+        let has_sibling = |(known, end): &&(Self, String)| {
+            of_ids().any(|other| other.0.readings == known.readings && other.1 != *end)
+        };
+        let ends: Vec<&String> = of_ids().filter(has_sibling).map(|(_, end)| end).collect();
+        let marked = |(known, end): &(Self, String)| {
+            let place = ends.iter().position(|other| *other == end)?;
+            Some(Self { ordinal: Some(MAX_ORDINAL + 1 + place as u32), ..known.clone() })
+        };
+        let title = |(text, parts): (&String, &Option<_>)| {
+            parts.as_ref().and_then(marked).unwrap_or_else(|| Self::new(text))
+        };
+        header.iter().zip(&parts).map(title).collect()
     }
 
     /// Whether it has all of `needed`, and otherwise only `allowed`, media and fillers.
@@ -209,34 +231,61 @@ impl Title {
     }
 }
 
+/// A title without its remark or last word, if that is unknown, and that end folded.
+fn split_off_unknown_end(title: &str) -> Option<(Title, String)> {
+    let (start, end) = title.split_once('(').or_else(|| title.trim().rsplit_once([' ', '_']))?;
+    split_into_words(end)
+        .is_empty()
+        .then(|| (Title::new(start), fold(end)))
+        .filter(|it| it.1.contains(char::is_alphabetic))
+}
+
 fn is_consumption(word: &str) -> bool {
     DICTIONARY.get(&fold(word)).is_some_and(|words| words & set_of(&[Word::Consumption]) != 0)
 }
 
-/// The meanings that each way of splitting `text` into known words gives.
+/// The meanings that each way of splitting `text` into the fewest known words gives.
 fn split_into_words(text: &str) -> Vec<Words> {
     let letters: String = fold(text).chars().filter(|letter| letter.is_alphabetic()).collect();
     if letters.is_empty() || !letters.is_ascii() {
         return Vec::new();
     }
-    // For each length, the readings of that many letters.
-    let mut readings = vec![Vec::new(); letters.len() + 1];
-    readings[0].push(0);
+    let mut splits = vec![Split { words: usize::MAX, readings: Vec::new() }; letters.len() + 1];
+    splits[0] = Split { words: 0, readings: vec![0] };
     for start in 0..letters.len() {
-        let before = std::mem::take(&mut readings[start]);
+        let before = std::mem::take(&mut splits[start]);
         let ends = start + 1..=letters.len().min(start + MAX_WORD_LETTERS);
-        for end in ends.filter(|_| !before.is_empty()) {
-            let Some(meanings) = DICTIONARY.get(&letters[start..end]) else { continue };
-            for meaning in (0..Words::BITS).map(|bit| 1 << bit).filter(|bit| meanings & bit != 0) {
-                for words in before.iter().map(|words| words | meaning) {
-                    if readings[end].len() < MAX_READINGS && !readings[end].contains(&words) {
-                        readings[end].push(words);
-                    }
+        for end in ends.filter(|_| !before.readings.is_empty()) {
+            if let Some(&meanings) = DICTIONARY.get(&letters[start..end]) {
+                splits[end].offer(&before, meanings);
+            }
+        }
+    }
+    splits.pop().unwrap_or_default().readings
+}
+
+/// The start of a title in the fewest words, so that "cold" is not "č" and "old".
+#[derive(Clone, Default)]
+struct Split {
+    words: usize,
+    readings: Vec<Words>,
+}
+
+impl Split {
+    /// Takes in the splits that add a word of these meanings to `before`.
+    fn offer(&mut self, before: &Self, meanings: Words) {
+        if before.words + 1 < self.words {
+            *self = Self { words: before.words + 1, readings: Vec::new() };
+        }
+        let bits = (0..Words::BITS).map(|bit| 1 << bit).filter(|bit| meanings & bit != 0);
+        for meaning in bits.filter(|_| before.words + 1 == self.words) {
+            for reading in before.readings.iter().map(|reading| reading | meaning) {
+                if self.readings.len() < MAX_READINGS && !self.readings.contains(&reading) {
+                    self.readings.push(reading);
                 }
             }
         }
     }
-    readings.pop().unwrap_or_default()
 }
 
 /// Text in lower case without accents, spaces or punctuation.

@@ -15,6 +15,8 @@ pub(super) fn table(snapshot: &Snapshot) -> Table<'_> {
     let mut columns = office_columns(&snapshot.columns);
     let is_placed = meters.clone().any(|meter| meter.heard_at().is_some());
     for (role, title, is_needed) in [
+        (Role::Address, "address", meters.clone().any(|it| !it.stop.address.is_empty())),
+        (Role::Flat, "flat", meters.clone().any(|it| !it.stop.flat.is_empty())),
         (Role::Previous, "previous", true),
         (Role::Unit, "previous_unit", true),
         (Role::PreviousDate, "previous_date", true),

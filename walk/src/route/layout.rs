@@ -150,9 +150,8 @@ impl Layout {
     /// The columns among `free` that may have a role, the likeliest first.
     fn candidates(&self, list: &MeterList, role: Role, free: &[usize]) -> Vec<usize> {
         let rank = |&column: &usize| {
-            let title = Title::new(list.title(column));
-            let rank =
-                self.likelihoods(list, role, column, &title).iter().position(|&fits| fits)?;
+            let title = list.meaning(column)?;
+            let rank = self.likelihoods(list, role, column, title).iter().position(|&fits| fits)?;
             Some((rank, Reverse(title.year), column))
         };
         let mut ranked: Vec<_> = free.iter().filter_map(rank).collect();
@@ -197,14 +196,15 @@ impl Layout {
             ],
             Role::CarriedOver => vec![title.is(&[CarriedOver], &[])],
             Role::Address => vec![
-                title.is(&[Address], &[Street, Building, Meter]),
+                title.is(&[Address], &[Street, Building, Premises, Meter]),
+                title.is(&[Street], &[Name]),
                 title.is(&[Street], &[Name, House, Number]),
                 title.is(&[Building], &[]),
             ],
             Role::House => match self.source(Role::Address, 0) {
                 Some(street) => vec![
                     title.is(&[House], &[Number]),
-                    title.is_any(&[Number], &[Building, Street], &[]),
+                    title.is(&[Street, Number], &[]),
                     title.is(&[Number], &[]) && column == street + 1,
                 ],
                 None => Vec::new(),

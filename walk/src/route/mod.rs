@@ -119,9 +119,11 @@ impl Route {
         let places = self.columns.join(other.columns);
         let known: HashSet<String> = self.stops.iter().map(|stop| stop.key.clone()).collect();
         for mut stop in other.stops.into_iter().filter(|stop| !known.contains(&stop.key)) {
-            let repeats = stop.details.repeats.iter_mut().map(|repeat| &mut repeat.cells);
-            for cells in repeats.chain([&mut stop.cells]) {
-                *cells = arrange(&places, std::mem::take(cells));
+            let rearrange =
+                |cells: &mut Vec<String>| *cells = arrange(&places, std::mem::take(cells));
+            rearrange(&mut stop.cells);
+            if !stop.details.repeats.is_empty() {
+                stop.details_mut().repeats.iter_mut().for_each(|it| rearrange(&mut it.cells));
             }
             self.stops.push(stop);
         }

@@ -188,6 +188,9 @@ impl<'a> Reader<'a> {
                 }
                 let mut stop = self.read_stop(from, row, meter, &mut remarks);
                 stop.cells = arrange(&places, stop.cells);
+                if let Some(before) = self.route.stops.last() {
+                    stop.share_details(&before.details);
+                }
                 let cell = from.list.meters[meter].cell(row);
                 match self.read_id(cell, &mut stop, &mut remarks) {
                     Some(id) => {
@@ -209,7 +212,7 @@ impl<'a> Reader<'a> {
     fn read_id(&self, cell: &str, stop: &mut Stop, remarks: &mut Vec<String>) -> Option<MeterId> {
         let id = find_id(cell);
         if id.is_err() || cell.contains(char::is_alphabetic) || parse_id(cell).is_err() {
-            stop.details.written_id = self.clean(cell);
+            stop.details_mut().written_id = self.clean(cell);
         }
         match &id {
             Ok(id) if parse_id(cell).is_err() => {
@@ -296,7 +299,7 @@ impl<'a> Reader<'a> {
             flat: self.clean(cell(Role::Flat)),
             previous,
             cells: cells.collect(),
-            details,
+            details: details.into(),
             ..Stop::default()
         }
     }
@@ -337,11 +340,12 @@ impl<'a> Reader<'a> {
             "with another previous reading, so neither is used"
         } else if is_same_previous && first.address == stop.address {
             if other_sheets.is_none() || !is_same_place {
-                first.details.repeats.push(Repeat { flat: stop.flat, cells: stop.cells });
+                first.details_mut().repeats.push(Repeat { flat: stop.flat, cells: stop.cells });
             }
             "with other details, and is the one used"
         } else {
-            (stop.listed_twice, stop.details.written_id) = (true, stop.key.clone());
+            stop.listed_twice = true;
+            stop.details_mut().written_id = id.to_string();
             self.add_without_id(stop);
             "for another place, so this row can take only a typed reading"
         };

@@ -1,5 +1,7 @@
 //! One meter of a route.
 
+use std::sync::Arc;
+
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 use wmbus_telegram::MeterId;
@@ -23,7 +25,8 @@ pub(crate) struct Stop {
     pub listed_twice: bool,
     /// By the route's carried columns; those at the end may be left out.
     pub cells: Vec<String>,
-    pub details: Details,
+    /// Shared with the stop before where they are alike, as they mostly are.
+    pub details: Arc<Details>,
 }
 
 /// The rest of what a row says. Rounds of format version 1 have none of it.
@@ -78,6 +81,16 @@ impl Stop {
     #[cfg(test)]
     pub fn bare(id: MeterId) -> Self {
         Self { key: id.to_string(), ..Self::default() }
+    }
+
+    pub fn details_mut(&mut self) -> &mut Details {
+        Arc::make_mut(&mut self.details)
+    }
+
+    pub fn share_details(&mut self, before: &Arc<Details>) {
+        if self.details == *before {
+            self.details = Arc::clone(before);
+        }
     }
 
     pub fn id(&self) -> Option<MeterId> {

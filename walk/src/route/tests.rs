@@ -130,6 +130,10 @@ fn the_meters_of_a_row_get_their_own_readings_and_keys() {
             format!("11111111;22222222;2;1;{KEY};{other_key}"),
         ),
         (
+            "HKV-Nr. Küche;HKV-Nr. Bad;Vorjahr Bad;Vorjahr Küche;Key Küche;Key Bad",
+            format!("11111111;22222222;2;1;{KEY};{other_key}"),
+        ),
+        (
             "Meter no;previous;key;Meter no;previous;key",
             format!("11111111;1;{KEY};22222222;2;{other_key}"),
         ),
@@ -165,4 +169,11 @@ fn a_row_of_units_applies_and_like_a_rule_is_no_meter() {
         (route.stops.len(), previous(&route), warnings),
         (1, vec!["2500 kWh".into()], vec![])
     );
+}
+
+#[test]
+fn a_house_number_joins_its_street_and_the_number_of_a_property_does_not() {
+    let (route, ..) = parse("id;Street number;Street;Objekt-Nr.;Service\n1;4;Elm;70;full\n");
+    assert_eq!(route.stops[0].address, "Elm 4");
+    assert_eq!(route.columns.carried, ["Objekt-Nr.", "Service"]);
 }

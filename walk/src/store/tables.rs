@@ -1,5 +1,7 @@
 //! The route, results, entries, positions and settings of a round file.
 
+use std::sync::Arc;
+
 use rusqlite::types::FromSqlError;
 use rusqlite::{Row, params};
 use serde::Serialize;
@@ -75,10 +77,15 @@ impl Store {
         let sql = format!(
             "SELECT meter, address, flat, previous, listed_twice, cells, {details} FROM route ORDER BY position"
         );
+        let mut before = Arc::default();
         let stops = self.query(&sql, [], |row| {
             let (key, address, flat, Json(previous), listed_twice, Json(cells), Json(details)) =
                 row.try_into()?;
-            Ok(Stop { key, address, flat, previous, listed_twice, cells, details })
+            let details = Arc::new(details);
+            let mut stop = Stop { key, address, flat, previous, listed_twice, cells, details };
+            stop.share_details(&before);
+            before = Arc::clone(&stop.details);
+            Ok(stop)
         })?;
         Ok(Route { columns: Columns { carried, office }, stops })
     }
@@ -97,7 +104,7 @@ impl Store {
                 Json(previous),
                 listed_twice,
                 Json(cells),
-                Json(details)
+                Json(&**details)
             ];
             self.write("INSERT INTO route VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", values)?;
         }
