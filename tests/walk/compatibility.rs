@@ -55,3 +55,19 @@ fn version_2_gives_the_same_export_and_next_route() {
     assert_exports(&office, arguments, include_str!("stored/version-2.csv"));
     assert_eq!(office.text("next.csv"), include_str!("stored/version-2-next.csv"));
 }
+
+#[test]
+fn a_survey_of_version_1_keeps_what_was_typed_for_its_senders() {
+    let office = Office::new();
+    office.write("old.round", VERSION_1);
+    office.change(
+        "old.round",
+        r#"DELETE FROM route; DELETE FROM entries;
+           INSERT INTO entries SELECT meter, manufacturer, device_type, '2026-01-05T10:00:00Z',
+           '{"reading":{"value":"5","unit":"kWh"}}' FROM results WHERE meter = '68201296'"#,
+    );
+    for arguments in ["old.round", "merged.round --merge old.round"] {
+        let rows = pick(&office.export(arguments), "id status total");
+        assert!(rows.contains(&"68201296,manual,5".into()), "{rows:?}");
+    }
+}

@@ -1,7 +1,7 @@
 //! What the user is told when something is wrong.
 
 use crate::office::{Office, pick};
-use crate::support::{PROGRAM, Running};
+use crate::support::{PROGRAM, Running, eventually};
 use crate::synthetic::{Meter, heard_at};
 
 #[test]
@@ -81,4 +81,20 @@ fn a_disk_that_takes_no_more_is_a_loud_error_and_nothing_unsaved_is_shown() {
         .into_iter()
         .filter(|status| status != "not_heard");
     assert_eq!(shown.lines().count(), saved.count());
+}
+
+#[test]
+#[ignore = "needs tmux"]
+fn a_terminal_that_is_closed_still_gets_its_export() {
+    let office = Office::with_demo();
+    let tmux = |arguments: &str| {
+        let output = office.command_as("tmux", &format!("-S socket {arguments}")).output();
+        String::from_utf8(output.expect("tmux is installed").stdout).unwrap()
+    };
+    tmux(&format!(
+        "new -d {PROGRAM} walk --route route.csv street_868.95M_250k.cu8 --export out.csv"
+    ));
+    let has_ended = eventually(|| tmux("capture-pane -p").contains("The recording has ended"));
+    tmux("kill-server");
+    assert!(has_ended && eventually(|| office.path("out.csv").exists()));
 }

@@ -149,13 +149,13 @@ impl Ledger {
     }
 
     /// Applies an entry, or hands it back if the round has no such meter.
-    pub fn enter(&mut self, filed: FiledEntry) -> Result<usize, FiledEntry> {
+    pub fn enter(&mut self, filed: FiledEntry) -> Option<FiledEntry> {
         // What was typed in a survey holds once the meter is put on a route.
         let id = filed.meter.split_once('/').map_or(&*filed.meter, |(id, _)| id);
         let is_its_own = |&index: &usize| self.meters[index].stop.key == id;
         let listed = self.find(id).filter(is_its_own);
         let Some(index) = self.by_key.get(&filed.meter).copied().or(listed) else {
-            return Err(filed);
+            return Some(filed);
         };
         let meter = self.meter_mut(index);
         let before = meter.id().filter(|id| Some(*id) != meter.listed_id);
@@ -168,7 +168,7 @@ impl Ledger {
             self.listed.entry(id).or_insert(index);
             self.passed_over.remove(&id);
         }
-        Ok(index)
+        None
     }
 }
 

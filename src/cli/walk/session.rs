@@ -77,10 +77,10 @@ impl<'a> Session<'a> {
             // The reader may be walking with the screen out of sight.
             let _ = io::stderr().write_all(b"\x07");
         }
-        self.screen = None;
+        let had_screen = self.screen.take().is_some();
         self.warnings.iter().for_each(warn);
         outcome?;
-        if !args.is_full_screen() {
+        if !had_screen && !args.is_full_screen() {
             self.print(self.round.open_lines().collect())?;
         }
         Ok(())
@@ -258,11 +258,13 @@ impl<'a> Session<'a> {
     }
 }
 
-/// Breaks if nobody reads stdout any more. A script then still needs its export and a true exit status.
+/// Breaks if nobody reads stdout any more, or its terminal has hung up. A script then still needs its export and a true exit status.
 pub(super) fn print(lines: &[String]) -> io::Result<ControlFlow<()>> {
     let text: String = lines.iter().flat_map(|line| [line, "\n"]).collect();
     match io::stdout().write_all(text.as_bytes()) {
-        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(ControlFlow::Break(())),
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe || radio::interrupted() => {
+            Ok(ControlFlow::Break(()))
+        }
         written => written.map(ControlFlow::Continue),
     }
 }

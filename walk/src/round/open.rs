@@ -177,7 +177,7 @@ fn describe_replacement(old: &Route, new: &Route) -> Option<String> {
 
 /// Returns the entries that the round has no meter for.
 fn enter_all(ledger: &mut Ledger, entries: Vec<FiledEntry>) -> Vec<FiledEntry> {
-    entries.into_iter().filter_map(|entry| ledger.enter(entry).err()).collect()
+    entries.into_iter().filter_map(|entry| ledger.enter(entry)).collect()
 }
 
 fn describe_unplaced(entries: Vec<FiledEntry>) -> Option<String> {
