@@ -1,11 +1,12 @@
 //! Rows as lines of text, for the screen and for the printed list.
 
-use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
+use unicode_width::UnicodeWidthStr;
 use wmbus_telegram::Status;
 use wmbus_telegram::inert::terminal_text;
 use wmbus_telegram::trust::HeldBack;
 
 use super::{KeyState, Row};
+use crate::screen::{duration_text, fit};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Column {
@@ -77,19 +78,19 @@ impl Column {
             Total => row.total.as_ref().map(ToString::to_string).unwrap_or_default(),
             Key => key_text(row.key).to_owned(),
             Signal => format!("{:.0}", row.rssi_dbfs),
-            Interval => row.interval_s.map(duration_text).unwrap_or_default(),
-            Age => duration_text(row.age_s),
+            Interval => row.interval_s.map(seconds_text).unwrap_or_default(),
+            Age => seconds_text(row.age_s),
             Notes => notes(row).join(", "),
         };
         terminal_text(&text).into_owned()
     }
 
     fn pad(self, text: &str, width: usize) -> String {
-        let text = cut(text, width);
-        let padding = " ".repeat(width.saturating_sub(text.width()));
         match self {
-            Total | Signal | Interval | Age => padding + &text,
-            _ => text + &padding,
+            Total | Signal | Interval | Age => {
+                " ".repeat(width.saturating_sub(text.width())) + text
+            }
+            _ => fit(text, width),
         }
     }
 }
@@ -152,22 +153,6 @@ pub(super) fn notes(row: &Row) -> Vec<String> {
     remarks.into_iter().flatten().map(str::to_owned).chain(row.alarms.iter().cloned()).collect()
 }
 
-pub(super) fn duration_text(seconds: f64) -> String {
-    match seconds {
-        ..99.5 => format!("{seconds:.0}s"),
-        ..5970.0 => format!("{:.0}m", seconds / 60.0),
-        _ => format!("{:.0}h", seconds / 3600.0),
-    }
-}
-
-fn cut(text: &str, width: usize) -> String {
-    if text.width() <= width {
-        return text.to_owned();
-    }
-    let mut used = 0;
-    let fits = |letter: &char| {
-        used += letter.width().unwrap_or(0);
-        used < width
-    };
-    text.chars().take_while(fits).chain(['…']).collect()
+pub(super) fn seconds_text(seconds: f64) -> String {
+    duration_text(seconds.round() as i64)
 }

@@ -2,9 +2,9 @@
 
 use ratatui::Frame;
 use ratatui::layout::{Constraint, Layout, Rect};
-use ratatui::style::Stylize;
+use ratatui::style::{Style, Stylize};
 use ratatui::text::{Line, Text};
-use ratatui::widgets::{Block, Borders, Paragraph, Wrap};
+use ratatui::widgets::{Block, Borders};
 use unicode_width::UnicodeWidthStr;
 use wmbus_telegram::inert::terminal_text;
 
@@ -12,6 +12,7 @@ use super::View;
 use super::form::{Field, Form, Hint};
 use crate::diagnosis::count;
 use crate::scan::{MeterList, Row, Survey, columns};
+use crate::screen::wrap;
 
 const DETAIL_ROWS: u16 = 4;
 /// Below this height, the list gets the rows of the detail.
@@ -38,15 +39,12 @@ impl View {
             None if area.height >= ROOMY_ROWS => DETAIL_ROWS,
             None => 0,
         };
-        let status = self.status_lines();
-        // Wrapping at words wastes some of each row.
-        let usable_width = usize::from(area.width).max(10) * 9 / 10;
-        let status_rows: usize = status.iter().map(|it| it.width().div_ceil(usable_width)).sum();
+        let status = self.status_lines(usize::from(area.width));
         let [header, table, pane, status_area, footer] = Layout::vertical([
             Constraint::Length(2),
             Constraint::Fill(1),
             Constraint::Length(pane_rows),
-            Constraint::Length((status_rows.min(MAX_STATUS_ROWS) as u16).min(area.height / 4)),
+            Constraint::Length((status.len().min(MAX_STATUS_ROWS) as u16).min(area.height / 4)),
             Constraint::Length(1),
         ])
         .areas(area);
@@ -58,7 +56,7 @@ impl View {
             (None, Some(row)) => draw_detail(frame, pane, &row, list),
             (None, None) => {}
         }
-        frame.render_widget(wrapped(status), status_area);
+        frame.render_widget(Text::from(status), status_area);
         frame.render_widget(Line::from(self.key_hints()).reversed(), footer);
     }
 
@@ -94,7 +92,7 @@ impl View {
                      it by the 8 digits on its label or on its radio module."
                 }
             };
-            return frame.render_widget(wrapped(vec![Line::default(), text.into()]), area);
+            return frame.render_widget(Text::from(wrapped(text, area.width.into())), area);
         }
         self.page_rows = usize::from(area.height).saturating_sub(1).max(1);
         let cursor = self.cursor();
@@ -119,15 +117,17 @@ impl View {
         }
     }
 
-    fn status_lines(&self) -> Vec<Line<'static>> {
-        let line = |text: &str| Line::from(terminal_text(text).into_owned());
-        let link = self.notices.link.iter().map(|link| line(&format!("{link} (Tab: QR code)")));
-        let warnings = self.notices.at_start.iter().map(|warning| line(warning).yellow());
-        [line(&self.news).green().bold(), line(&self.status)]
+    fn status_lines(&self, width: usize) -> Vec<Line<'static>> {
+        let link = self.notices.link.iter().map(|link| format!("{link} (Tab: QR code)"));
+        let plain = Style::new();
+        [(self.news.clone(), plain.green().bold()), (self.status.clone(), plain)]
             .into_iter()
-            .chain(link)
-            .chain(warnings)
-            .filter(|line| line.width() > 0)
+            .chain(link.map(|link| (link, plain)))
+            .chain(self.notices.at_start.iter().map(|warning| (warning.clone(), plain.yellow())))
+            .filter(|(text, _)| !text.is_empty())
+            .flat_map(|(text, style)| {
+                wrapped(&text, width).into_iter().map(move |it| it.style(style))
+            })
             .collect()
     }
 
@@ -154,7 +154,7 @@ fn draw_detail(frame: &mut Frame, area: Rect, row: &Row, list: &MeterList) {
         row.mode,
         row.rssi_dbfs
     ));
-    facts.extend(row.interval_s.map(|it| format!("every {}", columns::duration_text(it))));
+    facts.extend(row.interval_s.map(|it| format!("every {}", columns::seconds_text(it))));
     let readings = list.readings(row.sender).into_iter().filter(|it| it.0 != "serial_number");
     facts.extend(readings.map(|(name, text)| format!("{} {text}", name.replace('_', " "))));
     // Whole facts only: a number that is cut at the edge would be another number.
@@ -191,13 +191,12 @@ fn draw_form(frame: &mut Frame, area: Rect, form: &Form, survey: &Survey) {
         }
         frame.render_widget(line, area);
     }
-    let line = |text: String| Line::from(terminal_text(&text).into_owned());
-    let hint_line = match form.hint(survey) {
-        Hint::Plain(text) => line(text),
-        Hint::Good(text) => line(text).green().bold(),
-        Hint::Bad(text) => line(text).red().bold(),
+    let (text, style) = match form.hint(survey) {
+        Hint::Plain(text) => (text, Style::new()),
+        Hint::Good(text) => (text, Style::new().green().bold()),
+        Hint::Bad(text) => (text, Style::new().red().bold()),
     };
-    frame.render_widget(wrapped(vec![hint_line]), hint);
+    frame.render_widget(Text::from(wrapped(&text, hint.width.into())).style(style), hint);
 }
 
 /// What was typed, hidden if it is a secret or looks like a key that was pasted in the wrong place.
@@ -218,8 +217,8 @@ fn titled(frame: &mut Frame, area: Rect, title: &str) -> Rect {
     inner
 }
 
-fn wrapped(lines: Vec<Line<'_>>) -> Paragraph<'_> {
-    Paragraph::new(lines).wrap(Wrap { trim: true })
+fn wrapped(text: &str, width: usize) -> Vec<Line<'static>> {
+    wrap(text, width).into_iter().map(Line::from).collect()
 }
 
 fn place_cursor(frame: &mut Frame, area: Rect, column: usize, row: u16) {
