@@ -25,7 +25,7 @@ pub(in crate::cli) struct ReceiverArgs {
 
     /// Threads that decode bursts [default: one for each core]
     #[arg(long, value_name = "N", value_parser = parse_threads)]
-    pub(super) threads: Option<NonZeroUsize>,
+    pub(in crate::cli) threads: Option<NonZeroUsize>,
 
     /// Drop frames that need their CRC to choose among several readings
     #[arg(long)]
