@@ -58,8 +58,8 @@ pub(super) struct Sensors {
 struct MeterSensors {
     identity: Identity,
     readings: BTreeMap<String, Sensor>,
-    /// The payload of the alarm topic, once a telegram has told.
-    alarms: Option<String>,
+    /// Those that stand, once a telegram has told.
+    alarms: Option<Vec<String>>,
     last_heard: Option<Timestamp>,
     /// Readings go by the telegrams that count, which may be few of those that are heard.
     readings_expiry: Expiry,
@@ -150,8 +150,7 @@ impl MeterSensors {
                 .extend(alike.map(|(name, it)| (State::Reading(name.clone()), it.payload.clone())));
         }
         if counts(judgement.alarms) {
-            let alarms: Vec<_> = telegram.alarms.iter().map(|alarm| alarm.as_str()).collect();
-            self.alarms = Some(json!({ "alarms": alarms }).to_string());
+            judgement.update_alarms(self.alarms.get_or_insert_default(), telegram);
         }
         // A frame without a time, or from a receiver whose clock is ahead, was heard by now.
         let time = reception.time.map_or(*now, |time| time.min(*now));
@@ -167,7 +166,8 @@ impl MeterSensors {
             states.push((State::Reception, payload));
         }
         if is_latest || counts(judgement.alarms) {
-            states.extend(self.alarms.clone().map(|payload| (State::Alarms, payload)));
+            let payload = |alarms| json!({ "alarms": alarms }).to_string();
+            states.extend(self.alarms.as_ref().map(|alarms| (State::Alarms, payload(alarms))));
         }
         states
     }

@@ -110,8 +110,8 @@ impl Meter {
             self.held_back = Some(reason);
         }
         if judgement.alarms == Some(Verdict::Counts) {
-            self.alarms =
-                telegram.alarms.iter().take(KEPT_ALARMS).map(ToString::to_string).collect();
+            judgement.update_alarms(&mut self.alarms, telegram);
+            self.alarms.truncate(KEPT_ALARMS);
         }
         self.set_name(telegram.name.as_deref());
     }

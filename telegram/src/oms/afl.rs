@@ -132,6 +132,12 @@ impl MessageFields {
         self.mac.as_ref().is_some_and(|mac| !mac.is_empty())
     }
 
+    /// Whether sending frames until one passes would find a MAC of this length: 65,536 of them take
+    /// minutes, where those for four bytes take most of a year.
+    pub fn has_guessable_mac(&self) -> bool {
+        self.mac.as_ref().is_some_and(|mac| mac.len() < 4)
+    }
+
     /// Whether the MAC is that of `message`, which starts at its CI and is still encrypted.
     pub fn mac_matches(&self, key: &AesKey, message: &[u8]) -> bool {
         let mut covered = Vec::from_iter(self.control);

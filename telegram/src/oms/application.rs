@@ -14,7 +14,7 @@ use super::quirks::{KEY_CHECK, after_key_check};
 use super::reader::{Reader, decimal};
 use super::security::{Origin, Plaintext};
 use super::transport::{Security, Transport};
-use crate::meters::{Interpretation, KeySource, Payload, PayloadError, Profiles};
+use crate::meters::{Interpretation, KeySource, Payload, PayloadError, Profiles, Reading};
 use crate::records::{self, Address, FILLER};
 use crate::telegram::{Protection, Status};
 
@@ -208,10 +208,10 @@ impl Application<'_> {
         {
             self.formats.learn(&format, self.format_sender(overall));
         }
-        // Clear records after the ciphertext are often the meter's own, and do no harm to its totals.
+        // Clear records after the ciphertext are often the meter's own, and do no harm to its registers.
         let protected_part = || self.interpret_records(&data[..plain.protected_end]);
         let covers_totals =
-            overall == plain.protection || have_same_totals(&meaning, &protected_part());
+            overall == plain.protection || have_same_registers(&meaning, &protected_part());
         Ok(self.with_protection(
             meaning,
             data,
@@ -339,7 +339,12 @@ impl Application<'_> {
     fn vendor_protection(&self, meaning: &Interpretation) -> Protection {
         let keys = KeyTrial { id: meaning.address.unwrap_or(self.meter).id, ..self.keys };
         match meaning.decrypted_with {
-            Some(KeySource::User) => keys.protection(KeyKind::Shared, false),
+            // The key may have been that of any address in the frame.
+            Some(KeySource::User) => [self.link.id, self.meter.id]
+                .into_iter()
+                .fold(keys.protection(KeyKind::Shared, false), |protection, id| {
+                    KeyTrial { id, ..keys }.on_behalf_of(keys.id, protection)
+                }),
             Some(KeySource::Factory) => keys.protection(KeyKind::Factory, false),
             None => Protection::None,
         }
@@ -359,12 +364,13 @@ impl Application<'_> {
     }
 }
 
-fn have_same_totals(one: &Interpretation, other: &Interpretation) -> bool {
-    let totals = |it: &Interpretation| {
-        [it.readings.total(), it.readings.billing_total()]
-            .map(|reading| reading.map(|reading| (reading.value.clone(), reading.unit.clone())))
-    };
-    totals(one) == totals(other)
+/// Whether both are about one meter, and agree in all that can be billed, dates included.
+fn have_same_registers(one: &Interpretation, other: &Interpretation) -> bool {
+    fn registers(meaning: &Interpretation) -> impl Iterator<Item = (&str, &Reading)> {
+        meaning.readings.iter().filter(|(_, reading)| reading.quantity.is_register())
+    }
+    let totals = |it: &Interpretation| (it.readings.total().cloned(), it.address);
+    totals(one) == totals(other) && registers(one).eq(registers(other))
 }
 
 fn error_name(code: u8) -> &'static str {

@@ -46,10 +46,19 @@ impl<'a> KeyTrial<'a> {
     pub fn protection(self, kind: KeyKind, mac_holds: bool) -> Protection {
         match kind {
             KeyKind::Own | KeyKind::Shared if mac_holds => Protection::Authenticated,
-            // Anyone can use a published key, so it must not pass for the meter's own.
-            KeyKind::Factory if self.store.has_own_key(self.id) => Protection::None,
+            // Anyone can use a published key, so it must not pass for one of the user's.
+            KeyKind::Factory if self.keys().next().is_some() => Protection::None,
             _ => Protection::Encrypted,
         }
+    }
+
+    /// What the `protection` that these keys gave is worth to the meter that the frame goes on to
+    /// name. A neighbour's key says nothing about a meter that has another.
+    pub fn on_behalf_of(self, named: MeterId, protection: Protection) -> Protection {
+        let is_foreign = |key: &Key| self.store.candidates(named).all(|other| other != key);
+        let is_neighbours =
+            self.store.has_own_key(named) && self.store.own_keys(self.id).iter().any(is_foreign);
+        if is_neighbours { Protection::None } else { protection }
     }
 
     /// Whether plain data may stand where the header claims encryption, or even a MAC.

@@ -215,8 +215,13 @@ pub(super) fn is_garbled(plain: &[u8], records: &[Record], parse_failed: bool) -
         (headers, headers + bytes, sent(&parsed.records).any(is_odd))
     };
     let (headers, total, _) = score(0);
+    // Where the vendor's bytes start right here, no value is read from them, and they may be random.
+    let last_end = sent(records).last().map(|record| record.bytes.end);
+    let is_vendors =
+        last_end == Some(UNDER_ACCESS_NUMBER.start) && matches!(suspect[0], 0x0F | 0x1F);
+    let margin = if is_vendors { GARBLED_MARGIN + FAULT_ALLOWANCE } else { GARBLED_MARGIN };
     differences.into_iter().map(score).any(|(other_headers, other_total, odd)| {
-        !odd && other_headers > headers && other_total >= total + GARBLED_MARGIN
+        !odd && other_headers > headers && other_total >= total + margin
     })
 }
 

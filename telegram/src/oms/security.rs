@@ -161,9 +161,12 @@ impl SecuredMessage<'_> {
             return None;
         }
         let mut plain = self.decrypt(key, kind, encrypted.clone())?;
+        let is_authentic = plain.mac_holds || self.afl.has_mac() && !self.afl.has_guessable_mac();
         plain.mac_holds |= self.afl.has_mac();
-        plain.protection = self.keys.protection(kind, plain.mac_holds);
-        plain.protected_end = if plain.mac_holds { plain.bytes.len() } else { encrypted.end };
+        if is_authentic || plain.origin == Origin::Decrypted {
+            plain.protection = self.keys.protection(kind, is_authentic);
+        }
+        plain.protected_end = if is_authentic { plain.bytes.len() } else { encrypted.end };
         // A gateway counts the messages that it sends by itself.
         let is_meters =
             plain.protection == Protection::Authenticated && !self.transport.ci.to_meter;

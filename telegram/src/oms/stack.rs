@@ -188,7 +188,7 @@ impl<'s> Stack<'s> {
         transport.address.into_iter().for_each(|meter| telegram.set_meter(meter));
         let meter = transport.address.unwrap_or(link);
 
-        let keys = self.key_trial(meter.id, input);
+        let (keys, link_keys) = (self.key_trial(meter.id, input), self.key_trial(link.id, input));
         let secured = SecuredMessage {
             transport: &transport,
             afl: &message.afl,
@@ -204,7 +204,7 @@ impl<'s> Stack<'s> {
             transport: &transport,
             meter,
             link,
-            link_protection: message.link_protection,
+            link_protection: link_keys.on_behalf_of(meter.id, message.link_protection),
         };
         let contents = match secured.open() {
             Ok(plain) if message.may_be_spliced && !plain.mac_holds => {

@@ -10,10 +10,13 @@ use jiff::Timestamp;
 
 use super::repair::{are_two_receptions, needs_second_reception};
 use super::{HeldBack, Rank, Sender, Verdict};
+use crate::records::{Address, DeviceType, Label};
 use crate::telegram::{Reception, Status, Telegram};
 
 /// At this many, the less protected and longer silent half of the meters is forgotten.
 const MAX_METERS: usize = 50_000;
+/// Less protected telegrams add no alarm to as many as this.
+const MAX_ALARMS: usize = 32;
 
 /// What a [`Run`] makes of one telegram.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -23,8 +26,22 @@ pub struct Judgement {
     pub readings: Option<Verdict>,
     /// Whether its list of alarms, which may be empty, is the meter's now. `None` if it cannot tell.
     pub alarms: Option<Verdict>,
+    /// Whether its alarms count on top of those that stand, which it is too poorly protected to end.
+    pub adds_alarms: bool,
     /// Something to tell the user, given once for each meter and reason.
     pub warning: Option<HeldBack>,
+}
+
+impl Judgement {
+    /// Brings a view's list of the meter's alarms up to date with the telegram that was judged.
+    pub fn update_alarms(self, shown: &mut Vec<String>, telegram: &Telegram) {
+        if self.alarms != Some(Verdict::Counts) {
+            return;
+        }
+        let names = || telegram.alarms.iter().map(|alarm| alarm.as_str());
+        shown.retain(|standing| self.adds_alarms && names().all(|name| name != standing));
+        shown.extend(names().map(String::from));
+    }
 }
 
 /// Judges the telegrams of any number of meters as they arrive, in bounded memory.
@@ -39,7 +56,7 @@ struct History {
     /// The best of all telegrams with readings, whether or not a total was among them.
     readings: Option<Rank>,
     alarms: Option<Rank>,
-    has_alarm: bool,
+    standing_alarms: Vec<Label>,
     /// A hash of the last values, and the offset in its stream at which they were heard.
     last_values: Option<(u64, f64)>,
     /// One bit for each [`HeldBack`].
@@ -67,7 +84,7 @@ impl Run {
         self.make_room();
         let values = format!("{:?}", (&telegram.readings, &telegram.alarms));
         let values = self.meters.hasher().hash_one(values);
-        let history = self.meters.entry(address.into()).or_default();
+        let history = self.meters.entry(as_it_is_shown(address)).or_default();
         let is_heard_twice = history.note_values(values, reception.offset_s);
 
         let incoming = Incoming { rank: Rank::of(telegram, reception, now), reception };
@@ -77,10 +94,15 @@ impl Run {
         let against_readings = unconfirmed
             .or_else(|| has_readings.then(|| history.offer_readings(telegram, incoming))?);
         let against_alarms = against_readings.or_else(|| history.offer_alarms(telegram, incoming));
+        let adds_alarms = against_readings.is_none()
+            && against_alarms == Some(HeldBack::LessProtected)
+            && history.add_alarms(&telegram.alarms);
+        let against_alarms = against_alarms.filter(|_| !adds_alarms);
         let verdict = |reason: Option<HeldBack>| reason.map_or(Verdict::Counts, Verdict::HeldBack);
         Judgement {
             readings: has_readings.then(|| verdict(against_readings)),
             alarms: tells_alarms.then(|| verdict(against_alarms)),
+            adds_alarms,
             warning: against_readings.filter(|&it| it.is_suspicious() && history.is_news(it)),
         }
     }
@@ -98,6 +120,13 @@ impl Run {
         let least_kept = *all.select_nth_unstable(MAX_METERS / 2).1;
         self.meters.retain(|sender, history| worth(sender, history) >= least_kept);
     }
+}
+
+/// Device types that have one name, as heat at the inlet and at the outlet do, are one meter in
+/// topics and on screen. So they must be one here.
+fn as_it_is_shown(address: Address) -> Sender {
+    let device_type = address.device_type.name().and_then(DeviceType::from_name);
+    Address { device_type: device_type.unwrap_or(address.device_type), ..address }.into()
 }
 
 /// Whether the telegram's alarms mean anything. An empty list is an all-clear only where the
@@ -145,15 +174,26 @@ impl History {
     /// Meters that protect their readings still send alarms in the clear. So any telegram may raise
     /// an alarm, but only one as well protected may change or end it.
     fn offer_alarms(&mut self, telegram: &Telegram, incoming: Incoming) -> Option<HeldBack> {
-        let raises = !self.has_alarm && !telegram.alarms.is_empty();
+        let raises = self.standing_alarms.is_empty() && !telegram.alarms.is_empty();
         if raises && self.alarms.is_some_and(|it| it.protection() > incoming.rank.protection()) {
             self.alarms = None;
         }
         let reason = incoming.displace(&mut self.alarms);
         if reason.is_none() {
-            self.has_alarm = !telegram.alarms.is_empty();
+            self.standing_alarms.clone_from(&telegram.alarms);
         }
         reason
+    }
+
+    /// Says whether any of them is new.
+    fn add_alarms(&mut self, alarms: &[Label]) -> bool {
+        let before = self.standing_alarms.len();
+        for alarm in alarms {
+            if before < MAX_ALARMS && !self.standing_alarms.contains(alarm) {
+                self.standing_alarms.push(alarm.clone());
+            }
+        }
+        self.standing_alarms.len() > before
     }
 
     fn is_news(&mut self, reason: HeldBack) -> bool {

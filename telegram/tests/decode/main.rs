@@ -2,6 +2,7 @@
 
 mod compact;
 mod examples;
+mod forgeries;
 mod frames;
 mod generated;
 mod layers;

@@ -120,3 +120,11 @@ fn history_is_not_taken_for_temperatures() {
         );
     }
 }
+
+#[test]
+fn a_new_techem_meter_is_read_before_its_first_billing_date() {
+    for (billed, total) in [("0000 0000", "2"), ("ffff 0000", "2"), ("9f01 0000", "2")] {
+        let water = techem(0x74, 0x72, (&format!("06 {billed} 4006 1400"), WATER.1));
+        assert_has(&water, &[&format!("total {total} m3")]);
+    }
+}

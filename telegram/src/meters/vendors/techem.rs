@@ -205,9 +205,10 @@ struct Billed {
 
 impl Billed {
     fn read(data: &[u8], count_bytes: Range<usize>) -> Option<Self> {
-        const FIRST_OF_JANUARY_2000: i128 = 0x0021;
+        const YEAR_2000: RangeInclusive<i128> = 0x0021..=0x019F;
         let (date, count) = (full_date(data, 1), number(data, count_bytes)?);
-        let is_new = count == 0 && matches!(number(data, 1..3), Some(0 | FIRST_OF_JANUARY_2000));
+        let is_placeholder = |packed| packed == 0 || YEAR_2000.contains(&packed);
+        let is_new = count == 0 && number(data, 1..3).is_none_or(is_placeholder);
         (date.is_some() || is_new).then_some(Self { date, count })
     }
 
