@@ -165,3 +165,44 @@ fn the_next_route_has_the_offices_columns_and_units_and_no_key() {
         );
     }
 }
+
+#[test]
+fn a_typed_allocator_is_not_subtracted_across_its_reset() {
+    let route = "id,previous,unit,previous_date\n1,850,HCA,2024-12-31\n2,850,HCA,2024-12-31";
+    let typed = "--reading 1=900@2025-12-31 --exchange 2=860:3=0@2025-11-20";
+    let export = walked(route, &[]).export(&format!("a.round {typed} --billing-date 2025-12-31"));
+    assert_eq!(pick(&export, "consumption"), ["900", ""]);
+    let export = walked(route, &[]).export(&format!("a.round {typed}"));
+    assert_eq!(pick(&export, "consumption flags")[1], ",reset exchanged");
+}
+
+#[test]
+fn a_second_exchange_does_not_erase_the_first_unasked() {
+    let office = walked("id,previous\n1,2", &[]);
+    office.export("a.round --exchange 1=30:2=0@2025-03-01");
+    let (_, said) = office.walk("--round a.round --no-radio --exchange 2=10:3=0@2025-09-01", 1);
+    assert!(said.contains("replaces the exchange at 30"), "{said}");
+    assert_eq!(pick(&office.export("a.round"), "consumption"), ["28"]);
+}
+
+#[test]
+fn a_new_meter_without_its_key_leaves_the_round_open() {
+    let office = Office::new();
+    office.write("r.csv", "id,previous\n1,100");
+    office.write("new.txt", "1e4409077856341201077a2a0010055948c36865cde79a22d90f7a6ac456b9");
+    let walk = format!("--route r.csv {} --until-complete --export -", office.record("new"));
+    let (table, _) = office.walk(&format!("{walk} --exchange 1=130:12345678=0@2025-03-01"), 3);
+    assert!(table.contains("until a key fits"), "{table}");
+}
+
+#[test]
+fn the_next_route_is_read_without_the_options_that_this_one_needed() {
+    let office = Office::new();
+    office.write("r.csv", "id;Anfangsstand;Endstand\n1;50;100");
+    let first = "--route r.csv --column previous=Endstand --reading 1=120 --export-next next.csv";
+    office.walk("--route r.csv --column previous=Endstand --no-radio", 0);
+    office.walk(&format!("{first} --no-radio"), 0);
+    office.walk("--route next.csv --no-radio", 0);
+    let (table, _) = office.walk("--route next.csv --no-radio --reading 1=130 --export -", 0);
+    assert_eq!(pick(&rows(&table), "consumption"), ["10"]);
+}

@@ -203,3 +203,16 @@ fn in_any_order_the_newest_genuine_total_is_shown_and_exported() {
     }
     assert!(checked > 40, "{checked}");
 }
+
+#[test]
+fn a_replay_under_another_device_type_changes_no_total() {
+    let heat = "30442e4f887766550104900f002c252a0000005b647e19f58e49a37a0100100710e8cefd56482d84\
+                e632061f320273cdb3";
+    let (office, heat) = (Office::new(), hex::decode(heat).unwrap());
+    let mut water = heat.clone();
+    water[9] = 0x07;
+    office.write("r.csv", "id,key\n55667788,a1b2c3d4e5f60718293a4b5c6d7e8f90");
+    let air = office.record_frames("air", &[heat, water]);
+    let (table, _) = office.walk(&format!("--route r.csv {air} --export -"), 0);
+    assert_eq!(pick(&rows(&table), "status total"), ["ambiguous,"]);
+}

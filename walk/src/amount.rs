@@ -8,14 +8,15 @@ use serde::{Deserialize, Serialize};
 use wmbus_telegram::meters::Reading;
 
 /// Units that people write, each with the unit that meters report and the power of ten between them.
-const UNITS: [(&str, &str, i32); 12] = [
-    ("m3 m³ m^3 cbm", "m3", 0),
-    ("l ltr liter liters litre litres", "m3", -3),
+const UNITS: [(&str, &str, i32); 13] = [
+    ("m3 m³ m^3 cbm kubikmeter", "m3", 0),
+    ("l ltr liter liters litre litres litri litry litros dm3 dm³", "m3", -3),
+    ("hl", "m3", -1),
     ("wh", "kWh", -3),
-    ("kwh", "kWh", 0),
-    ("mwh", "kWh", 3),
+    ("kwh kilowattstunden", "kWh", 0),
+    ("mwh megawattstunden", "kWh", 3),
     ("mj", "MJ", 0),
-    ("gj", "MJ", 3),
+    ("gj gigajoule", "MJ", 3),
     ("mcal", "Mcal", 0),
     ("gcal", "Mcal", 3),
     ("kvarh", "kvarh", 0),

@@ -3,7 +3,7 @@
 use std::sync::{Arc, LazyLock};
 
 use jiff::Timestamp;
-use wmbus_telegram::trust::Sender;
+use wmbus_telegram::trust::{HeldBack, Sender};
 use wmbus_telegram::{DeviceType, MeterId, Protection};
 
 use crate::amount::Amount;
@@ -91,10 +91,16 @@ impl Meter {
         // Anyone can send an id, and a MAC covers neither make nor type. So a total that took the
         // key prevails, and of authenticated ones, which are all this meter's, the newest.
         let totals = rivals.iter().filter(|it| it.result.total.is_some());
-        if let Some(best) = totals.map(|it| it.result.rank).max() {
-            rivals.retain(|it| match best.protection() {
+        if let Some(best) = totals.map(|it| &it.result).max_by_key(|result| result.rank) {
+            // A copy under another type may have another quantity for its total.
+            let is_retyped = |other: &SenderResult| {
+                other.rank.held_back_by(best.rank) == Some(HeldBack::Late)
+                    && other.total.is_some()
+                    && other.total != best.total
+            };
+            rivals.retain(|it| match best.rank.protection() {
                 Protection::None => true,
-                Protection::Authenticated => it.result.rank == best,
+                Protection::Authenticated => it.result.rank == best.rank || is_retyped(&it.result),
                 protection => it.result.rank.protection() >= protection,
             });
         }
@@ -129,6 +135,15 @@ impl Meter {
             None if heard.any(SenderLog::is_certain) => State::Mismatch,
             None => State::NotHeard,
         }
+    }
+
+    /// Whether only a key is wanting to read the meter that an exchange has put in.
+    pub fn new_meter_lacks_key(&self) -> bool {
+        self.typed.exchange.is_some()
+            && self.typed.reading().is_none()
+            && self
+                .source()
+                .is_some_and(|it| matches!(it.result.state, State::NoKey | State::WrongKey))
     }
 
     /// The values by radio that count.
@@ -236,6 +251,9 @@ impl Meter {
             }
             (State::Read, Some((typed, _))) => {
                 format!("read by radio, in place of the typed {typed}")
+            }
+            (State::Manual, _) if self.new_meter_lacks_key() => {
+                "the new meter is heard, but its first reading stands until a key fits it".into()
             }
             (State::Manual, _) => return None,
             _ => self.source()?.result.detail.clone()?,

@@ -1,5 +1,9 @@
 //! The titles of an export, which may come back as the route of a second visit.
 
+use wmbus_telegram::table::{fold, is_among};
+
+use crate::amount::WrittenUnit;
+
 /// The columns that an export starts with. The route's own follow them.
 pub(crate) const COLUMNS: [&str; 22] = [
     "id",
@@ -55,4 +59,25 @@ pub(crate) fn is_closing_column(title: &str, all: &[&str]) -> bool {
     has_them
         && CLOSING_COLUMNS.contains(&title.trim_start_matches(CLOSING_PREFIX))
         && !has_yielded()
+}
+
+/// The folded titles of the columns that an export has only under our own titles. Any other is
+/// carried through even if it is understood, so that a new word takes no column from an export.
+/// This list must not grow.
+const ABSORBED_TITLES: &str = "\
+    address streetaddress adresse anschrift adres indirizzo direccion street strasse ulica rue \
+    building gebaude liegenschaft objekt budynek location standort housenumber houseno house \
+    hausnummer hausnr nrdomu numerdomu nrbudynku flat flatno flatnumber apartment apartmentno \
+    apt wohnung wohnungsnummer wohnungsnr whg we lokal nrlokalu mieszkanie nrmieszkania \
+    appartement unit previous previousreading previousvalue previoustotal prev prevreading \
+    lastreading lastvalue oldreading priorreading vorjahresstand vorjahr vorstand vorwert \
+    alterstand altstand letzterstand alterzahlerstand letzterzahlerstand zahlerstandalt \
+    poprzedniodczyt odczytpoprzedni poprzednistan stanpoprzedni ostatniodczyt ancienindex";
+
+/// Whether a column of addresses, flats or previous readings is also exported as it is.
+pub(crate) fn is_also_carried(title: &str) -> bool {
+    let name = title.split(['(', '[', '（']).next().unwrap_or(title);
+    let words = name.split([' ', '_']).filter(|word| WrittenUnit::parse(word).is_none());
+    let name = fold(&words.collect::<String>());
+    !name.is_empty() && !is_among(&name, ABSORBED_TITLES)
 }

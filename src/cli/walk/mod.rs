@@ -74,6 +74,12 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
         // A check. The same route is also how a round is opened to be looked at and typed in.
         let is_same = route.is_same_period(&stored.route);
         setup.in_memory = !(is_same && (args.is_full_screen() || args.web.address.is_some()));
+        if !is_same {
+            preamble.warn(format_args!(
+                "{} keeps the route that it has; walk with this --route and its options to use this one",
+                path.display()
+            ));
+        }
         setup.merge.extend((setup.in_memory && is_same).then(|| path.clone()));
     }
     let (is_check, verb) =

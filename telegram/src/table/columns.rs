@@ -2,7 +2,7 @@
 
 use super::choices::{ListChoices, Role};
 use super::ids::{self, Candidate, IdColumns, is_typical_id};
-use super::title::{Title, fold, is_among};
+use super::title::{Title, Word, fold, is_among, mentions_a_meter};
 use super::{Remark, Row, Sheet, mostly};
 
 /// How far down a header is looked for.
@@ -193,6 +193,19 @@ impl<'a> MeterList<'a> {
         mostly(self.body, column, test)
     }
 
+    /// Whether a column is titled and filled like one of ids, as `Meter no garden` is.
+    pub fn may_hold_further_ids(&self, column: usize) -> bool {
+        mentions_a_meter(self.title(column))
+            && !self.is_titled(column, |it| {
+                it.is_any(
+                    &[],
+                    &[Word::Reading, Word::Consumption, Word::Date],
+                    &[Word::Meter, Word::Previous, Word::Present, Word::Symbol],
+                )
+            })
+            && self.mostly(column, |cell| cell.len() >= 7 && is_typical_id(cell))
+    }
+
     /// Says which column was taken for the ids, where that was not plain.
     pub fn remark(&self, file: &str) -> Option<Remark> {
         let header = self.header.filter(|_| self.guessed)?;
@@ -202,6 +215,48 @@ impl<'a> MeterList<'a> {
         );
         Some(Remark::new(self.sheet.place(file, header.line), message))
     }
+}
+
+/// Makes one row of a header in two lines, such as `Vorjahr` over `Verbrauch` and `Stand`.
+pub(super) fn join_header_lines(rows: &mut Vec<Row>) {
+    let continues = |pair: &[Row]| {
+        let (upper, lower) = (&pair[0], &pair[1]);
+        let own = || {
+            let cells = (0..lower.cells.len()).filter(|&it| lower.cell(it) != upper.cell(it));
+            cells.map(|column| lower.cell(column)).filter(|cell| !cell.is_empty())
+        };
+        let is_subtitle = |cell: &str| {
+            let title = Title::new(cell);
+            title.is_understood() && title.year.is_none() && !is_typical_id(cell)
+        };
+        let tells_columns_apart = |cell: &str| {
+            let words =
+                [Word::Reading, Word::Consumption, Word::Previous, Word::Present, Word::Date];
+            Title::new(cell).is_any(&[], &words, &[Word::Symbol])
+        };
+        let is_merged_down = (0..lower.cells.len())
+            .any(|it| !lower.cell(it).is_empty() && lower.cell(it) == upper.cell(it));
+        own().next().is_some()
+            && own().all(is_subtitle)
+            && (is_merged_down || own().any(tells_columns_apart))
+            && ids::names_ids(upper)
+            && (is_merged_down || !ids::names_ids(lower))
+    };
+    let Some(index) = rows.windows(2).take(MAX_TITLE_ROWS).position(continues) else { return };
+    let lower = rows.remove(index + 1);
+    let upper = &mut rows[index];
+    let mut group = String::new();
+    let joined = (0..upper.cells.len().max(lower.cells.len())).map(|column| {
+        // A CSV file has the title of merged cells only in the first of them.
+        if !upper.cell(column).is_empty() || lower.cell(column).is_empty() {
+            group = upper.cell(column).to_owned();
+        }
+        match lower.cell(column) {
+            own if own == group => group.clone(),
+            own => format!("{group} {own}").trim().to_owned(),
+        }
+    });
+    upper.cells = joined.collect();
 }
 
 fn width(rows: &[Row]) -> usize {

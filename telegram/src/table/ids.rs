@@ -72,6 +72,11 @@ pub(super) fn titles(header: &Row) -> Vec<Title> {
     Title::of_header(&header.cells, |title| IdTitle::of(title, || false).is_some())
 }
 
+/// Whether a row has a title that may mean the ids.
+pub(super) fn names_ids(row: &Row) -> bool {
+    titles(row).iter().any(|title| IdTitle::of(title, || false).is_some())
+}
+
 /// A column whose title may mean the ids. The least is the likeliest.
 // The order of the fields is the order of preference.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -176,8 +181,20 @@ impl IdColumns {
 /// The meters of a row, from left to right, given the candidates in their order.
 pub(super) fn meters(candidates: &[Candidate], header: &Row, titles: &[Title]) -> Vec<IdColumns> {
     let sound = candidates.iter().filter(|it| it.holds_ids());
-    let (radios, others): (Vec<&Candidate>, Vec<_>) =
-        sound.clone().partition(|it| it.title == IdTitle::Radio);
+    // The hot water meters beside sound cold ones are meters too, whatever their numbers are like.
+    let mark = |it: &Candidate| Distinction::of(&titles[it.column]);
+    let is_sibling = |it: &&Candidate| {
+        let is_alike =
+            |other: &Candidate| other.title == it.title && mark(other) != Distinction::default();
+        !it.holds_ids()
+            && !it.counts_rows
+            && mark(it) != Distinction::default()
+            && sound.clone().any(is_alike)
+    };
+    let (radios, others): (Vec<&Candidate>, Vec<_>) = sound
+        .clone()
+        .chain(candidates.iter().filter(is_sibling))
+        .partition(|it| it.title == IdTitle::Radio);
     let mut meters = distinct_meters(&others, header, titles);
     if meters.len() > 1 {
         let radios: Vec<usize> = radios.iter().map(|it| it.column).collect();

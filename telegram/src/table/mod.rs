@@ -213,6 +213,7 @@ pub fn parse(bytes: &[u8]) -> Result<Vec<Sheet>, TableError> {
     };
     let mut budget = Budget::default();
     sheets.iter_mut().try_for_each(|sheet| delimited::split_single_column(sheet, &mut budget))?;
+    sheets.iter_mut().for_each(|sheet| columns::join_header_lines(&mut sheet.rows));
     sheets.retain(|sheet| sheet.is_hidden || !sheet.rows.is_empty());
     if sheets.iter().all(|sheet| sheet.is_hidden) { Err(TableError::Empty) } else { Ok(sheets) }
 }

@@ -194,6 +194,7 @@ impl Title {
     /// The titles of a header. Where an id title recurs with unknown words after it, as in
     /// "Meter no kitchen" and "Meter no (bath)", those words tell meters apart as ordinals do.
     pub(super) fn of_header(header: &[String], is_id: impl Fn(&Self) -> bool) -> Vec<Self> {
+        let header = with_polish_hot_water(header);
         let parts: Vec<_> = header.iter().map(|title| split_off_unknown_end(title)).collect();
         let of_ids = || parts.iter().flatten().filter(|(known, _)| is_id(known));
         let has_sibling = |(known, end): &&(Self, String)| {
@@ -223,12 +224,36 @@ impl Title {
         alternatives.iter().any(|one| self.is(&[needed, &[*one]].concat(), &allowed))
     }
 
+    /// Whether it is made of known words alone.
+    pub(super) fn is_understood(&self) -> bool {
+        !self.readings.is_empty()
+    }
+
     /// The medium that it names, however it is split.
     pub fn medium(&self) -> Option<Medium> {
         let mut media = self.readings.iter().map(|words| Medium::of(*words));
         let first = media.next()??;
         media.all(|other| other == Some(first)).then_some(first)
     }
+}
+
+/// "CW" is cold water in English, and hot water beside the Polish "ZW".
+fn with_polish_hot_water(header: &[String]) -> Vec<String> {
+    let is_gap = |letter: char| !letter.is_alphanumeric();
+    let is = |word: &str, meant: &str| word.trim_end_matches(is_gap).eq_ignore_ascii_case(meant);
+    let is_polish = header.iter().flat_map(|title| title.split(is_gap)).any(|word| is(word, "zw"));
+    let spell_out = |word: &str| match is_polish && is(word, "cw") {
+        true => format!("cwu{}", &word[2..]),
+        false => word.to_owned(),
+    };
+    header.iter().map(|title| title.split_inclusive(is_gap).map(spell_out).collect()).collect()
+}
+
+/// Whether any word of a title, which need not be understood as a whole, is about a meter.
+pub(super) fn mentions_a_meter(title: &str) -> bool {
+    let is_about_one = |words: &Words| words & (MEDIA | set_of(&[Word::Meter, Word::Radio])) != 0;
+    let words = title.split(|letter: char| !letter.is_alphabetic()).take(MAX_READINGS);
+    words.flat_map(split_into_words).any(|words| is_about_one(&words))
 }
 
 /// A title without its remark or last word, if that is unknown, and that end folded.

@@ -95,3 +95,16 @@ pub(super) fn span(from: &Mark, to: &Mark, reading: &SenderResult) -> Option<Res
         counted(up_to_end.saturating_sub(start))
     }
 }
+
+/// [`span`] for an allocator that was only typed in, and so has not told its billing date.
+/// `is_stored` says that `to` is what its display gives for such a date.
+pub(super) fn typed_span(from: &Mark, to: &Mark, is_stored: bool) -> Option<Result<Span, Gap>> {
+    let end = to.date?;
+    let is_last_years = |start| is_same_turn(start, end.saturating_sub(1.year()));
+    if is_stored && from.date.is_none_or(is_last_years) {
+        return Some(Ok(Span { used: to.amount.value, crosses_reset: true }));
+    }
+    let reason = "the allocator was typed in, and may have been reset since the previous reading";
+    let crosses_new_year = from.date?.year() < end.year() && !from.amount.value.is_zero();
+    crosses_new_year.then_some(Err(Gap { flag: Flag::Reset, reason: Some(reason) }))
+}

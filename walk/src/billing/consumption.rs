@@ -2,6 +2,7 @@
 
 use jiff::civil::Date;
 use rust_decimal::Decimal;
+use wmbus_telegram::table::Medium;
 
 use super::{Flag, allocator};
 use crate::amount::Amount;
@@ -109,7 +110,13 @@ impl Bill {
                 "the previous reading could be decimals or thousands; --decimal-mark settles it";
             return self.take(Err(Gap { flag: Flag::DoubtfulPrevious, reason: Some(reason) }));
         }
-        let used = self.take(span(previous, end, reading))?;
+        let is_allocator = allocator::is_in_units(&end.amount)
+            || meter.stop.details.expected.medium == Some(Medium::Allocator);
+        let is_stored = meter.typed.dated.as_ref().is_some_and(|it| Some(it.date) == end.date);
+        let typed = allocator::typed_span(previous, end, is_stored).filter(|_| {
+            is_allocator && reading.is_none() && previous.amount.is_comparable(&end.amount)
+        });
+        let used = self.take(typed.unwrap_or_else(|| span(previous, end, reading)))?;
         match &meter.stop.details.carried_over {
             Some(carried) if !carried.is_comparable(&end.amount) => self.take(Err(UNIT_DIFFERS)),
             Some(carried) => sum(used, carried.value),

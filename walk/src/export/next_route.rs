@@ -7,12 +7,14 @@ use super::table::{Cell, Table};
 use crate::amount::{Amount, WrittenUnit};
 use crate::billing::Bill;
 use crate::meter::Meter;
-use crate::route::{Columns, OfficeColumn, is_unit_title};
+use crate::route::{Columns, OfficeColumn, is_previous_title, is_unit_title, unit_in};
 
 pub(super) fn table(snapshot: &Snapshot) -> Table<'_> {
     let meters = snapshot.meters.iter().filter(|meter| meter.on_route || snapshot.is_survey);
     let bill = |meter: &Meter| Bill::of(meter, snapshot.billing_date);
-    let mut columns = office_columns(&snapshot.columns);
+    let mut columns = office_columns(&snapshot.columns, meters.clone().map(|it| &**it));
+    let all_have_units = meters.clone().all(|it| !it.stop.details.written_unit.is_empty());
+    retitle_previous(&mut columns, all_have_units);
     let is_placed = meters.clone().any(|meter| meter.heard_at().is_some());
     for (role, title, is_needed) in [
         (Role::Address, "address", meters.clone().any(|it| !it.stop.address.is_empty())),
@@ -47,7 +49,10 @@ pub(super) fn table(snapshot: &Snapshot) -> Table<'_> {
 }
 
 /// A survey and a round of format version 1 do not know the office's own titles.
-fn office_columns(columns: &Columns) -> Vec<OfficeColumn> {
+fn office_columns<'a>(
+    columns: &Columns,
+    meters: impl Iterator<Item = &'a Meter> + Clone,
+) -> Vec<OfficeColumn> {
     let mut office = columns.office.clone();
     if office.is_empty() {
         let own =
@@ -56,11 +61,27 @@ fn office_columns(columns: &Columns) -> Vec<OfficeColumn> {
     }
     for (place, title) in columns.carried.iter().enumerate() {
         if !office.iter().any(|column| column.carried == Some(place)) {
-            let role = is_unit_title(&Title::new(title)).then_some(Role::Unit);
+            // "Einheit" may as well stand over flats.
+            let mut cells = meters.clone().filter_map(|meter| meter.stop.cells.get(place));
+            let is_unit = is_unit_title(&Title::new(title))
+                && cells.any(|cell| WrittenUnit::parse(cell).is_some());
+            let role = is_unit.then_some(Role::Unit);
             office.push(OfficeColumn { title: title.clone(), role, carried: Some(place) });
         }
     }
     office
+}
+
+/// The office's title stays only if the next period is sure to read it rightly without options.
+fn retitle_previous(columns: &mut [OfficeColumn], all_have_units: bool) {
+    let says_previous = |column: &OfficeColumn| is_previous_title(&Title::new(&column.title));
+    let is_alone = columns.iter().filter(|column| says_previous(column)).count() == 1;
+    for column in columns.iter_mut().filter(|column| column.role == Some(Role::Previous)) {
+        let is_unit_right = all_have_units || unit_in(&column.title).is_none();
+        if !(is_alone && says_previous(column) && is_unit_right) {
+            column.title = Role::Previous.to_string();
+        }
+    }
 }
 
 struct NextRow<'a> {

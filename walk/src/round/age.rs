@@ -121,7 +121,9 @@ impl Round {
     }
 
     pub(super) fn is_settled(&self, meter: &Meter) -> bool {
-        meter.state().is_done() && !self.ages.freshness().is_old(meter)
+        meter.state().is_done()
+            && !meter.new_meter_lacks_key()
+            && !self.ages.freshness().is_old(meter)
     }
 
     pub(super) fn find_newest_reading(&mut self) {

@@ -236,6 +236,12 @@ impl Round {
             _ => return None,
         };
         if let Entry::Exchange(Some(exchange)) = entry {
+            if let Some(first) = meter.typed.exchange().filter(|it| it.new_id != exchange.new_id) {
+                return Some(format!(
+                    "This replaces the exchange at {} for {}, as a round holds one exchange for each meter.",
+                    first.final_reading, first.new_id
+                ));
+            }
             let heard = meter.listed_reading().and_then(|reading| reading.total.as_ref());
             // A display may show fewer decimals than the radio sends.
             let is_above = |it: &&Amount| it.is_comparable(typed) && it.value.trunc() > typed.value;

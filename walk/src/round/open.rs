@@ -13,9 +13,10 @@ use wmbus_telegram::keys::Redactor;
 use super::Round;
 use super::age::Ages;
 use super::receive::BesideRoute;
+use crate::amount::Amount;
 use crate::entry::{FiledEntry, Typed};
 use crate::ledger::Ledger;
-use crate::route::Route;
+use crate::route::{Route, Stop};
 use crate::store::{Result, Setting, Store};
 use crate::wording::{count, few};
 
@@ -78,6 +79,7 @@ impl Round {
 
         // Entries come first, as exchanges decide whose frames are wanted. None is ever dropped.
         for other in &others {
+            remarks.extend(describe_rival_entries(store.entries()?, other.entries()?));
             other.entries()?.iter().try_for_each(|entry| store.add_entry(entry))?;
         }
         let unplaced = enter_all(&mut ledger, store.entries()?);
@@ -147,7 +149,11 @@ fn settle_route(
         }
         None => {
             let listed = route.stops.len();
-            others.iter().try_for_each(|other| other.route().map(|more| route.extend(more)))?;
+            for other in others {
+                let more = other.route()?;
+                remarks.extend(describe_disagreement(&route, &more));
+                route.extend(more);
+            }
             route.stops.len() > listed
         }
     };
@@ -157,9 +163,35 @@ fn settle_route(
     Ok(route)
 }
 
+fn previous_readings(route: &Route) -> HashMap<&String, &Option<Amount>> {
+    route.stops.iter().map(|stop| (&stop.key, &stop.previous)).collect()
+}
+
+fn describe_disagreement(first: &Route, merged: &Route) -> Option<String> {
+    let previous = previous_readings(merged);
+    let differs = |stop: &&Stop| previous.get(&stop.key).is_some_and(|it| **it != stop.previous);
+    let listed = few(first.stops.iter().filter(differs).map(|stop| stop.key.clone()));
+    (!listed.is_empty()).then(|| {
+        format!("the merged rounds differ in the previous readings of {listed}; the first round's are used, and --route overrules them")
+    })
+}
+
+/// Names the meters for which two rounds hold different typed readings.
+fn describe_rival_entries(own: Vec<FiledEntry>, merged: Vec<FiledEntry>) -> Option<String> {
+    let (own, merged) = (by_meter(own), by_meter(merged));
+    let value = |typed: &Typed| typed.reading().map(|(amount, _)| amount.clone());
+    let rivals = own.iter().filter_map(|(key, typed)| {
+        let (one, other) = (value(typed)?, value(merged.get(key)?)?);
+        (one != other).then(|| format!("{key} ({one} and {other})"))
+    });
+    let listed = few(rivals);
+    (!listed.is_empty()).then(|| {
+        format!("typed differently in the merged rounds, of which the later counts: {listed}")
+    })
+}
+
 fn describe_replacement(old: &Route, new: &Route) -> Option<String> {
-    let previous: HashMap<_, _> =
-        new.stops.iter().map(|stop| (&stop.key, &stop.previous)).collect();
+    let previous = previous_readings(new);
     let dropped = old.stops.iter().filter(|stop| !previous.contains_key(&stop.key)).count();
     let moved = old.stops.iter().filter(|stop| {
         stop.previous.is_some() && previous.get(&stop.key).is_some_and(|new| **new != stop.previous)
@@ -180,11 +212,16 @@ fn enter_all(ledger: &mut Ledger, entries: Vec<FiledEntry>) -> Vec<FiledEntry> {
     entries.into_iter().filter_map(|entry| ledger.enter(entry)).collect()
 }
 
-fn describe_unplaced(entries: Vec<FiledEntry>) -> Option<String> {
+fn by_meter(entries: Vec<FiledEntry>) -> BTreeMap<String, Typed> {
     let mut meters: BTreeMap<String, Typed> = BTreeMap::new();
     for FiledEntry { meter, time, entry } in entries {
         meters.entry(meter).or_default().apply(entry, time);
     }
+    meters
+}
+
+fn describe_unplaced(entries: Vec<FiledEntry>) -> Option<String> {
+    let meters = by_meter(entries);
     let described = meters.iter().map(|(meter, typed)| (meter, typed.describe()));
     let listed =
         few(described.filter(|it| !it.1.is_empty()).map(|(key, it)| format!("{key} ({it})")));

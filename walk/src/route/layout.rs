@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use wmbus_telegram::keys::files::list::KeyColumns;
 use wmbus_telegram::table::{Medium, MeterList, Role, Row, Title, Word, fold, is_among};
 
-use super::previous::unit_in;
+use super::previous::{date_in, unit_in};
 use crate::amount::{Amount, WrittenUnit};
 use crate::dates::parse_date;
 use crate::titles::{self, CARRIED_PREFIX, COLUMNS};
@@ -83,9 +83,19 @@ impl Layout {
                 },
             };
             layout.add(list, role, sources);
-            if role == Role::Previous {
+            if role == Role::Previous && !is_export {
+                // Such as the closing readings of a list that also has the opening ones.
+                let holds_readings = |column: &usize| {
+                    chosen.is_none()
+                        && !likely.contains(column)
+                        && list.is_titled(*column, |it| {
+                            it.is(&[Word::Reading], &[Word::Meter, Word::Symbol])
+                        })
+                        && list.mostly(*column, |cell| Amount::parse(cell, '.', None).is_some())
+                };
+                let rivals = likely.iter().chain(free.iter().filter(|it| holds_readings(it)));
                 layout.rivals_of_previous =
-                    likely.into_iter().filter(|it| !layout.uses(*it)).collect();
+                    rivals.copied().filter(|it| !layout.uses(*it)).collect();
             }
         }
         // The titles say what each meter of a row measures, which a list of one meter a row cannot.
@@ -112,9 +122,10 @@ impl Layout {
         let Some(&first) = sources.iter().flatten().next() else { return };
         let is_one_column = sources.iter().all(|source| *source == Some(first));
         let is_carried = match role {
-            Role::Id | Role::Address | Role::House | Role::Previous => false,
-            Role::HeardLatitude | Role::HeardLongitude => false,
-            Role::Flat => list.is_titled(first, |title| title.is(&[Word::Floor], &[Word::Number])),
+            Role::Id | Role::HeardLatitude | Role::HeardLongitude => false,
+            Role::Address | Role::House | Role::Flat | Role::Previous => {
+                is_one_column && titles::is_also_carried(list.title(first))
+            }
             Role::Unit => !(self.is_export && list.title(first) == "unit"),
             _ => true,
         };
@@ -152,7 +163,7 @@ impl Layout {
         let rank = |&column: &usize| {
             let title = list.meaning(column)?;
             let rank = self.likelihoods(list, role, column, title).iter().position(|&fits| fits)?;
-            Some((rank, Reverse(title.year), column))
+            Some((rank, Reverse((title.year, date_in(list.title(column)))), column))
         };
         let mut ranked: Vec<_> = free.iter().filter_map(rank).collect();
         ranked.sort_unstable();
@@ -202,12 +213,13 @@ impl Layout {
                 title.is(&[Building], &[]),
             ],
             Role::House => match self.source(Role::Address, 0) {
-                Some(street) => vec![
+                // An export's address has its house number in it.
+                Some(street) if !self.is_export => vec![
                     title.is(&[House], &[Number]),
                     title.is(&[Street, Number], &[]),
                     title.is(&[Number], &[]) && column == street + 1,
                 ],
-                None => Vec::new(),
+                _ => Vec::new(),
             },
             Role::Flat => vec![
                 title.is(&[Flat], &[Number, Floor, House]) && !is_unit_title(title),
@@ -226,6 +238,11 @@ impl Layout {
             Role::Id | Role::Serial | Role::Key | Role::Name => Vec::new(),
         }
     }
+}
+
+/// Whether a title says "previous reading" whatever the year, and whatever its cells hold.
+pub(crate) fn is_previous_title(title: &Title) -> bool {
+    title.is(&[Word::Previous], &[Word::Reading, Word::Meter, Word::Symbol]) && title.year.is_none()
 }
 
 pub(crate) fn is_unit_title(title: &Title) -> bool {

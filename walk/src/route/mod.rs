@@ -17,7 +17,8 @@ use wmbus_telegram::table::{ListChoices, MAX_FILE_BYTES, Role};
 use wmbus_telegram::{KeyStore, Remark, text};
 
 pub(crate) use expected::has_register;
-pub(crate) use layout::is_unit_title;
+pub(crate) use layout::{is_previous_title, is_unit_title};
+pub(crate) use previous::unit_in;
 pub(crate) use stop::{Stop, is_default, place};
 
 /// A route file that gave no meters.

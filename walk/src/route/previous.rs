@@ -42,7 +42,7 @@ impl<'a> PreviousColumn<'a> {
             unit_column: layout.source(Role::Unit, meter),
             unit_in_title: unit_in(title).or_else(|| unit_in(row_of_units(list)?.cell(column))),
             date_column: layout.source(Role::PreviousDate, meter),
-            date_in_title: title.split([' ', '_', '(', ')', '[', ']']).find_map(parse_date),
+            date_in_title: date_in(title),
             decimal_mark: certain.or(doubtful.map(|(mark, _)| mark)).unwrap_or('.'),
             is_mark_certain: certain.is_some() || doubtful.is_none(),
             doubtful_line: doubtful
@@ -86,7 +86,15 @@ pub(super) fn row_of_units<'a>(list: &MeterList<'a>) -> Option<&'a Row> {
 }
 
 /// The unit in a title such as `previous_m3` or `Last reading (MWh) 2025`.
-pub(super) fn unit_in(title: &str) -> Option<&str> {
-    let mut words = title.split([' ', '_', ',', '/', '(', ')', '[', ']', '（', '）']);
-    words.find(|word| WrittenUnit::parse(word).is_some())
+pub(crate) fn unit_in(title: &str) -> Option<&str> {
+    words_of(title).find(|word| WrittenUnit::parse(word).is_some())
+}
+
+/// The date in a title such as `Stand 31.12.2025`.
+pub(super) fn date_in(title: &str) -> Option<Date> {
+    title.split(|it: char| it.is_whitespace() || "_()[]".contains(it)).find_map(parse_date)
+}
+
+fn words_of(title: &str) -> impl Iterator<Item = &str> {
+    title.split(|letter: char| !letter.is_alphanumeric() && letter != '^')
 }

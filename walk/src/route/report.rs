@@ -6,6 +6,7 @@ use wmbus_telegram::Remark;
 use wmbus_telegram::table::{Medium, MeterList, Role, Sheet};
 
 use super::expected::make_codes;
+use super::layout::is_unit_title;
 use super::previous::PreviousColumn;
 use super::reader::Understood;
 use super::stop::Stop;
@@ -42,6 +43,22 @@ pub(super) fn doubts(file: &str, understood: &Understood) -> Vec<Remark> {
         let doubt = "could be previous readings, but is not used; --column previous=TITLE chooses";
         doubts.push((header_line, format!("{} {doubt}", column_name(list, rival))));
     }
+    let has_no_unit = |it: &PreviousColumn| it.unit_column.is_none() && it.unit_in_title.is_none();
+    let lacks_unit = previous.iter().flatten().any(has_no_unit);
+    for column in layout.columns.iter().filter(|it| it.role.is_none()).flat_map(|it| it.sources[0])
+    {
+        let doubt = if list.may_hold_further_ids(column) {
+            "could be meter ids, but is not used; --column id=TITLE names each column of ids"
+        } else if lacks_unit
+            && list.is_titled(column, is_unit_title)
+            && list.mostly(column, is_word)
+        {
+            "names no unit that is known, so previous readings are not converted"
+        } else {
+            continue;
+        };
+        doubts.push((header_line, format!("{} {doubt}", column_name(list, column))));
+    }
     for written in previous.iter().flatten() {
         doubts.extend(written.doubtful_line.map(|line| {
             (line, format!(
@@ -69,6 +86,11 @@ pub(super) fn doubts(file: &str, understood: &Understood) -> Vec<Remark> {
     }
     let remark = |(line, doubt)| Remark::new(list.sheet.place(file, line), doubt);
     list.remark(file).into_iter().chain(doubts.into_iter().map(remark)).collect()
+}
+
+/// Unlike a flat such as `WE 3`, which stands under the same titles as units do.
+fn is_word(cell: &str) -> bool {
+    cell.len() > 2 && cell.chars().all(char::is_alphabetic)
 }
 
 /// A heading for the list that gave `stops`, and a line for each role.

@@ -175,5 +175,53 @@ fn a_row_of_units_applies_and_like_a_rule_is_no_meter() {
 fn a_house_number_joins_its_street_and_the_number_of_a_property_does_not() {
     let (route, ..) = parse("id;Street number;Street;Objekt-Nr.;Service\n1;4;Elm;70;full\n");
     assert_eq!(route.stops[0].address, "Elm 4");
-    assert_eq!(route.columns.carried, ["Objekt-Nr.", "Service"]);
+    assert_eq!(route.columns.carried, ["Street number", "Objekt-Nr.", "Service"]);
+}
+
+#[test]
+fn a_previous_reading_is_found_under_titles_as_offices_lay_them_out() {
+    for (list, expected) in [
+        ("id;\"Vorjahresstand\nMWh\"\n1;21,6", "21600 kWh"),
+        ("id;Vorjahresstand-MWh\n1;21,6", "21600 kWh"),
+        ("id;Vorjahresstand;Einheit\n1;21,6;Megawattstunden", "21600 kWh"),
+        ("Matricola;Lettura precedente (litri)\n1;100", "0.1 m3"),
+        ("id;Stand 30.06.2025;Stand 31.12.2025\n1;50,5;100,5", "100.5"),
+        ("Zählernummer;Vorjahr;\n;Verbrauch;Stand\n1;20,5;100,5", "100.5"),
+        ("Zählernummer;Vorjahresstand\nZählernummer;MWh\n1;21,6", "21600 kWh"),
+        ("Mätarnummer;Föreg. mätarställning\n1;7", "7"),
+    ] {
+        let (route, ..) = parse(list);
+        assert_eq!((route.stops.len(), previous(&route)), (1, vec![expected.into()]), "{list}");
+    }
+}
+
+#[test]
+fn a_column_that_may_have_been_meant_is_named() {
+    for (list, said) in [
+        ("id;Anfangsstand;Endstand\n1;50;100", "\"Endstand\" could be previous readings"),
+        ("id;Zählernummer Garten\n12345678;04711111", "Garten\" could be meter ids"),
+        ("id;previous;Einheit\n1;5;Therms", "\"Einheit\" names no unit"),
+    ] {
+        let (_, problems, _) = parse(list);
+        assert!(matches!(&problems[..], [only] if only.contains(said)), "{list}: {problems:?}");
+    }
+    assert_eq!(parse("id;Kundennummer\n12345678;04711111").1, [""; 0]);
+}
+
+#[test]
+fn no_meter_of_a_row_is_lost() {
+    for list in [
+        "Zählernummer KW;Zählernummer WW;Stand alt KW;Stand alt WW\n12345678;ohne Funk;100;600",
+        "Zählernummer KW;Zählernummer WW;Stand alt KW;Stand alt WW\n12345678;4711;100;600",
+        "Nr wodomierza ZW;Nr wodomierza CW;Stan poprz. ZW;Stan poprz. CW\n12345678;04711111;100;600",
+    ] {
+        assert_eq!(previous(&parse(list).0), ["100", "600"], "{list}");
+    }
+}
+
+#[test]
+fn a_title_that_a_later_word_explains_stays_in_the_export() {
+    let (route, ..) = parse("id,Straße,Nr,Lejlighed,Sidste aflæsning\n1,Elmvej,4,2,100");
+    assert_eq!(route.columns.carried, ["Nr", "Lejlighed", "Sidste aflæsning"]);
+    assert_eq!((&*route.stops[0].address, previous(&route)), ("Elmvej 4", vec!["100".into()]));
 }
