@@ -7,10 +7,10 @@ use num_complex::Complex32;
 use crate::burst::baseband::{Baseband, Buffers, Filters, Input};
 use crate::demod::bench::demodulator_stages;
 use crate::filter::Polyphase;
-use crate::kernels::{self, Lanes, reference};
+use crate::history::History;
+use crate::kernels::{self, Lanes, Tap, reference};
 use crate::scan::{Scan, Scanner};
 use crate::synth::{Air, Transmitter, gaussian};
-use crate::tape::History;
 use crate::{Config, Mode, SampleFormat, impulse, site};
 
 /// Measures a piece of work, given its name and the number of samples it covers.
@@ -29,6 +29,8 @@ pub fn kernels(measure: &mut Measure) {
     let (channel, interpolator) = (Polyphase::new(0.125, 12, 58.0), Polyphase::new(0.5, 8, 35.0));
     let (mut out, mut power, mut sums) = (noise[..LENGTH].to_vec(), turns.clone(), lanes.clone());
     let (ones, some) = (vec![1.0; 2 * LENGTH], &noise[..LENGTH]);
+    let taps: Vec<_> = (0..16).map(|chip| Tap { offset: 4 * chip, weight: turns[chip] }).collect();
+    let mut scratch = Vec::new();
 
     macro_rules! both {
         ($name:literal, $count:expr, $kernel:ident($($argument:expr),*)) => {
@@ -39,25 +41,34 @@ pub fn kernels(measure: &mut Measure) {
     both!("convert", LENGTH, convert(SampleFormat::Cu8, &bytes, noise[0], &mut out));
     both!("block_energies", LENGTH, block_energies(some, &mut power));
     both!("taper", LENGTH, taper(&mut out, &ones));
-    both!("add_power", LENGTH, add_power(some, &mut power));
+    both!("sum_powers", LENGTH, sum_powers(some, 0.0, &mut power[..64]));
     both!("power_and_peak", LENGTH, power_and_peak(some, &mut power));
     both!("dot", LENGTH, dot(some, &noise));
     both!("rotate", LENGTH, rotate(&mut out, 0.1, 0.2));
     both!("channel_filter", LENGTH, resample(&channel, &noise, 30.0, 4.01, &mut out));
     both!("channel_filter_whole_step", LENGTH, resample(&channel, &noise, 30.0, 4.0, &mut out));
     both!("interpolate", LENGTH, resample(&interpolator, &noise, 30.0, 1.01, &mut out));
+    both!("interpolate_far_from_1", LENGTH, resample(&interpolator, &noise, 30.0, 1.1, &mut out));
     both!("phasors", LENGTH, phasors(&turns, &mut out));
     both!("lane_phasors", 16 * 24, lane_phasors(rows, 0.9, &mut sums));
-    both!("correlate", 24, correlate(&noise[..24], &lanes, &mut sums[..6]));
+    both!(
+        "likeliest_word",
+        24,
+        likeliest_word(&noise[..24], &lanes, (noise[0], 0.5), &mut sums[..6])
+    );
+    both!("discriminate", LENGTH, discriminate(&noise, (4, 1.0), &mut scratch, &mut power));
+    both!("match_pattern", 256, match_pattern(&turns, &taps, [true; 2], &mut power[..256]));
+    both!("phases", LENGTH, phases(some, &mut power));
+    both!("power_moments", LENGTH, power_moments(some));
     both!("magnitudes", 16, magnitudes(noise[0], 0.5, &lanes[0], noise[1], &lanes[1]));
     both!("winner", 16, winner(&rows[0]));
 }
 
-/// Each stage on one weak T1 frame of 63 bytes in 40 ms of air at 1.6 MS/s.
+/// Each stage on one T1 frame at 10 dB of 63 bytes in 40 ms of air at 1.6 MS/s.
 pub fn stages(measure: &mut Measure) {
     let config = Config::new(1.6e6, 868.625e6, SampleFormat::Cu8);
     let mut air = Air::new(config.sample_rate_hz, config.center_hz, 1);
-    let transmitter = Transmitter { level_db: 8.0, ..Transmitter::new(Mode::T1) };
+    let transmitter = Transmitter { level_db: 10.0, ..Transmitter::new(Mode::T1) };
     air.transmit(0.02, &[0x5A; 63], &transmitter).expect("the frame is legal");
     let bytes = air.render(0.04, config.sample_format);
     let sites = site::sites(&config.channels().expect("the band has channels"), config.center_hz);
@@ -72,14 +83,14 @@ pub fn stages(measure: &mut Measure) {
 
     let (filters, mut buffers) = (Filters::wide(config.sample_rate_hz), Buffers::default());
     let covered = (burst.samples.end - burst.samples.start) as usize;
-    History::new(config.sample_format).with(&bytes, |tape| {
-        let input = Input { tape, is_complete: true };
+    History::new(config.sample_format).with(&bytes, |stream| {
+        let input = Input { stream, is_complete: true };
         measure("channel", covered, &mut || {
             _ = Baseband::new(&filters, input, &mut buffers, &burst, sites[0].offset_hz)
                 .span(0..covered / 4);
         });
         let mut baseband = Baseband::new(&filters, input, &mut buffers, &burst, sites[0].offset_hz);
-        demodulator_stages(&sites[0].tenants[0], &mut baseband, &mut |name, work| {
+        demodulator_stages(&sites[0].channels[0], &mut baseband, &mut |name, work| {
             measure(name, covered, work)
         });
         0

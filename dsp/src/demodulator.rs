@@ -1,13 +1,13 @@
 //! The second half of the receiver: decodes bursts, side by side, as their samples arrive.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
-use crate::burst::baseband::{Input, Starved};
+use crate::burst::baseband::{Input, NeedsSamples};
 use crate::burst::{BurstDecoder, Setup};
 use crate::event::Event;
+use crate::history::History;
 use crate::order::Order;
 use crate::scan::{Burst, Scan};
-use crate::tape::History;
 
 /// Lends a [`Demodulator`] threads, as this crate starts none.
 pub trait Workers {
@@ -18,7 +18,7 @@ pub trait Workers {
 /// Turns a [`Scanner`](crate::Scanner)'s findings into frames. See
 /// [`Receiver::split`](crate::Receiver::split).
 pub struct Demodulator {
-    setup: Setup,
+    setup: Arc<Setup>,
     history: History,
     tasks: Vec<Task>,
     /// As many as were ever at work at once.
@@ -37,7 +37,7 @@ struct Task {
 }
 
 impl Demodulator {
-    pub(crate) fn new(setup: Setup) -> Self {
+    pub(crate) fn new(setup: Arc<Setup>) -> Self {
         Self {
             history: History::new(setup.config.sample_format),
             order: Order::new(setup.config.sample_rate_hz),
@@ -46,6 +46,12 @@ impl Demodulator {
             idle_decoders: Mutex::default(),
             spare_lists: Vec::new(),
         }
+    }
+
+    /// Whether it has no burst to decode and no event to let out. Until a [`Scan`] is not empty, `push`
+    /// then does next to no work and gives no event.
+    pub fn is_idle(&self) -> bool {
+        self.tasks.is_empty() && self.order.is_empty()
     }
 
     /// Takes the next bytes of the stream with the scanner's findings in them, and appends the events
@@ -58,15 +64,15 @@ impl Demodulator {
         events: &mut Vec<Event>,
     ) {
         let Self { setup, idle_decoders, history, tasks, spare_lists, order } = self;
-        let idle_decoders = &*idle_decoders;
+        let (setup, idle_decoders) = (&**setup, &*idle_decoders);
         tasks.extend(scan.bursts.iter().map(|burst| Task {
             burst: burst.clone(),
             waits_for: Some(burst.samples.end),
             events: spare_lists.pop().unwrap_or_default(),
         }));
-        history.with(bytes, |tape| {
-            let input = Input { tape, is_complete: scan.resumes_at.is_some() };
-            let is_ready = |task: &Task| input.is_complete || task.waits_for <= Some(tape.end());
+        history.with(bytes, |stream| {
+            let input = Input { stream, is_complete: scan.resumes_at.is_some() };
+            let is_ready = |task: &Task| input.is_complete || task.waits_for <= Some(stream.end());
             // The longest go first, so that the workers finish together.
             tasks.sort_unstable_by_key(|task| {
                 (!is_ready(task), task.burst.samples.start.wrapping_sub(task.burst.samples.end))
@@ -77,7 +83,7 @@ impl Demodulator {
                 let decoder = idle().pop();
                 let mut decoder = decoder.unwrap_or_else(|| BurstDecoder::new(setup));
                 let outcome = decoder.decode(setup, input, &task.burst, &mut task.events);
-                task.waits_for = outcome.err().map(|Starved(needed)| needed);
+                task.waits_for = outcome.err().map(|NeedsSamples(needed)| needed);
                 idle().push(decoder);
             });
             for mut task in tasks.extract_if(.., |task| task.waits_for.is_none()) {

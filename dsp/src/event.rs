@@ -44,6 +44,8 @@ pub enum Failure {
     NoSync,
     /// A meter in this mode, too weak, disturbed or cut short for its CRCs to be trusted.
     Crc(Mode),
+    /// A clear preamble at a meter's chip rate, but no sync word that the receiver knows.
+    UnknownSync,
 }
 
 /// The state of the radio's input, for setting its gain.

@@ -53,10 +53,10 @@ impl Polyphase {
 
     /// Goes through the positions `start + n * step`.
     #[inline(always)]
-    pub fn walk(&self, start: f64, step: f64) -> Walk<'_> {
+    pub fn positions(&self, start: f64, step: f64) -> Positions<'_> {
         let fixed = |value: f64| (value * (1_u64 << FRACTION_BITS) as f64) as i64 as u64;
         let half_phase = 1 << (FRACTION_BITS - PHASE_BITS - 1);
-        Walk {
+        Positions {
             taps: &self.taps,
             position: fixed(start - (self.length / 2 - 1) as f64) + half_phase,
             step: fixed(step),
@@ -65,13 +65,13 @@ impl Polyphase {
 }
 
 /// Evenly spaced positions in fixed point, each shifted to its first tap.
-pub(crate) struct Walk<'a> {
+pub(crate) struct Positions<'a> {
     taps: &'a [Taps],
     position: u64,
     step: u64,
 }
 
-impl<'a> Walk<'a> {
+impl<'a> Positions<'a> {
     /// The first input sample of the next position, and its taps. The caller repeats the filter's
     /// `groups`, so that it can be a constant.
     #[inline(always)]

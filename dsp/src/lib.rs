@@ -25,12 +25,16 @@
 #[cfg(feature = "bench")]
 #[doc(hidden)]
 pub mod bench;
+#[doc(hidden)]
+pub mod bulk;
 mod burst;
 mod config;
 mod demod;
 mod demodulator;
 mod event;
+mod fft;
 mod filter;
+mod history;
 mod impulse;
 mod kernels;
 pub mod link;
@@ -42,7 +46,6 @@ mod sample;
 mod scan;
 mod site;
 pub mod synth;
-mod tape;
 
 pub use config::{Config, ConfigError};
 pub use demodulator::{Demodulator, Workers};
@@ -51,4 +54,4 @@ pub use link::FrameFormat;
 pub use mode::Mode;
 pub use receiver::Receiver;
 pub use sample::SampleFormat;
-pub use scan::{Scan, Scanner};
+pub use scan::{BandPower, Scan, Scanner};

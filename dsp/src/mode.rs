@@ -36,6 +36,7 @@ pub(crate) struct Waveform {
     pub deviation_hz: (f32, f32),
     /// The standard's shortest preamble, and the longest that meters send.
     pub preamble_chips: (usize, usize),
+    /// The sync word of the first is how those of the others begin.
     pub framings: &'static [Framing],
 }
 
@@ -106,6 +107,28 @@ impl Framing {
 /// The preamble as chip levels, ending in `01`.
 pub(crate) fn preamble_chips(pairs: usize) -> impl Iterator<Item = i8> + Clone {
     std::iter::repeat_n([-1, 1], pairs).flatten()
+}
+
+/// The preamble pairs that radio chips count as part of the sync word: 543D in T and C, 547696 in S.
+pub(crate) const SYNC_PAIRS: usize = 3;
+
+/// How a preamble leads into those pairs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Opening {
+    /// As EN 13757-4 has it: `…0101 010101`.
+    Standard,
+    /// `…1010 010101`, from radios whose own preamble ends in 0, such as TI's CC1101.
+    ExtraZero,
+}
+
+impl Opening {
+    pub const ALL: [Self; 2] = [Self::Standard, Self::ExtraZero];
+
+    /// The chip levels of a preamble of `pairs` in all.
+    pub fn chips(self, pairs: usize) -> impl Iterator<Item = i8> + Clone {
+        let extra = (self == Self::ExtraZero).then_some(-1);
+        preamble_chips(pairs - SYNC_PAIRS).chain(extra).chain(preamble_chips(SYNC_PAIRS))
+    }
 }
 
 /// The chips for each value of a nibble, called its word. Seen this way the three line codes differ

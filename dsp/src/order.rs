@@ -30,6 +30,10 @@ impl Order {
         Self { tolerance, memory, waiting: VecDeque::new(), judged: VecDeque::new() }
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.waiting.is_empty()
+    }
+
     pub fn add(&mut self, event: Event) {
         self.waiting
             .insert(self.waiting.partition_point(|other| rank(other) <= rank(&event)), event);
@@ -97,7 +101,7 @@ impl Order {
                 other.start_sample,
                 other.end_sample,
                 other.channel_hz,
-                other.failure != Failure::NoSync,
+                matches!(other.failure, Failure::Crc(_)),
             ),
         };
         let same_channel = channel_hz == failed.channel_hz;
@@ -107,9 +111,11 @@ impl Order {
         };
         match (failed.failure, is_meter) {
             // A strong meter splashes into the other channel, too.
-            (Failure::NoSync, true) => start < failed.end_sample && failed.start_sample < end,
+            (Failure::NoSync | Failure::UnknownSync, true) => {
+                start < failed.end_sample && failed.start_sample < end
+            }
             // Long interference comes in pieces.
-            (Failure::NoSync, false) => {
+            (Failure::NoSync | Failure::UnknownSync, false) => {
                 same_channel && began_earlier && failed.start_sample < end + self.tolerance
             }
             // Data can look like a sync word.

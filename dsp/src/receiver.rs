@@ -32,7 +32,7 @@ impl Receiver {
         let scanner = Scanner::new(&config, &sites);
         Ok(Self {
             scanner,
-            demodulator: Demodulator::new(Setup::new(config, sites)),
+            demodulator: Demodulator::new(Setup::shared(config, sites)),
             scan: Scan::default(),
         })
     }

@@ -12,12 +12,12 @@ pub(crate) struct Site {
     /// From the centre of the capture.
     pub offset_hz: f64,
     /// What may be heard here, the likeliest first.
-    pub tenants: Vec<Tenant>,
+    pub channels: Vec<SiteChannel>,
 }
 
 /// A channel at a site.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Tenant {
+pub(crate) struct SiteChannel {
     pub channel: &'static Channel,
     /// Whether it is here when I and Q are in order, and whether when they are swapped.
     pub upright: bool,
@@ -27,16 +27,16 @@ pub(crate) struct Tenant {
 pub(crate) fn sites(channels: &[&'static Channel], center_hz: f64) -> Vec<Site> {
     let own_site = |&channel: &&'static Channel| Site {
         offset_hz: channel.frequency_hz - center_hz,
-        tenants: vec![Tenant { channel, upright: true, swapped: false }],
+        channels: vec![SiteChannel { channel, upright: true, swapped: false }],
     };
     let mut sites: Vec<Site> = channels.iter().map(own_site).collect();
     for (own, &channel) in channels.iter().enumerate() {
         let offset_hz = center_hz - channel.frequency_hz;
-        let image = Tenant { channel, upright: false, swapped: true };
+        let image = SiteChannel { channel, upright: false, swapped: true };
         match sites.iter().position(|site| (site.offset_hz - offset_hz).abs() < SAME_PLACE_HZ) {
-            Some(index) if index == own => sites[own].tenants[0].swapped = true,
-            Some(index) => sites[index].tenants.push(image),
-            None => sites.push(Site { offset_hz, tenants: vec![image] }),
+            Some(index) if index == own => sites[own].channels[0].swapped = true,
+            Some(index) => sites[index].channels.push(image),
+            None => sites.push(Site { offset_hz, channels: vec![image] }),
         }
     }
     sites
@@ -49,7 +49,7 @@ mod tests {
 
     fn layout(center_hz: f64) -> Vec<(f64, usize)> {
         let sites = sites(&[&CHANNELS[0], &CHANNELS[1]], center_hz);
-        sites.iter().map(|site| (site.offset_hz, site.tenants.len())).collect()
+        sites.iter().map(|site| (site.offset_hz, site.channels.len())).collect()
     }
 
     #[test]

@@ -6,8 +6,8 @@ use num_complex::Complex32;
 
 use super::notch::Notch;
 use crate::filter::Polyphase;
+use crate::history::StreamView;
 use crate::scan::Burst;
-use crate::tape::Tape;
 use crate::{impulse, kernels};
 
 /// Four samples a chip in modes T and C, and room for a meter that is 80 kHz off.
@@ -21,7 +21,7 @@ const CARRIER_LEAD: usize = 4 * PIECE;
 
 /// The stream has not yet reached this position, which the work needs.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Starved(pub u64);
+pub(crate) struct NeedsSamples(pub u64);
 
 /// A channel filter and an interpolator for one input rate.
 #[derive(Debug)]
@@ -50,9 +50,9 @@ impl Filters {
         Self { input_rate_hz, width_hz, channel, interpolator: Polyphase::new(0.5, 8, 35.0) }
     }
 
-    /// How many input samples before a burst may be read.
+    /// How many input samples before a burst may be read, through any filter. None is longer than a piece.
     pub fn lead_samples(&self) -> u64 {
-        (CARRIER_LEAD as f64 * self.step()) as u64 + self.margin()
+        ((CARRIER_LEAD + PIECE) as f64 * self.step()) as u64 + self.margin()
     }
 
     /// How far beyond a piece its input may reach.
@@ -76,8 +76,8 @@ pub(crate) struct Buffers {
 /// Where a [`Baseband`] gets its input.
 #[derive(Clone, Copy)]
 pub(crate) struct Input<'a> {
-    pub tape: Tape<'a>,
-    /// Whether the stream ends with the tape. If not, reading past it has to wait.
+    pub stream: StreamView<'a>,
+    /// Whether the stream ends with the view. If not, reading past it has to wait.
     pub is_complete: bool,
 }
 
@@ -137,12 +137,12 @@ impl<'a> Baseband<'a> {
     }
 
     /// The samples in `range`, which are made if they do not exist yet.
-    pub fn span(&mut self, range: Range<usize>) -> Result<&mut [Complex32], Starved> {
+    pub fn span(&mut self, range: Range<usize>) -> Result<&mut [Complex32], NeedsSamples> {
         if range.end > self.buffers.samples.len() {
             let last = self.to_stream(range.end.next_multiple_of(PIECE) as f64);
             let needed = last + self.filters.margin();
-            if needed > self.input.tape.end() && !self.input.is_complete {
-                return Err(Starved(needed));
+            if needed > self.input.stream.end() && !self.input.is_complete {
+                return Err(NeedsSamples(needed));
             }
             for at in (self.buffers.samples.len()..range.end).step_by(PIECE) {
                 self.append_piece(at as f64);
@@ -152,6 +152,12 @@ impl<'a> Baseband<'a> {
         Ok(&mut self.buffers.samples[range])
     }
 
+    /// The mean power of the samples in `range`.
+    pub fn power(&mut self, range: Range<usize>) -> Result<f32, NeedsSamples> {
+        let samples = self.span(range)?;
+        Ok(kernels::dot(samples, samples).re / samples.len() as f32)
+    }
+
     /// Fills `out` with the signal at `start + n * step`, less a carrier that has `carrier_turns` at
     /// `start` and gains `carrier_step` turns in each baseband sample.
     pub fn interpolate(
@@ -159,10 +165,10 @@ impl<'a> Baseband<'a> {
         (start, step): (f64, f64),
         (carrier_turns, carrier_step): (f32, f32),
         out: &mut [Complex32],
-    ) -> Result<(), Starved> {
+    ) -> Result<(), NeedsSamples> {
         let filter = &self.filters.interpolator;
-        let too_early = out.len().min(((filter.reach() as f64 - start) / step).ceil() as usize);
-        let end = (start + step * out.len() as f64) as usize + filter.reach();
+        let too_early = out.len().min(((filter.reach() as f64 - start) / step + 1.0) as usize);
+        let end = (start + step * out.len() as f64) as usize + filter.reach() + 1;
         out[..too_early].fill(Complex32::ZERO);
         kernels::resample(
             filter,
@@ -180,8 +186,10 @@ impl<'a> Baseband<'a> {
         let (filter, step) = (&self.filters.channel, self.filters.step());
         let reach = filter.reach() + if self.has_impulses { impulse::STRETCH } else { 0 };
         let first = (at * step).floor() - reach as f64;
-        input.resize((PIECE as f64 * step) as usize + 2 * reach + 1, Complex32::ZERO);
-        self.input.tape.read(self.origin as i64 + first as i64, self.dc, input);
+        // Whole vectors are converted many times faster than a remainder.
+        let length = ((PIECE as f64 * step) as usize + 2 * reach + 1).next_multiple_of(16);
+        input.resize(length, Complex32::ZERO);
+        self.input.stream.read(self.origin as i64 + first as i64, self.dc, input);
         if self.has_impulses {
             impulse::blank_between(input);
         }

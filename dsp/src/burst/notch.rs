@@ -1,9 +1,10 @@
 //! Removes a steady carrier that lies inside the channel.
 
 use std::f32::consts::TAU;
+use std::sync::Arc;
 
 use num_complex::Complex32;
-use rustfft::FftPlanner;
+use rustfft::Fft;
 
 use crate::kernels;
 use crate::math::{parabola_peak, position_of_max};
@@ -19,7 +20,7 @@ const FREQUENCY_GAIN: f32 = 0.03;
 #[derive(Default)]
 pub(super) struct Notch {
     carrier: Option<Carrier>,
-    planner: Option<FftPlanner<f32>>,
+    fft: Option<Arc<dyn Fft<f32>>>,
     work: Vec<Complex32>,
     scratch: Vec<Complex32>,
 }
@@ -54,7 +55,7 @@ impl Notch {
 
     fn measure(&mut self, lead: &[Complex32]) -> Option<Carrier> {
         let bins = 4 * lead.len();
-        let fft = self.planner.get_or_insert_with(FftPlanner::new).plan_fft_forward(bins);
+        let fft = self.fft.get_or_insert_with(|| crate::fft::forward(bins));
         self.work.clear();
         self.work.extend(lead);
         self.work.resize(bins, Complex32::ZERO);

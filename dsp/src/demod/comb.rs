@@ -4,7 +4,7 @@ use std::f32::consts::TAU;
 use std::sync::Arc;
 
 use num_complex::Complex32;
-use rustfft::{Fft, FftPlanner};
+use rustfft::Fft;
 
 use crate::burst::baseband::RATE_HZ;
 use crate::kernels;
@@ -61,7 +61,7 @@ impl CombSpectrum {
             (-reach..=reach)
                 .map(move |k| ((size as f32 + k as f32 * spacing) * FINE as f32) as usize)
         };
-        let fft = FftPlanner::new().plan_fft_forward(size);
+        let fft = crate::fft::forward(size);
         Self {
             window,
             teeth_each_side: teeth_each_side as usize,

@@ -7,12 +7,13 @@ use std::f32::consts::PI;
 
 use num_complex::Complex32;
 
-use super::lock::{Lock, STATES, sensitivity};
-use super::plan::{FramingPlan, Plan};
+use super::lock::{Drift, Lock, STATES, sensitivity};
+use super::plan::Plan;
 use super::preamble::Preamble;
-use super::pulse::preamble_gain;
+use super::pulse::{Point, preamble_gain};
 use super::sync::Sync;
-use crate::burst::baseband::{Baseband, Starved};
+use super::word::{BEST_CHIP_SNR, Detector};
+use crate::burst::baseband::{Baseband, NeedsSamples};
 use crate::kernels;
 use crate::math::{invert, magnitude};
 
@@ -28,8 +29,8 @@ const GUESS_DEVIATIONS: [f32; STATES + 1] = [10.0, 0.05, 0.5, 0.01, 0.3, 0.7];
 /// The known chips must explain this much of the share of power that the preamble did.
 const LEAST_SHARE: f32 = 0.62;
 
-/// No transmitter follows the model better than this, in signal over noise for each chip.
-pub(super) const BEST_CHIP_SNR: f32 = 100.0;
+/// A fit that explains this share of the power needs no further step.
+const GOOD_SHARE: f32 = 0.85;
 
 #[derive(Default)]
 pub(super) struct Fitter {
@@ -46,12 +47,17 @@ impl Fitter {
         baseband: &mut Baseband,
         preamble: &Preamble,
         sync: &Sync,
-    ) -> Result<Option<Lock>, Starved> {
+    ) -> Result<Option<Lock>, NeedsSamples> {
         let framing = &plan.framings[sync.framing];
         let per_chip = plan.samples_per_chip;
-        let count = framing.known.len();
+        let known = &framing.known[sync.opening as usize][..];
+        let count = known.len();
         let chips = (count / per_chip) as f64;
-        let mut lock = Lock::guess(preamble, sync);
+        let mut lock = Lock::guess(
+            preamble,
+            sync,
+            Drift::of(Detector::Coherent, framing.framing.clock_wander),
+        );
         self.samples.resize(count, Complex32::ZERO);
         let mut share = 0.0;
         for step in 0..=STEPS {
@@ -61,10 +67,10 @@ impl Fitter {
                 let guesses =
                     ROUNDINGS.map(|rounding| (lock.index / preamble_gain(rounding), rounding));
                 let fits = guesses
-                    .map(|(index, rounding)| self.correlate(framing, index, rounding).norm_sqr());
+                    .map(|(index, rounding)| self.correlate(known, index, rounding).norm_sqr());
                 (lock.index, lock.rounding) = guesses[crate::math::position_of_max(fits)];
             }
-            let gain = self.correlate(framing, lock.index, lock.rounding) / count as f32;
+            let gain = self.correlate(known, lock.index, lock.rounding) / count as f32;
             let power = kernels::dot(&self.samples, &self.samples).re / count as f32;
             (lock.amplitude, lock.phase, share) =
                 (magnitude(gain), gain.arg(), gain.norm_sqr() / power);
@@ -73,29 +79,29 @@ impl Fitter {
             // The first guess may be poor, but not hopeless.
             let is_promising =
                 share > LEAST_SHARE * preamble.share * if step == 0 { 0.4 } else { 0.8 };
-            if step == STEPS || !is_promising {
+            if step == STEPS || !is_promising || step > 0 && share > GOOD_SHARE {
                 break;
             }
-            self.improve(framing, per_chip, gain, &mut lock);
+            self.improve(known, per_chip, gain, &mut lock);
         }
         Ok((share > LEAST_SHARE * preamble.share).then_some(lock))
     }
 
-    fn correlate(&mut self, framing: &FramingPlan, index: f32, rounding: f32) -> Complex32 {
+    fn correlate(&mut self, known: &[Point], index: f32, rounding: f32) -> Complex32 {
         self.turns.clear();
-        self.turns.extend(framing.known.iter().map(|point| index / 2.0 * point.phase.at(rounding)));
+        self.turns.extend(known.iter().map(|point| index / 2.0 * point.phase.at(rounding)));
         self.model.resize(self.turns.len(), Complex32::ZERO);
         kernels::phasors(&self.turns, &mut self.model);
         kernels::dot(&self.samples, &self.model)
     }
 
     /// One step: regresses each sample's phase error on what would cause it.
-    fn improve(&self, framing: &FramingPlan, per_chip: usize, gain: Complex32, lock: &mut Lock) {
+    fn improve(&self, known: &[Point], per_chip: usize, gain: Complex32, lock: &mut Lock) {
         const WIDTH: usize = 8;
         let mut sums = [[0.0_f32; WIDTH]; STATES + 1];
         let unwind = gain.conj() / gain.norm_sqr();
         for (n, ((sample, model), point)) in
-            self.samples.iter().zip(&self.model).zip(&framing.known).enumerate()
+            self.samples.iter().zip(&self.model).zip(known).enumerate()
         {
             let time = (n as f32 + 0.5 - self.samples.len() as f32) / per_chip as f32;
             let [a, b, c, d, e] = sensitivity(

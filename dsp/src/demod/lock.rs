@@ -4,6 +4,8 @@ use std::f32::consts::{PI, TAU};
 
 use super::preamble::Preamble;
 use super::sync::Sync;
+use super::sync_search::SyncHit;
+use super::word::Detector;
 use crate::burst::baseband::RATE_HZ;
 
 /// The errors that the filter tracks: phase (rad), frequency (rad a chip), delay (chips), chip
@@ -11,17 +13,50 @@ use crate::burst::baseband::RATE_HZ;
 pub(super) const STATES: usize = 5;
 pub(super) type Vector = [f32; STATES];
 
-/// The phase noise expected of a meter, as a line width.
-const LINEWIDTH_HZ: f32 = 100.0;
-/// The deviation that the carrier frequency gains in one chip.
-const CARRIER_DRIFT_HZ: f32 = 20.0;
-/// The same for the timing, in chips, and for the modulation index.
-const JITTER_CHIPS: f32 = 0.003;
-const INDEX_DRIFT: f32 = 3e-4;
+/// How quickly a transmitter is expected to change. Deviations are those gained in one chip.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Drift {
+    /// The phase noise, as a line width.
+    linewidth_hz: f32,
+    carrier_hz: f32,
+    timing_chips: f32,
+    /// Of the chip length, as a share of it.
+    clock: f32,
+    index: f32,
+}
+
+impl Drift {
+    /// What `detector` allows a transmitter whose mode lets its clock wander by `clock`.
+    pub(super) fn of(detector: Detector, clock: f32) -> Self {
+        match detector {
+            Detector::Coherent => Self {
+                linewidth_hz: 100.0,
+                carrier_hz: 20.0,
+                timing_chips: 0.003,
+                clock,
+                index: 3e-4,
+            },
+            Detector::Tones => Self {
+                linewidth_hz: 0.0,
+                carrier_hz: 200.0,
+                timing_chips: 0.004,
+                clock: clock.max(5e-4),
+                index: 1e-3,
+            },
+        }
+    }
+}
+
+/// The deviations of a [`SyncHit`]'s errors: of its carrier in radians a sample, of its timing in
+/// chips, and of its chip length and index as shares of them.
+const HIT_CARRIER: f32 = 0.08;
+const HIT_TIMING: f32 = 0.2;
+const HIT_CHIP_LENGTH: f32 = 0.03;
+const HIT_INDEX: f32 = 0.2;
 
 /// A transmitter as of `position`. Times are in baseband samples.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Lock {
+pub(crate) struct Lock {
     /// A chip boundary.
     pub position: f64,
     pub chip_samples: f64,
@@ -38,6 +73,7 @@ pub(super) struct Lock {
     /// The power of the noise in a sample.
     pub noise: f32,
     pub covariance: [Vector; STATES],
+    pub drift: Drift,
 }
 
 /// How the phase at `time` chips after the lock's position depends on each error, where the
@@ -49,7 +85,7 @@ pub(super) fn sensitivity(index: f32, time: f32, phase: f32, frequency: f32) -> 
 
 impl Lock {
     /// The first guess at the end of a sync word, from the preamble alone.
-    pub fn guess(preamble: &Preamble, sync: &Sync) -> Self {
+    pub(super) fn guess(preamble: &Preamble, sync: &Sync, drift: Drift) -> Self {
         Self {
             position: sync.end,
             chip_samples: preamble.chip_samples,
@@ -61,7 +97,26 @@ impl Lock {
             amplitude: preamble.power.sqrt(),
             noise: preamble.power,
             covariance: Default::default(),
+            drift,
         }
+    }
+
+    /// The first guess at the start of a search word.
+    pub fn at_hit(hit: &SyncHit) -> Self {
+        let mut lock = Self {
+            position: hit.start,
+            chip_samples: hit.chip_samples,
+            carrier_step: hit.carrier_step,
+            index: hit.index,
+            drift: Drift::of(Detector::Tones, 0.0),
+            ..Self::default()
+        };
+        let carrier = HIT_CARRIER * hit.chip_samples as f32;
+        let deviations = [0.0, carrier, HIT_TIMING, HIT_CHIP_LENGTH, HIT_INDEX * hit.index];
+        for (state, deviation) in deviations.into_iter().enumerate() {
+            lock.covariance[state][state] = deviation * deviation;
+        }
+        lock
     }
 
     /// The arguments of `Baseband::interpolate` for `per_chip` samples a chip, from `chips` after here.
@@ -77,7 +132,14 @@ impl Lock {
         phase + chips * (2.0 * cross + chips * frequency + self.phase_noise())
     }
 
+    /// The variance of the timing `chips` ahead.
+    pub fn timing_variance(&self, chips: f32) -> f32 {
+        let [_, _, [_, _, delay, cross, _], [.., length, _], _] = self.covariance;
+        delay + chips * (2.0 * cross + chips * length)
+    }
+
     /// Takes a phase error that was measured with `variance` into `errors`.
+    #[inline]
     pub fn observe(
         &mut self,
         errors: &mut Vector,
@@ -102,13 +164,13 @@ impl Lock {
         };
         self.phase += limited(phase, PI);
         self.move_by(f64::from(limited(delay, 0.5)) * self.chip_samples);
-        self.carrier_step += limited(frequency, 0.1) / (TAU * self.chip_samples as f32);
-        self.chip_samples *= 1.0 + f64::from(limited(length, 0.02));
+        self.carrier_step += limited(frequency, 1.0) / (TAU * self.chip_samples as f32);
+        self.chip_samples *= 1.0 + f64::from(limited(length, 0.05));
         self.index += limited(index, 0.5);
     }
 
     /// Moves on by `chips` whose levels add up to `sum`.
-    pub fn advance(&mut self, chips: f32, sum: f32, clock_wander: f32) {
+    pub fn advance(&mut self, chips: f32, sum: f32) {
         self.move_by(f64::from(chips) * self.chip_samples);
         self.phase += PI * self.index * sum;
         self.phase -= TAU * (self.phase / TAU) as i32 as f32;
@@ -124,8 +186,9 @@ impl Lock {
         };
         let half = self.covariance.map(carry);
         self.covariance = std::array::from_fn(|state| carry(half.map(|row| row[state])));
-        let drift = TAU * CARRIER_DRIFT_HZ * self.chip_samples as f32 / RATE_HZ;
-        let growth = [self.phase_noise().sqrt(), drift, JITTER_CHIPS, clock_wander, INDEX_DRIFT];
+        let Drift { carrier_hz, timing_chips, clock, index, .. } = self.drift;
+        let frequency = TAU * carrier_hz * self.chip_samples as f32 / RATE_HZ;
+        let growth = [self.phase_noise().sqrt(), frequency, timing_chips, clock, index];
         for (state, deviation) in growth.into_iter().enumerate() {
             self.covariance[state][state] += chips * deviation * deviation;
         }
@@ -133,7 +196,7 @@ impl Lock {
 
     /// The variance that the phase gains in one chip.
     fn phase_noise(&self) -> f32 {
-        TAU * LINEWIDTH_HZ * self.chip_samples as f32 / RATE_HZ
+        TAU * self.drift.linewidth_hz * self.chip_samples as f32 / RATE_HZ
     }
 
     fn move_by(&mut self, samples: f64) {

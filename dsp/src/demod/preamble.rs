@@ -3,9 +3,9 @@
 use num_complex::Complex32;
 
 use super::comb::{Comb, CombSpectrum};
+use super::floor::Floor;
 use super::plan::Plan;
-use crate::burst::baseband::{Baseband, RATE_HZ, Starved};
-use crate::kernels;
+use crate::burst::baseband::{Baseband, NeedsSamples, RATE_HZ};
 
 /// The shortest preamble just fills a window.
 pub(crate) const WINDOW_CHIPS: usize = 32;
@@ -33,6 +33,10 @@ const SPARSE_HOPS: usize = 8;
 /// A comb with this share of the power above the noise is a preamble that goes on. Data has less.
 const PREAMBLE_SHARE: f32 = 0.72;
 
+/// At this multiple of the noise that test is reliable, and a few windows after a rise are enough.
+const STRONG: f32 = 3.0;
+const STRONG_ALERT_HOPS: usize = 10;
+
 /// The end of a preamble, with first estimates of its transmitter. Positions are in the baseband.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Preamble {
@@ -52,7 +56,7 @@ pub(crate) struct Preamble {
 
 /// One window's part in the search.
 #[derive(Clone, Copy, Debug, Default)]
-struct Sighting {
+struct WindowScore {
     /// The mean power of its samples.
     power: f32,
     comb: Comb,
@@ -66,31 +70,19 @@ pub(crate) struct Cursor {
     /// The start of the next window.
     position: usize,
     /// The last four windows, oldest first.
-    recent: [Sighting; 4],
+    recent: [WindowScore; 4],
     just_tried: bool,
     /// The hops since the last sign of a preamble.
-    dull_hops: usize,
-
-    /// The power that a subtracted frame has left, and up to where.
-    residue: f32,
-    residue_end: usize,
+    idle_hops: usize,
 }
 
 impl Cursor {
     pub fn at(position: usize) -> Self {
-        Self {
-            position,
-            recent: Default::default(),
-            just_tried: false,
-            dull_hops: 0,
-            residue: 0.0,
-            residue_end: 0,
-        }
+        Self { position, recent: Default::default(), just_tried: false, idle_hops: 0 }
     }
 
-    /// Takes `power` for noise until `end`.
-    pub fn with_residue(self, power: f32, end: usize) -> Self {
-        Self { residue: power, residue_end: end, ..self }
+    pub fn position(&self) -> usize {
+        self.position
     }
 
     /// Whether a window of this power is worth its transform. A frame can only be decoded if it
@@ -98,11 +90,11 @@ impl Cursor {
     fn is_worth_a_look(&mut self, power: f32, quiet: f32, alert_hops: usize) -> bool {
         let earlier = self.recent[0].power;
         if earlier <= quiet || power > RISE * earlier {
-            self.dull_hops = 0;
+            self.idle_hops = 0;
         } else {
-            self.dull_hops += 1;
+            self.idle_hops += 1;
         }
-        power > quiet && (self.dull_hops < alert_hops || self.dull_hops.is_multiple_of(SPARSE_HOPS))
+        power > quiet && (self.idle_hops < alert_hops || self.idle_hops.is_multiple_of(SPARSE_HOPS))
     }
 }
 
@@ -126,48 +118,48 @@ impl PreambleFinder {
         }
     }
 
-    /// The next preamble whose last window starts before `end`. `noise` is the power of a quiet
-    /// sample, or 0 if unknown.
+    /// The next preamble whose last window starts before `end`.
     pub fn next(
         &mut self,
         plan: &Plan,
         baseband: &mut Baseband,
         cursor: &mut Cursor,
         end: usize,
-        noise: f32,
-    ) -> Result<Option<Preamble>, Starved> {
-        let alert_hops = plan.waveform.preamble_chips.1 / HOP_CHIPS;
-        let is_hit = |sighting: &Sighting| sighting.comb.score > 0.0;
+        floor: &Floor,
+    ) -> Result<Option<Preamble>, NeedsSamples> {
+        let most_alert_hops = plan.waveform.preamble_chips.1 / HOP_CHIPS;
+        let is_hit = |scored: &WindowScore| scored.comb.score > 0.0;
         while cursor.position < end
             || cursor.position < end + 3 * self.hop && cursor.recent[1..].iter().any(is_hit)
         {
-            let samples = baseband.span(cursor.position..cursor.position + self.window)?;
-            let power = kernels::dot(samples, samples).re / self.window as f32;
-            let noise =
-                noise + if cursor.position < cursor.residue_end { cursor.residue } else { 0.0 };
+            let window = cursor.position..cursor.position + self.window;
+            let (power, noise) = (baseband.power(window.clone())?, floor.during(&window));
+            let samples = baseband.span(window)?;
             let quiet = noise * (1.0 + LEAST_CHIP_SNR / plan.chip_samples());
-            let comb = cursor
-                .is_worth_a_look(power, quiet, alert_hops)
-                .then(|| self.spectrum.best_comb(samples, power));
+            let is_strong = noise > 0.0 && power > STRONG * noise;
+            let alert_hops = if is_strong { STRONG_ALERT_HOPS } else { most_alert_hops };
+            let is_worth_a_look = cursor.is_worth_a_look(power, quiet, alert_hops)
+                && !floor.is_failure(cursor.position, power);
+            let comb = is_worth_a_look.then(|| self.spectrum.best_comb(samples, power));
             let comb = comb.flatten().unwrap_or_default();
             if comb.score > 0.0
                 && comb.score * power > PREAMBLE_SHARE * (power - noise) * self.window as f32
             {
-                cursor.dull_hops = cursor.dull_hops.min(1);
+                cursor.idle_hops = cursor.idle_hops.min(1);
             }
 
             let last = cursor.recent[3];
             let run_start =
                 if last.comb.score > comb.score / 2.0 { last.run_start } else { cursor.position };
             cursor.recent =
-                [cursor.recent[1], cursor.recent[2], last, Sighting { power, comb, run_start }];
+                [cursor.recent[1], cursor.recent[2], last, WindowScore { power, comb, run_start }];
             cursor.position += self.hop;
 
-            let [oldest, second, third, newest] = cursor.recent.map(|sighting| sighting.comb.score);
+            let [oldest, second, third, newest] = cursor.recent.map(|scored| scored.comb.score);
             cursor.just_tried = oldest >= second
                 && third.min(newest) < ENDED * oldest
                 && !cursor.just_tried
-                && cursor.dull_hops < alert_hops;
+                && cursor.idle_hops < alert_hops;
             if cursor.just_tried {
                 let start = cursor.position - 4 * self.hop;
                 let samples = baseband.span(start..start + self.window)?;
@@ -182,12 +174,12 @@ impl PreambleFinder {
     fn describe(
         &mut self,
         plan: &Plan,
-        sighting: Sighting,
+        scored: WindowScore,
         window_start: usize,
         samples: &[Complex32],
     ) -> Option<Preamble> {
         let Comb { score, middle, spacing } =
-            self.spectrum.refine(samples, sighting.power, sighting.comb);
+            self.spectrum.refine(samples, scored.power, scored.comb);
 
         // Every line that may be the carrier, with the harmonics around them.
         let reach = LARGEST_OFFSET_HZ / RATE_HZ + plan.lines.harmonics as f32 * spacing;
@@ -202,13 +194,13 @@ impl PreambleFinder {
         let chip_samples = f64::from(0.5 / spacing);
         let center = window_start as f64 + (self.window - 1) as f64 / 2.0;
         Some(Preamble {
-            start: (sighting.run_start + if sighting.run_start == 0 { 0 } else { self.window / 2 })
+            start: (scored.run_start + if scored.run_start == 0 { 0 } else { self.window / 2 })
                 as f64,
             upper_chip: center + f64::from(fit.delay_chips - 0.5) * chip_samples,
             chip_samples,
             carrier_step: lowest + fit.carrier as f32 * spacing,
             index: fit.index,
-            power: sighting.power,
+            power: scored.power,
             share: fit.amplitude.powi(2) / self.window as f32,
         })
     }

@@ -7,13 +7,15 @@
 
 use num_complex::Complex32;
 
-use super::fit::BEST_CHIP_SNR;
-use super::tracker::Word;
+use super::word::{BEST_CHIP_SNR, Word};
 use crate::kernels;
 use crate::math::{magnitude, position_of_max};
 
 /// The variance that the phase may gain in a chip. Each frame gets the one that suits it best.
 const PHASE_NOISES: [f32; 4] = [0.003, 0.009, 0.03, 0.12];
+
+/// No change that costs more than this, in nats, is ever asked for.
+pub(super) const LARGEST_COST: f32 = 23.0;
 
 /// Rounds of taking the changes that make the frame likelier.
 const ROUNDS: usize = 4;
@@ -22,7 +24,7 @@ const ROUNDS: usize = 4;
 const LEAST_PAIR_LIMIT: f32 = 7.0;
 
 /// Deciding words on the same samples makes the noise look a little smaller than it is.
-const CAUTION: f32 = 0.92;
+const NOISE_BIAS: f32 = 0.92;
 
 /// Another reading of one word, or of two in a row.
 #[derive(Clone, Copy, Debug)]
@@ -48,12 +50,13 @@ pub(super) struct Sequencer {
 }
 
 impl Sequencer {
-    /// Improves the words' nibbles. `start` is the reference that the sync word gives.
-    pub fn refine(&mut self, words: &mut [Word], start: Complex32, shape: WordShape) {
-        self.shape = shape;
-        self.weigh(words, shape);
-        let phase_noises = PHASE_NOISES.map(|per_chip| per_chip * shape.chips as f32);
-        self.phase_noise = phase_noises[position_of_max(self.evidence(words, start, phase_noises))];
+    /// Improves the nibbles of the words just weighed. `start` is the reference that the sync word gives.
+    pub fn refine(&mut self, words: &mut [Word], start: Complex32) {
+        // Words that are all plainly right have no changes to offer, and so need no references.
+        if (0..words.len()).all(|n| self.is_plain(words, n, LARGEST_COST)) {
+            return;
+        }
+        self.phase_noise = self.chip_phase_noise(words, start) * self.shape.chips as f32;
         self.spread_references(words, start);
         for _ in 0..ROUNDS {
             let mut improvements = std::mem::take(&mut self.improvements);
@@ -69,10 +72,20 @@ impl Sequencer {
         }
     }
 
+    /// The variance that the phase of the words just weighed gains in a chip.
+    pub fn chip_phase_noise(&self, words: &[Word], start: Complex32) -> f32 {
+        let per_word = PHASE_NOISES.map(|per_chip| per_chip * self.shape.chips as f32);
+        PHASE_NOISES[position_of_max(self.evidence(words, start, per_word))]
+    }
+
+    /// Whether a word's lead is so large that seeing the later words cannot bring a change within `limit`.
+    fn is_plain(&self, words: &[Word], n: usize, limit: f32) -> bool {
+        words[n].lead * self.weights[n] > 2.0 * limit.max(LEAST_PAIR_LIMIT)
+    }
+
     /// Passes on the changes that begin at word `n` and cost less than `limit`.
     pub fn changes(&self, words: &[Word], n: usize, limit: f32, mut found: impl FnMut(Change)) {
-        // Seeing the later words as well cannot overturn a lead this large.
-        if words[n].lead * self.weights[n] > 2.0 * limit.max(LEAST_PAIR_LIMIT) {
+        if self.is_plain(words, n, limit) {
             return;
         }
         let likelihoods = |n: usize, before, after| {
@@ -116,7 +129,9 @@ impl Sequencer {
     }
 
     /// Noise is taken from the whole frame, except where a word or its neighbours show clearly more.
-    fn weigh(&mut self, words: &[Word], shape: WordShape) {
+    /// Returns what turns each word's correlations into log-likelihoods.
+    pub fn weigh(&mut self, words: &[Word], shape: WordShape) -> &[f32] {
+        self.shape = shape;
         let mean_below = |limit: f32| {
             words.iter().map(|word| word.noise.min(limit)).sum::<f32>() / words.len() as f32
         };
@@ -126,9 +141,10 @@ impl Sequencer {
             let near = &words[n.saturating_sub(2)..words.len().min(n + 3)];
             let nearby = near.iter().map(|word| word.noise).sum::<f32>() / near.len() as f32;
             let least = word.amplitude.powi(2) * shape.samples_per_chip as f32 / BEST_CHIP_SNR;
-            CAUTION * 2.0 * word.amplitude
+            NOISE_BIAS * 2.0 * word.amplitude
                 / usual.max(0.75 * nearby).max(0.4 * word.noise).max(least)
         }));
+        &self.weights
     }
 
     /// The log-likelihood of the frame for each amount of phase noise.

@@ -1,4 +1,4 @@
-//! Finds the sync word after a preamble, and with it the mode and the polarity.
+//! Finds the sync word after a preamble, and with it the mode, the polarity and the opening.
 //!
 //! The deviation is not yet known well enough to follow the phase, so this is plain FM detection:
 //! each chip is the difference between the strengths of the two tones.
@@ -9,10 +9,11 @@ use num_complex::Complex32;
 
 use super::plan::Plan;
 use super::preamble::Preamble;
-use crate::burst::baseband::{Baseband, Starved};
+use crate::burst::baseband::{Baseband, NeedsSamples};
 use crate::kernels;
 use crate::math::magnitude;
-use crate::site::Tenant;
+use crate::mode::{Opening, SYNC_PAIRS};
+use crate::site::SiteChannel;
 
 /// Chips are read from this far before the preamble's reference chip. Even, to keep their parity.
 const LEAD_CHIPS: usize = 16;
@@ -29,7 +30,10 @@ const AVERAGE_EVIDENCE: f32 = 4.5;
 const LEAST_SYNC_EVIDENCE: f32 = -1.0;
 
 /// Nor does anything recover from this.
-const HOPELESS: f32 = -7.0;
+const ABANDON_EVIDENCE: f32 = -7.0;
+
+/// Most meters open as the standard says.
+const EXTRA_ZERO_COST: f32 = 1.5;
 
 /// A guess this far behind the best is not worth a try.
 const LARGEST_DEFICIT: f32 = 12.0;
@@ -39,6 +43,7 @@ const LARGEST_DEFICIT: f32 = 12.0;
 pub(super) struct Sync {
     /// An index into the plan's framings.
     pub framing: usize,
+    pub opening: Opening,
     pub is_swapped: bool,
     /// Where the sync word ends in the baseband.
     pub end: f64,
@@ -50,46 +55,61 @@ pub(super) struct Sync {
 /// The likeliest sync words, best first.
 pub(super) fn find(
     plan: &Plan,
-    tenant: &Tenant,
+    watched: &SiteChannel,
     baseband: &mut Baseband,
     preamble: &Preamble,
     samples: &mut Vec<Complex32>,
-) -> Result<impl Iterator<Item = Sync> + Clone + use<>, Starved> {
+) -> Result<impl Iterator<Item = Sync> + Clone + use<>, NeedsSamples> {
     let first_chip = preamble.upper_chip - LEAD_CHIPS as f64 * preamble.chip_samples;
     let chips = soft_chips(plan, baseband, preamble, first_chip, samples)?;
 
     // The evidence that a chip was sent as expected, and not at random.
     let support = |expected: i8, chip: f32| (f32::from(expected) * chip).min(LN_2);
     let mut best: [Option<Sync>; 3] = [None; 3];
+    // Even chips are upper ones for as long as the preamble lasts.
+    let alternation = |chip: usize| if chip.is_multiple_of(2) { 1 } else { -1 };
+    let lead = 2 * SYNC_PAIRS;
     let mut preamble_evidence = 0.0;
-    for start in 0..=LATEST_START {
-        // Even chips are upper ones. A preamble ends with an upper chip, unless I and Q are swapped.
-        let (is_swapped, polarity) = if start % 2 == 0 { (true, -1) } else { (false, 1) };
-        if start >= EARLIEST_START && if is_swapped { tenant.swapped } else { tenant.upright } {
-            for (framing, row) in plan.waveform.framings.iter().enumerate() {
-                let mut supports = row
-                    .sync_chips()
-                    .zip(&chips[start..])
+    for start in lead..=LATEST_START {
+        let polarities = [(1, watched.upright), (-1, watched.swapped)];
+        for (polarity, _) in polarities.into_iter().filter(|it| it.1 && start >= EARLIEST_START) {
+            let evidence_for = |levels: &[i8], from: usize, so_far: f32| {
+                let mut supports = levels
+                    .iter()
+                    .zip(&chips[from..])
                     .map(|(sent, &chip)| support(polarity * sent, chip));
-                let sum = supports.try_fold(0.0, |sum, support| {
-                    Some(sum + support).filter(|&sum| sum > HOPELESS)
-                });
-                if let Some(sync_evidence) = sum.filter(|&sum| sum > LEAST_SYNC_EVIDENCE) {
-                    let end = first_chip + (start + row.sync.len()) as f64 * preamble.chip_samples;
-                    rank(
-                        &mut best,
-                        Sync {
-                            framing,
-                            is_swapped,
-                            end,
-                            is_flawless: sync_evidence > (row.sync.len() - 1) as f32 * LN_2,
-                            evidence: preamble_evidence + sync_evidence,
-                        },
-                    );
-                }
+                supports.try_fold(so_far, |sum, support| {
+                    Some(sum + support).filter(|&sum| sum > ABANDON_EVIDENCE)
+                })
+            };
+            let (pairs, shared) = plan.search_word.split_at(lead);
+            let Some(shared_evidence) = evidence_for(shared, start, 0.0) else { continue };
+            let pairs = pairs.iter().zip(&chips[start - lead..]);
+            let pairs_evidence: f32 =
+                pairs.map(|(sent, &chip)| support(polarity * sent, chip)).sum();
+            // The pairs begin with a lower chip, which the standard's preamble has next in turn.
+            let (opening, prior) = match alternation(start) == -polarity {
+                true => (Opening::Standard, 0.0),
+                false => (Opening::ExtraZero, -EXTRA_ZERO_COST),
+            };
+            for (framing, row) in plan.framings.iter().enumerate() {
+                let sum = evidence_for(&row.sync_rest, start + shared.len(), shared_evidence);
+                let Some(sync_evidence) = sum.filter(|&sum| sum > LEAST_SYNC_EVIDENCE) else {
+                    continue;
+                };
+                let length = row.framing.sync.len();
+                let sync = Sync {
+                    framing,
+                    opening,
+                    is_swapped: polarity < 0,
+                    end: first_chip + (start + length) as f64 * preamble.chip_samples,
+                    is_flawless: sync_evidence > (length - 1) as f32 * LN_2,
+                    evidence: preamble_evidence + pairs_evidence + prior + sync_evidence,
+                };
+                rank(&mut best, sync);
             }
         }
-        preamble_evidence += support(-polarity, chips[start]);
+        preamble_evidence += support(alternation(start - lead), chips[start - lead]);
     }
     let least = best[0].map_or(0.0, |sync| sync.evidence - LARGEST_DEFICIT).max(0.0);
     Ok(best.into_iter().flatten().filter(move |sync| sync.evidence > least))
@@ -111,7 +131,7 @@ fn soft_chips(
     preamble: &Preamble,
     first_chip: f64,
     samples: &mut Vec<Complex32>,
-) -> Result<[f32; CHIPS], Starved> {
+) -> Result<[f32; CHIPS], NeedsSamples> {
     let per_chip = plan.samples_per_chip;
     let step = preamble.chip_samples / per_chip as f64;
     samples.resize((CHIPS + 1) * per_chip, Complex32::ZERO);

@@ -7,8 +7,8 @@
 use std::ops::Range;
 use std::sync::LazyLock;
 
-use super::sequence::{Change, Sequencer};
-use super::tracker::Word;
+use super::sequence::{Change, LARGEST_COST, Sequencer};
+use super::word::Word;
 use crate::link;
 
 /// How much less likely than the detector's own reading a repaired one may be, in nats.
@@ -17,8 +17,8 @@ const LARGEST_REPAIR: f32 = 9.0;
 /// How much less likely every other reading with a good CRC must be: e¹⁴ is 1.2 million.
 const MARGIN: f32 = 14.0;
 
-/// No dearer change can matter.
-const LARGEST_COST: f32 = LARGEST_REPAIR + MARGIN;
+const _: () =
+    assert!(LARGEST_REPAIR + MARGIN <= LARGEST_COST, "the sequencer must offer every rival");
 
 /// A block with more plausible readings than this is hopeless, and refused.
 const MOST_STEPS: u32 = 4000;
@@ -53,7 +53,7 @@ static SYNDROMES: LazyLock<Vec<[u16; 16]>> = LazyLock::new(|| {
 
 /// How a block came to be accepted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Verdict {
+pub(super) enum Acceptance {
     AsRead,
     Repaired,
 }
@@ -68,14 +68,14 @@ struct Candidate {
 
 /// A set of changes, as indices of candidates in rising order.
 #[derive(Clone, Copy, Default)]
-struct Reading {
+struct ChangeSet {
     members: [u16; MOST_CHANGES],
     count: usize,
     cost: f32,
 }
 
 /// The search ran out of steps.
-struct Hopeless;
+struct TooManyReadings;
 
 #[derive(Default)]
 pub(super) struct Verifier {
@@ -84,16 +84,16 @@ pub(super) struct Verifier {
     /// The cheapest candidate for each hash of a syndrome.
     buckets: Vec<u16>,
     /// The changes made to the last block that was accepted.
-    accepted: Reading,
+    accepted: ChangeSet,
 }
 
 /// A depth-first search for the cheapest reading with a given syndrome.
 struct Search<'a> {
     verifier: &'a Verifier,
     /// Readings that flip the same bits as this one do not count.
-    excluded: Option<Reading>,
+    excluded: Option<ChangeSet>,
     bound: f32,
-    best: Option<Reading>,
+    best: Option<ChangeSet>,
     steps: u32,
 }
 
@@ -106,7 +106,7 @@ impl Verifier {
         sequencer: &Sequencer,
         read: &[Word],
         may_repair: bool,
-    ) -> Option<Verdict> {
+    ) -> Option<Acceptance> {
         let syndrome = link::syndrome(&air[bytes.clone()]);
         if syndrome != 0 && !may_repair {
             return None;
@@ -119,7 +119,7 @@ impl Verifier {
         )
         .ok()?;
         let best = if syndrome == 0 {
-            Reading::default()
+            ChangeSet::default()
         } else {
             self.cheapest(syndrome, LARGEST_REPAIR, None).ok()??
         };
@@ -128,7 +128,7 @@ impl Verifier {
         }
         self.apply(&best, air);
         self.accepted = best;
-        Some(if syndrome == 0 { Verdict::AsRead } else { Verdict::Repaired })
+        Some(if syndrome == 0 { Acceptance::AsRead } else { Acceptance::Repaired })
     }
 
     /// Whether the block of `bytes`, just verified, may be another one that a slip has shifted.
@@ -171,7 +171,7 @@ impl Verifier {
         true
     }
 
-    fn apply(&self, reading: &Reading, air: &mut [u8]) {
+    fn apply(&self, reading: &ChangeSet, air: &mut [u8]) {
         for (word, flips) in self.flips(reading) {
             air[word / 2] ^= flips << (4 * (1 - word % 2));
         }
@@ -183,7 +183,7 @@ impl Verifier {
         sequencer: &Sequencer,
         read: &[Word],
         limit: f32,
-    ) -> Result<(), Hopeless> {
+    ) -> Result<(), TooManyReadings> {
         self.candidates.clear();
         let mut doubts = 0;
         for n in words.start.saturating_sub(1)..words.end {
@@ -203,7 +203,7 @@ impl Verifier {
                 }
             });
             if doubts > MOST_DOUBTS || self.candidates.len() > MOST_CANDIDATES {
-                return Err(Hopeless);
+                return Err(TooManyReadings);
             }
         }
         self.candidates.sort_unstable_by_key(|candidate| candidate.change.cost.to_bits());
@@ -223,15 +223,15 @@ impl Verifier {
         &self,
         syndrome: u16,
         bound: f32,
-        excluded: Option<Reading>,
-    ) -> Result<Option<Reading>, Hopeless> {
+        excluded: Option<ChangeSet>,
+    ) -> Result<Option<ChangeSet>, TooManyReadings> {
         let mut search = Search { verifier: self, excluded, bound, best: None, steps: 0 };
-        search.extend(Reading::default(), 0, syndrome)?;
+        search.extend(ChangeSet::default(), 0, syndrome)?;
         Ok(search.best)
     }
 
     /// The words that a reading changes, and how.
-    fn flips(&self, reading: &Reading) -> impl Iterator<Item = (usize, u8)> + Clone {
+    fn flips(&self, reading: &ChangeSet) -> impl Iterator<Item = (usize, u8)> + Clone {
         let changes = reading.members[..reading.count]
             .iter()
             .map(|&member| self.candidates[usize::from(member)].change);
@@ -244,11 +244,16 @@ impl Verifier {
 impl Search<'_> {
     /// Completes `reading` with candidates from `first` on that cancel `syndrome`. The last one is
     /// looked up by its syndrome, so only the cheaper part of each reading is enumerated.
-    fn extend(&mut self, reading: Reading, first: usize, syndrome: u16) -> Result<(), Hopeless> {
+    fn extend(
+        &mut self,
+        reading: ChangeSet,
+        first: usize,
+        syndrome: u16,
+    ) -> Result<(), TooManyReadings> {
         let Verifier { candidates, buckets, .. } = self.verifier;
         self.steps += 1;
         if self.steps > MOST_STEPS || reading.count == MOST_CHANGES {
-            return Err(Hopeless);
+            return Err(TooManyReadings);
         }
         let mut index = usize::from(buckets[usize::from(syndrome) % BUCKETS]);
         while let Some(last) = candidates.get(index) {
@@ -274,7 +279,7 @@ impl Search<'_> {
     }
 
     /// `reading` with one more change, unless it has changed one of the same words already.
-    fn join(&self, mut reading: Reading, index: usize) -> Option<Reading> {
+    fn join(&self, mut reading: ChangeSet, index: usize) -> Option<ChangeSet> {
         let span = |change: &Change| change.word..=change.word + usize::from(change.flips[1] != 0);
         let change = &self.verifier.candidates[index].change;
         let new = span(change);
@@ -289,7 +294,7 @@ impl Search<'_> {
         Some(reading)
     }
 
-    fn is_excluded(&self, reading: &Reading) -> bool {
+    fn is_excluded(&self, reading: &ChangeSet) -> bool {
         self.excluded.as_ref().is_some_and(|excluded| {
             let (these, those) = (self.verifier.flips(reading), self.verifier.flips(excluded));
             these.clone().count() == those.clone().count()

@@ -36,21 +36,28 @@ pub(crate) fn lane_phasors(turns: &[[f32; 16]], scale: f32, out: &mut [Lanes]) {
 }
 
 /// Correlates `samples` with 16 waveforms at once, noting the sums so far after each of `sums.len()`
-/// equal parts.
-pub(crate) fn correlate(samples: &[Complex32], waveforms: &[Lanes], sums: &mut [Lanes]) {
-    let part = samples.len() / sums.len();
+/// equal parts. Returns the [`winner`] among the magnitudes of `belief + weight * correlation`.
+pub(crate) fn likeliest_word(
+    samples: &[Complex32],
+    waveforms: &[Lanes],
+    (belief, weight): (Complex32, f32),
+    sums: &mut [Lanes],
+) -> (u8, f32) {
+    let part = (samples.len() as u32 / sums.len() as u32).max(1) as usize;
     dispatch!(level(), simd => {
         let [mut ii, mut qq, mut qi, mut iq] = [f32x16::splat(simd, 0.0); 4];
-        let mut pairs = samples.iter().zip(waveforms);
-        for sum in sums {
-            for (sample, waveform) in pairs.by_ref().take(part) {
+        let parts = samples.chunks(part).zip(waveforms.chunks(part));
+        for ((samples, waveforms), sum) in parts.zip(sums) {
+            for (sample, waveform) in samples.iter().zip(waveforms) {
                 let (re, im) = waveform.load(simd);
                 (ii, qq) = (re.mul_add(sample.re, ii), im.mul_add(sample.im, qq));
                 (qi, iq) = (re.mul_add(sample.im, qi), im.mul_add(sample.re, iq));
             }
             *sum = Lanes { re: (ii + qq).to_array(), im: (qi - iq).to_array() };
         }
-    });
+        let (re, im) = ((ii + qq).mul_add(weight, belief.re), (qi - iq).mul_add(weight, belief.im));
+        largest_lane(re.mul_add(re, im * im).sqrt())
+    })
 }
 
 /// For each lane, the magnitude of `before + weight * word + after * conj(advance)`.
@@ -71,11 +78,13 @@ pub(crate) fn magnitudes(
 
 /// The first largest lane, and how far it is above all others.
 pub(crate) fn winner(values: &[f32; 16]) -> (u8, f32) {
-    dispatch!(level(), simd => {
-        let values = f32x16::from_slice(simd, values);
-        let largest = values.reduce_max();
-        let lane = values.simd_eq(largest).to_bitmask().trailing_zeros() as u8 % 16;
-        let is_winner = f32x16::from_fn(simd, |lane| lane as f32).simd_eq(f32::from(lane));
-        (lane, largest - is_winner.select(f32x16::splat(simd, f32::MIN), values).reduce_max())
-    })
+    dispatch!(level(), simd => largest_lane(f32x16::from_slice(simd, values)))
+}
+
+#[inline(always)]
+fn largest_lane<S: Simd>(values: f32x16<S>) -> (u8, f32) {
+    let (simd, largest) = (values.simd, values.reduce_max());
+    let lane = values.simd_eq(largest).to_bitmask().trailing_zeros() as u8 % 16;
+    let is_winner = f32x16::from_fn(simd, |lane| lane as f32).simd_eq(f32::from(lane));
+    (lane, largest - is_winner.select(f32x16::splat(simd, f32::MIN), values).reduce_max())
 }

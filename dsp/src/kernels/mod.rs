@@ -3,6 +3,7 @@
 //! One source serves SSE2 to AVX-512 and NEON. Each kernel has a plain twin in `reference`, which
 //! the tests hold it to and the benchmarks measure it against.
 
+mod discriminator;
 mod lanes;
 #[cfg(any(test, feature = "bench"))]
 pub(crate) mod reference;
@@ -18,7 +19,10 @@ use fearless_simd::{Level, dispatch, f32x8, f32x16, i16x16, u8x32, u8x64};
 use num_complex::Complex32;
 
 use crate::sample::{LARGEST_FLOAT, SampleFormat};
-pub(crate) use lanes::{Lanes, correlate, lane_phasors, magnitudes, winner};
+pub(crate) use discriminator::{
+    Tap, discriminate, discriminator_input, match_pattern, phases, power_moments,
+};
+pub(crate) use lanes::{Lanes, lane_phasors, likeliest_word, magnitudes, winner};
 pub(crate) use resample::resample;
 
 const _: () =
@@ -43,9 +47,11 @@ pub(crate) fn convert(
     let size = format.bytes_per_sample();
     let (vectors, rest) = samples.as_chunks_mut::<16>();
     let (stored, stored_rest) = bytes.split_at(16 * size * vectors.len());
-    rest.iter_mut()
-        .zip(format.decode(stored_rest))
-        .for_each(|(sample, value)| *sample = value - dc);
+    if !rest.is_empty() {
+        rest.iter_mut()
+            .zip(format.decode(stored_rest))
+            .for_each(|(sample, value)| *sample = value - dc);
+    }
     let vectors = cast_slice_mut::<_, f32>(vectors.as_flattened_mut()).as_chunks_mut::<16>().0;
     dispatch!(level(), simd => {
         let dc = f32x16::from_fn(simd, |lane| if lane % 2 == 0 { dc.re } else { dc.im });
@@ -107,11 +113,19 @@ pub(crate) fn taper(samples: &mut [Complex32], window: &[f32]) {
     });
 }
 
-/// Adds the power of each bin to `power`.
-pub(crate) fn add_power(bins: &[Complex32], power: &mut [f32]) {
-    dispatch!(level(), _ => {
-        for (power, bin) in power.iter_mut().zip(bins) {
-            *power += bin.norm_sqr();
+/// Replaces `power` with `least` plus the power of each bin, summed over the spectra that follow each
+/// other in `spectra`. Lengths are multiples of 16.
+pub(crate) fn sum_powers(spectra: &[Complex32], least: f32, power: &mut [f32]) {
+    let (rails, stride) = (cast_slice::<_, f32>(spectra).as_chunks::<32>().0, power.len() / 16);
+    dispatch!(level(), simd => {
+        for (n, out) in power.as_chunks_mut::<16>().0.iter_mut().enumerate() {
+            let ([mut low, mut high], mut at) = ([f32x16::splat(simd, 0.0); 2], n);
+            while let Some(rails) = rails.get(at) {
+                let (first, second) = (f32x16::from_slice(simd, &rails[..16]), f32x16::from_slice(simd, &rails[16..]));
+                (low, high, at) = (first.mul_add(first, low), second.mul_add(second, high), at + stride);
+            }
+            let (re, im) = low.deinterleave(high);
+            (re + im + least).store_slice(out);
         }
     });
 }
@@ -143,19 +157,49 @@ pub(crate) fn rotate(samples: &mut [Complex32], start_turns: f32, step_turns: f3
         let (cos, sin) = cos_sin(turns.combine(f32x8::splat(simd, 8.0 * step_turns)));
         let ((mut cos, step_cos), (sin, step_sin)) = (cos.interleave(cos), sin.interleave(sin));
         let (mut sin, step_sin) = (sin * sign, step_sin * sign);
-        let (vectors, rest) = cast_slice_mut::<_, f32>(samples).as_chunks_mut::<16>();
+        let mut rails = cast_slice_mut::<_, f32>(samples);
+        // One oscillator would wait for its own last step, so on a long stretch four take turns.
+        if rails.len() >= 512 {
+            let mut oscillators = [(cos, sin); 4];
+            for n in 1..4 {
+                oscillators[n] = turned(oscillators[n - 1], (step_cos, step_sin));
+            }
+            let twice = turned((step_cos, step_sin), (step_cos, step_sin));
+            let leap = turned(twice, twice);
+            let (groups, rest) = rails.as_chunks_mut::<64>();
+            for group in groups {
+                for (rails, oscillator) in group.as_chunks_mut().0.iter_mut().zip(&mut oscillators) {
+                    mix(simd, rails, *oscillator);
+                    *oscillator = turned(*oscillator, leap);
+                }
+            }
+            (rails, (cos, sin)) = (rest, oscillators[0]);
+        }
+        let (vectors, rest) = rails.as_chunks_mut::<16>();
         for rails in vectors {
-            let vector = f32x16::from_slice(simd, rails);
-            let (low, high) = vector.split();
-            let swapped = swap_rails(simd, low).combine(swap_rails(simd, high));
-            vector.mul_add(cos, swapped * sin).store_slice(rails);
-            (cos, sin) =
-                (cos.mul_sub(step_cos, sin * step_sin), sin.mul_add(step_cos, cos * step_sin));
+            mix(simd, rails, (cos, sin));
+            (cos, sin) = turned((cos, sin), (step_cos, step_sin));
         }
         for (n, sample) in cast_slice_mut::<_, Complex32>(rest).iter_mut().enumerate() {
             *sample *= Complex32::new(cos[2 * n], sin[2 * n + 1]);
         }
     });
+}
+
+/// Cosines, and sines with the signs of a complex product.
+type Oscillator<S> = (f32x16<S>, f32x16<S>);
+
+#[inline(always)]
+fn turned<S: Simd>((cos, sin): Oscillator<S>, (by_cos, by_sin): Oscillator<S>) -> Oscillator<S> {
+    (cos.mul_sub(by_cos, sin * by_sin), sin.mul_add(by_cos, cos * by_sin))
+}
+
+#[inline(always)]
+fn mix<S: Simd>(simd: S, rails: &mut [f32; 16], (cos, sin): Oscillator<S>) {
+    let vector = f32x16::from_slice(simd, rails);
+    let (low, high) = vector.split();
+    let swapped = swap_rails(simd, low).combine(swap_rails(simd, high));
+    vector.mul_add(cos, swapped * sin).store_slice(rails);
 }
 
 /// Replaces `power` with that of each bin, and returns the strongest. Lengths are multiples of 16.

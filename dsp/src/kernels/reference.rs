@@ -4,7 +4,9 @@ use std::f64::consts::TAU;
 
 use num_complex::Complex32;
 
-use super::Lanes;
+use super::discriminator::{LEAST_KNEE, LEAST_VARIANCE};
+use super::resample::{SHARING, shares_taps};
+use super::{Lanes, Tap};
 use crate::filter::Polyphase;
 use crate::math::position_of_max;
 use crate::sample::SampleFormat;
@@ -30,8 +32,11 @@ pub(crate) fn taper(samples: &mut [Complex32], window: &[f32]) {
     samples.iter_mut().zip(window.iter().step_by(2)).for_each(|(sample, weight)| *sample *= weight);
 }
 
-pub(crate) fn add_power(bins: &[Complex32], power: &mut [f32]) {
-    power.iter_mut().zip(bins).for_each(|(power, bin)| *power += bin.norm_sqr());
+pub(crate) fn sum_powers(spectra: &[Complex32], least: f32, power: &mut [f32]) {
+    let bins = power.len();
+    for (bin, power) in power.iter_mut().enumerate() {
+        *power = least + spectra[bin..].iter().step_by(bins).map(Complex32::norm_sqr).sum::<f32>();
+    }
 }
 
 pub(crate) fn dot(samples: &[Complex32], model: &[Complex32]) -> Complex32 {
@@ -51,9 +56,15 @@ pub(crate) fn resample(
     step: f64,
     output: &mut [Complex32],
 ) {
-    let mut walk = filter.walk(start, step);
-    for out in output {
-        let (first, taps) = walk.advance(filter.groups());
+    let shared = match filter.groups() == 1 && shares_taps(step) {
+        true => output.len() / SHARING * SHARING,
+        false => 0,
+    };
+    for (n, out) in output.iter_mut().enumerate() {
+        let from_middle =
+            if n < shared { (n % SHARING) as f64 - (SHARING - 1) as f64 / 2.0 } else { 0.0 };
+        let position = start + n as f64 * step - from_middle * (step - 1.0);
+        let (first, taps) = filter.positions(position, step).advance(filter.groups());
         *out = input[first..]
             .iter()
             .zip(taps.iter().flat_map(|group| group.0).step_by(2))
@@ -77,7 +88,12 @@ pub(crate) fn lane_phasors(turns: &[[f32; 16]], scale: f32, out: &mut [Lanes]) {
     }
 }
 
-pub(crate) fn correlate(samples: &[Complex32], waveforms: &[Lanes], sums: &mut [Lanes]) {
+pub(crate) fn likeliest_word(
+    samples: &[Complex32],
+    waveforms: &[Lanes],
+    (belief, weight): (Complex32, f32),
+    sums: &mut [Lanes],
+) -> (u8, f32) {
     let part = samples.len() / sums.len();
     for (n, sum) in sums.iter_mut().enumerate() {
         let pairs = samples.iter().zip(waveforms).take((n + 1) * part);
@@ -85,6 +101,8 @@ pub(crate) fn correlate(samples: &[Complex32], waveforms: &[Lanes], sums: &mut [
             pairs.clone().map(|(sample, all)| sample * all.get(lane as u8).conj()).sum()
         }));
     }
+    let whole = &sums[sums.len() - 1];
+    winner(&magnitudes(belief, weight, whole, Complex32::ZERO, whole))
 }
 
 pub(crate) fn magnitudes(
@@ -109,4 +127,47 @@ pub(crate) fn winner(values: &[f32; 16]) -> (u8, f32) {
     let lane = position_of_max(*values);
     let others = (0..16).filter(|&other| other != lane).map(|other| values[other]);
     (lane as u8, values[lane] - others.fold(f32::MIN, f32::max))
+}
+
+pub(crate) fn discriminate(
+    samples: &[Complex32],
+    (width, knee): (usize, f32),
+    _: &mut Vec<f32>,
+    frequencies: &mut [f32],
+) {
+    for (n, frequency) in frequencies.iter_mut().enumerate() {
+        let steps = samples[n..=n + width].windows(2).map(|pair| pair[1] * pair[0].conj());
+        *frequency =
+            steps.map(|step| step / (step.norm() + knee.max(LEAST_KNEE))).sum::<Complex32>().arg();
+    }
+}
+
+pub(crate) fn match_pattern(
+    values: &[f32],
+    taps: &[Tap],
+    signs: [bool; 2],
+    scores: &mut [f32],
+) -> f32 {
+    for (n, score) in scores.iter_mut().enumerate() {
+        let under = || taps.iter().map(|tap| values[n + tap.offset]);
+        let mean = under().sum::<f32>() / taps.len() as f32;
+        let variance: f32 = under().map(|value| (value - mean).powi(2)).sum();
+        let correlation: f32 = under().zip(taps).map(|(value, tap)| value * tap.weight).sum();
+        let is_allowed = signs[usize::from(correlation < 0.0)];
+        *score = f32::from(is_allowed) * correlation * correlation / (variance + LEAST_VARIANCE);
+    }
+    scores.iter().copied().fold(0.0, f32::max)
+}
+
+pub(crate) fn phases(samples: &[Complex32], turns: &mut [f32]) {
+    turns.iter_mut().zip(samples).for_each(|(turns, sample)| *turns = sample.arg() / TAU as f32);
+}
+
+pub(crate) fn power_moments(samples: &[Complex32]) -> (f32, f32) {
+    let powers = || samples.iter().map(Complex32::norm_sqr);
+    let steps = powers().zip(powers().skip(16)).map(|(before, after)| (after - before).powi(2));
+    (
+        powers().sum::<f32>() / samples.len() as f32,
+        steps.sum::<f32>() / (2 * (samples.len() - 16)) as f32,
+    )
 }

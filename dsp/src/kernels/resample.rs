@@ -20,13 +20,50 @@ pub(crate) fn resample(
 ) {
     // With its length known the inner loop is unrolled, which matters for the interpolator.
     dispatch!(level(), simd => match filter.groups() {
+        1 if shares_taps(step) => shift(simd, filter, input, start, step, output),
         1 => resample_with(simd, 1, filter, input, start, step, output),
         groups if step.fract() == 0.0 && output.len().is_multiple_of(4) => {
-            let (first, taps) = filter.walk(start, step).advance(groups);
+            let (first, taps) = filter.positions(start, step).advance(groups);
             decimate(simd, taps, &input[first..], step as usize, output);
         }
         groups => resample_with(simd, groups, filter, input, start, step, output),
     });
+}
+
+/// Whether [`SHARING`] outputs in a row are taken as whole samples apart, around their true middle. That
+/// moves none by more than 0.1 sample, and turns a tone 50 kHz off by 0.05 rad in the mean.
+pub(super) fn shares_taps(step: f64) -> bool {
+    (step - 1.0).abs() < 0.028
+}
+
+pub(super) const SHARING: usize = 8;
+
+/// With a step near 1, the interpolator has a lane for each output and nothing to add up across lanes.
+#[inline(always)]
+fn shift<S: Simd>(
+    simd: S,
+    filter: &Polyphase,
+    input: &[Complex32],
+    start: f64,
+    step: f64,
+    output: &mut [Complex32],
+) {
+    let rails = cast_slice::<_, f32>(input);
+    let (vectors, rest) = output.as_chunks_mut::<SHARING>();
+    let middle = (SHARING - 1) as f64 / 2.0;
+    let mut positions = filter.positions(start + middle * (step - 1.0), SHARING as f64 * step);
+    for out in &mut *vectors {
+        let (first, taps) = positions.advance(1);
+        let (window, taps) = (&rails[2 * first..2 * first + 30], &taps[0].0);
+        let [mut even, mut odd] = [f32x16::splat(simd, 0.0); 2];
+        for tap in [0, 4, 8, 12] {
+            even = f32x16::from_slice(simd, &window[tap..tap + 16]).mul_add(taps[tap], even);
+            odd = f32x16::from_slice(simd, &window[tap + 2..tap + 18]).mul_add(taps[tap + 2], odd);
+        }
+        (even + odd).store_slice(cast_slice_mut(out));
+    }
+    let start = start + (SHARING * vectors.len()) as f64 * step;
+    resample_with(simd, 1, filter, input, start, step, rest);
 }
 
 /// With a whole step all outputs have the same taps, and four of them share each load.
@@ -66,17 +103,17 @@ fn resample_with<S: Simd>(
 ) {
     let rails = cast_slice::<_, f32>(input);
     let (pairs, rest) = output.as_chunks_mut::<2>();
-    let mut walk = filter.walk(start, step);
+    let mut positions = filter.positions(start, step);
 
     for out in pairs {
         let (first, second) = (
-            products(simd, groups, rails, walk.advance(groups)),
-            products(simd, groups, rails, walk.advance(groups)),
+            products(simd, groups, rails, positions.advance(groups)),
+            products(simd, groups, rails, positions.advance(groups)),
         );
         store_pair(first, second, out);
     }
     for out in rest {
-        let sum = products(simd, groups, rails, walk.advance(groups));
+        let sum = products(simd, groups, rails, positions.advance(groups));
         *out = Complex32::new(sum[0] + sum[2], sum[1] + sum[3]);
     }
 }

@@ -84,10 +84,11 @@ fn taper_and_power_agree() {
         reference::taper(&mut plain, &window);
         assert_eq!(fast, plain);
 
-        let (mut fast_power, mut plain_power) = (window.clone(), window);
-        add_power(&fast, &mut fast_power);
-        reference::add_power(&plain, &mut plain_power);
-        assert_eq!(fast_power, plain_power);
+        let spectra = noise(3 * 16 * length, rng);
+        let (mut fast, mut plain) = (vec![1.0; 16 * length], vec![2.0; 16 * length]);
+        sum_powers(&spectra, 0.5, &mut fast);
+        reference::sum_powers(&spectra, 0.5, &mut plain);
+        assert_close(&fast, &plain, 1e-5);
     });
 }
 
@@ -112,14 +113,17 @@ fn rotate_agrees() {
 
 #[test]
 fn resample_agrees() {
-    let filter = Polyphase::new(0.2, 16, 65.0);
+    let (filter, interpolator) = (Polyphase::new(0.2, 16, 65.0), Polyphase::new(0.5, 8, 35.0));
     for_each_case(|length, rng| {
         let input = noise(3 * length + 2 * filter.reach() + 1, rng);
         let (mut fast, mut plain) = (noise(length, rng), noise(length, rng));
         let start = filter.reach() as f64 + rng.f64();
-        for step in [2.56, 3.0] {
-            resample(&filter, &input, start, step, &mut fast);
-            reference::resample(&filter, &input, start, step, &mut plain);
+        // Steps that are exact in binary put both on the same side of every rounding.
+        for (filter, step) in
+            [(&filter, 2.5625), (&filter, 3.0), (&interpolator, 1.015_625), (&interpolator, 0.875)]
+        {
+            resample(filter, &input, start, step, &mut fast);
+            reference::resample(filter, &input, start, step, &mut plain);
             assert_close(&fast, &plain, 1e-5);
         }
     });
@@ -155,15 +159,20 @@ fn phasors_agree() {
 }
 
 #[test]
-fn correlate_and_magnitudes_agree() {
+fn likeliest_word_and_magnitudes_agree() {
     for_each_case(|length, rng| {
-        let waveforms: Vec<_> = (0..length).map(|_| random_lanes(rng)).collect();
-        let samples = noise(length, rng);
+        let waveforms: Vec<_> = (0..3 * length + 3).map(|_| random_lanes(rng)).collect();
+        let samples = noise(waveforms.len(), rng);
         let [mut fast, mut plain] = [[Lanes::default(); 3]; 2];
-        correlate(&samples, &waveforms, &mut fast);
-        reference::correlate(&samples, &waveforms, &mut plain);
+        let prior = (gaussian(rng), 0.7);
+        let (nibble, lead) = likeliest_word(&samples, &waveforms, prior, &mut fast);
+        let expected = reference::likeliest_word(&samples, &waveforms, prior, &mut plain);
+        assert!(
+            nibble == expected.0 && (lead - expected.1).abs() < 1e-2,
+            "{nibble} by {lead}, not {expected:?}"
+        );
         for (fast, plain) in fast.iter().zip(plain) {
-            assert_close(&[fast.re, fast.im], &[plain.re, plain.im], 1e-3);
+            assert_close(&[fast.re, fast.im], &[plain.re, plain.im], 3e-3);
         }
 
         let (before, word, after, advance) =
@@ -189,6 +198,46 @@ fn lane_comparisons_agree() {
     for_each_case(|_, rng| {
         for values in [angles(rng), angles(rng).map(f32::round)] {
             assert_eq!(winner(&values), reference::winner(&values));
+        }
+    });
+}
+
+#[test]
+fn phase_and_envelope_agree() {
+    for_each_case(|length, rng| {
+        let samples = noise(16 * (length + 2), rng);
+        let (mut fast, mut plain) = (vec![1.0; samples.len()], vec![2.0; samples.len()]);
+        phases(&samples, &mut fast);
+        reference::phases(&samples, &mut plain);
+        assert_close(&fast, &plain, 4e-4);
+        let (fast, plain) = (power_moments(&samples), reference::power_moments(&samples));
+        assert_close(&[fast.0, fast.1], &[plain.0, plain.1], 1e-3);
+    });
+}
+
+#[test]
+fn discriminator_and_pattern_search_agree() {
+    for_each_case(|length, rng| {
+        let (count, width) = (16 * length, 1 + length % 12);
+        // A carrier keeps the angles away from ±π, where the two might wrap differently.
+        let samples: Vec<_> =
+            noise(discriminator_input(count, width), rng).iter().map(|it| it + 6.0).collect();
+        let (mut fast, mut plain) = (vec![1.0; count], vec![2.0; count]);
+        discriminate(&samples, (width, 3.0), &mut Vec::new(), &mut fast);
+        reference::discriminate(&samples, (width, 3.0), &mut Vec::new(), &mut plain);
+        assert_close(&fast, &plain, 2e-3);
+
+        let values: Vec<f32> = (0..count + 20).map(|_| rng.f32()).collect();
+        let taps = [(0, 0.5), (3, -0.5), (9, -0.5), (20, 0.5)]
+            .map(|(offset, weight)| Tap { offset, weight });
+        for signs in [[true, false], [false, true], [true, true]] {
+            let largest = match_pattern(&values, &taps, signs, &mut fast);
+            assert_close(
+                &[largest],
+                &[reference::match_pattern(&values, &taps, signs, &mut plain)],
+                1e-3,
+            );
+            assert_close(&fast, &plain, 1e-3);
         }
     });
 }

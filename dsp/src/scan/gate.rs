@@ -8,15 +8,13 @@ use std::ops::Range;
 
 use super::Energy;
 use super::spectrum::Spectrum;
+use super::surroundings::{Placement, Surroundings};
 
 /// Covers both tones of a meter that is well off frequency.
 const HALF_WIDTH_HZ: f64 = 125e3;
 
-/// What lies between the channel and this gets through the usual channel filter.
-const GUARD_HZ: f64 = 255e3;
-/// A neighbour has this much more power beside the channel than there is in it, in so many slots.
-const NEIGHBOUR_RATIO: f32 = 2.0;
-const NEIGHBOUR_SLOTS: u32 = 3;
+/// The most bins that a channel has at any sample rate. Fixed lengths let the loops be vectorised.
+const LANES: usize = 16;
 
 /// Half-way between noise and the weakest S1 burst that can be decoded.
 const EXPECTED_RATIO: f32 = 1.27;
@@ -48,14 +46,18 @@ const LONGEST_ACTIVITY_SLOTS: u32 = 1000;
 pub(super) struct Activity {
     pub samples: Range<u64>,
     pub energy: Option<Energy>,
-    pub has_neighbour: bool,
+    pub placement: Placement,
     pub was_blind: bool,
 }
 
 pub(super) struct Gate {
-    bins: Vec<Bin>,
-    /// The bins on both sides of the channel.
-    guards: Vec<usize>,
+    bins: Range<usize>,
+    /// 1 in the lanes that have a bin, and 0 in the rest.
+    mask: [f32; LANES],
+    floors: [f32; LANES],
+    /// The power in the slots that will go into the floors if they turn out to be quiet.
+    pending: [f32; LANES],
+    surroundings: Surroundings,
     bin_hz: f32,
     slot_samples: u64,
     floor_slots: u32,
@@ -69,41 +71,25 @@ pub(super) struct Gate {
     open_slots: u32,
 }
 
-struct Bin {
-    index: usize,
-    offset_hz: f32,
-    floor: f32,
-    /// The power in the slots that will go into the floor if they turn out to be quiet.
-    pending: f32,
-}
-
 struct Open {
     slots: Range<u64>,
-    crowded_slots: u32,
     was_blind: bool,
     notable: Range<u64>,
     notable_slots: u32,
     excess: f32,
-    excess_hz: f32,
 }
 
 impl Gate {
     pub fn new(site_hz: f64, spectrum: &Spectrum) -> Self {
-        let (bin_hz, half) = (spectrum.bin_hz, spectrum.power.len() as i64 / 2);
-        let (bins, guards): (Vec<_>, Vec<_>) = (-half..half)
-            .map(|bin| (bin.rem_euclid(2 * half) as usize, bin as f64 * bin_hz - site_hz))
-            .filter(|(_, offset_hz)| offset_hz.abs() <= GUARD_HZ)
-            .partition(|(_, offset_hz)| offset_hz.abs() <= HALF_WIDTH_HZ);
-        let bin = |(index, offset_hz)| Bin {
-            index,
-            offset_hz: offset_hz as f32,
-            floor: 1.0,
-            pending: 0.0,
-        };
+        let bins = spectrum.bins_within(site_hz, HALF_WIDTH_HZ);
+        let bins = bins.start..bins.end.min(bins.start + LANES);
         Self {
-            bins: bins.into_iter().map(bin).collect(),
-            guards: guards.into_iter().map(|(index, _)| index).collect(),
-            bin_hz: bin_hz as f32,
+            mask: std::array::from_fn(|lane| f32::from(lane < bins.len())),
+            bins,
+            floors: [1.0; LANES],
+            pending: [0.0; LANES],
+            surroundings: Surroundings::new(site_hz, spectrum),
+            bin_hz: spectrum.bin_hz as f32,
             slot_samples: spectrum.slot_samples,
             floor_slots: 0,
             pending_slots: 0,
@@ -117,7 +103,8 @@ impl Gate {
     }
 
     /// Takes the spectrum of the next slot, and returns the activity that it completes.
-    pub fn step(&mut self, slot: u64, power: &[f32]) -> Option<Activity> {
+    pub fn step(&mut self, slot: u64, spectrum: &Spectrum) -> Option<Activity> {
+        let power = spectrum.bins_from(self.bins.start);
         let ratio = self.compare_with_floor(power);
         let is_obvious = ratio > OBVIOUS_RATIO;
         if self.open.is_none() && is_obvious && self.sum < OPEN_AT / 2.0 {
@@ -135,6 +122,9 @@ impl Gate {
         // After a dip, a sum that climbs again shows that the burst goes on.
         let is_active = self.sum >= OPEN_AT && ratio > EXPECTED_RATIO;
         self.learn_floor(power, is_active);
+        if self.sum == 0.0 {
+            self.surroundings.note_quiet(slot, spectrum.power());
+        }
 
         let is_blind = self.floor_slots < BLIND_SLOTS;
         if self.open.is_none() && (self.sum >= OPEN_AT || is_blind) {
@@ -146,11 +136,13 @@ impl Gate {
         if is_active || is_blind {
             open.slots.end = slot + 1;
         }
-        let beside: f32 = self.guards.iter().map(|&index| power[index]).sum();
-        let inside: f32 = self.bins.iter().map(|bin| power[bin.index]).sum();
-        open.crowded_slots += u32::from(beside > NEIGHBOUR_RATIO * inside);
+        let inside = masked_sum(&self.mask, |bin| power[bin]);
+        self.surroundings.note_open(spectrum.power(), inside, is_active);
         if ratio > NOTABLE_RATIO {
-            open.note_energy(slot, &self.bins, power);
+            open.note_energy(
+                slot,
+                masked_sum(&self.mask, |bin| (power[bin] - self.floors[bin]).max(0.0)),
+            );
         }
         if self.sum == 0.0 && !is_blind {
             return self.close();
@@ -159,16 +151,20 @@ impl Gate {
             return None;
         }
         open.slots.end = slot + 1;
-        self.open.replace(Open::at(slot + 1)).map(|open| open.into_activity(self.slot_samples))
+        let placement = self.surroundings.finish();
+        self.open
+            .replace(Open::at(slot + 1))
+            .map(|open| open.into_activity(self.slot_samples, placement))
     }
 
     /// Ends any activity, as the stream breaks off.
     pub fn close(&mut self) -> Option<Activity> {
         (self.sum, self.open_slots) = (0.0, 0);
+        let placement = self.surroundings.finish();
         self.open
             .take()
             .filter(|open| !open.slots.is_empty())
-            .map(|open| open.into_activity(self.slot_samples))
+            .map(|open| open.into_activity(self.slot_samples, placement))
     }
 
     /// No activity still to come begins before this slot.
@@ -187,7 +183,7 @@ impl Gate {
 
     /// The noise power in 1 Hz, and whether a steady carrier stands out of it.
     pub fn noise(&self) -> (f32, bool) {
-        let floors = || self.bins.iter().map(|bin| bin.floor);
+        let floors = || self.floors[..self.bins.len()].iter().copied();
         let is_upper_half =
             |floor: &f32| 2 * floors().filter(|other| other <= floor).count() > self.bins.len();
         let median = floors().filter(is_upper_half).fold(f32::MAX, f32::min);
@@ -195,20 +191,21 @@ impl Gate {
     }
 
     /// The slot's power over the floor. A floor that cannot be right is given up.
-    fn compare_with_floor(&mut self, power: &[f32]) -> f32 {
-        let ratios = self.bins.iter().map(|bin| power[bin.index] / bin.floor);
-        let mut ratio = ratios.sum::<f32>() / self.bins.len() as f32;
+    fn compare_with_floor(&mut self, power: &[f32; LANES]) -> f32 {
+        let ratios = masked_sum(&self.mask, |bin| power[bin] / self.floors[bin]);
+        let mut ratio = ratios / self.bins.len() as f32;
         self.recent_ratio += (ratio.min(2.0) - self.recent_ratio) / 8.0;
         // Noise is never this far below its floor: the floor was taken from a burst.
         let was_too_high = ratio < 0.2 || self.recent_ratio < 0.7;
         if self.floor_slots == 0 || was_too_high || self.open_slots > LONGEST_ACTIVITY_SLOTS {
             (self.floor_slots, self.open_slots, self.recent_ratio, ratio) = (0, 0, 1.0, 1.0);
+            self.surroundings.forget_floor();
         }
         ratio
     }
 
     /// Slots join the floor only when the sum is back at zero, so that the start of a weak burst does not.
-    fn learn_floor(&mut self, power: &[f32], is_active: bool) {
+    fn learn_floor(&mut self, power: &[f32; LANES], is_active: bool) {
         let is_new = self.floor_slots < FIRST_FLOOR_SLOTS;
         if is_active && !is_new {
             self.pending_slots = 0;
@@ -216,56 +213,44 @@ impl Gate {
         }
         let kept = if is_new || self.pending_slots == 0 { 0.0 } else { 1.0 };
         self.pending_slots = if is_new { 1 } else { self.pending_slots + 1 };
-        for bin in &mut self.bins {
-            bin.pending = kept * bin.pending + power[bin.index];
-        }
+        self.pending = std::array::from_fn(|bin| kept * self.pending[bin] + power[bin]);
         if self.sum == 0.0 || is_new {
             let slots = std::mem::take(&mut self.pending_slots);
             self.floor_slots = FLOOR_SLOTS.min(self.floor_slots + slots);
             let weight = 1.0 / self.floor_slots.max(slots) as f32;
-            for bin in &mut self.bins {
-                bin.floor = bin.floor * (1.0 - slots as f32 * weight) + bin.pending * weight;
-            }
+            let kept = 1.0 - slots as f32 * weight;
+            self.floors =
+                std::array::from_fn(|bin| kept * self.floors[bin] + weight * self.pending[bin]);
         }
     }
 }
 
+/// The sum over the lanes that have a bin, added in pairs as vectors are.
+fn masked_sum(mask: &[f32; LANES], value: impl Fn(usize) -> f32) -> f32 {
+    let values: [f32; LANES] = std::array::from_fn(|lane| mask[lane] * value(lane));
+    let [a, b, c, d] =
+        std::array::from_fn(|n| (values[n] + values[n + 8]) + (values[n + 4] + values[n + 12]));
+    (a + c) + (b + d)
+}
+
 impl Open {
     fn at(slot: u64) -> Self {
-        Self {
-            slots: slot..slot,
-            crowded_slots: 0,
-            was_blind: false,
-            notable: 0..0,
-            notable_slots: 0,
-            excess: 0.0,
-            excess_hz: 0.0,
-        }
+        Self { slots: slot..slot, was_blind: false, notable: 0..0, notable_slots: 0, excess: 0.0 }
     }
 
-    fn note_energy(&mut self, slot: u64, bins: &[Bin], power: &[f32]) {
+    fn note_energy(&mut self, slot: u64, excess: f32) {
         self.notable = if self.notable_slots == 0 { slot } else { self.notable.start }..slot + 1;
         self.notable_slots += 1;
-        for bin in bins {
-            let excess = (power[bin.index] - bin.floor).max(0.0);
-            self.excess += excess;
-            self.excess_hz += excess * bin.offset_hz;
-        }
+        self.excess += excess;
     }
 
-    fn into_activity(self, slot_samples: u64) -> Activity {
+    fn into_activity(self, slot_samples: u64, placement: Placement) -> Activity {
         let samples = |slots: Range<u64>| slots.start * slot_samples..slots.end * slot_samples;
         // Anything shorter than the shortest frame is a click.
         let energy = (self.notable_slots >= 3 && self.excess > 0.0).then(|| Energy {
             samples: samples(self.notable),
             power: self.excess / self.notable_slots as f32,
-            centroid_hz: self.excess_hz / self.excess,
         });
-        Activity {
-            samples: samples(self.slots),
-            energy,
-            has_neighbour: self.crowded_slots >= NEIGHBOUR_SLOTS,
-            was_blind: self.was_blind,
-        }
+        Activity { samples: samples(self.slots), energy, placement, was_blind: self.was_blind }
     }
 }

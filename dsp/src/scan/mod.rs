@@ -1,7 +1,9 @@
 //! The first half of the receiver: the only work that is done all the time.
 
+mod band;
 mod gate;
 mod spectrum;
+mod surroundings;
 
 use std::ops::Range;
 
@@ -9,9 +11,11 @@ use num_complex::Complex32;
 
 use crate::config::Config;
 use crate::event::Levels;
+use crate::history::History;
 use crate::math::decibels;
 use crate::site::Site;
-use crate::tape::History;
+use band::BandMeter;
+pub use band::BandPower;
 use gate::{Activity, Gate};
 use spectrum::Spectrum;
 
@@ -26,6 +30,7 @@ pub struct Scanner {
     /// One for each site.
     gates: Vec<Gate>,
     next_slot: u64,
+    band: Option<BandMeter>,
 }
 
 /// What a [`Scanner`] found in one block, for the [`Demodulator`](crate::Demodulator).
@@ -36,6 +41,13 @@ pub struct Scan {
     pub(crate) settled_sample: u64,
     /// Set if the stream breaks off after this block: the position where it goes on.
     pub(crate) resumes_at: Option<u64>,
+}
+
+impl Scan {
+    /// Whether the demodulator gets no new work from this block.
+    pub fn is_empty(&self) -> bool {
+        self.bursts.is_empty() && self.resumes_at.is_none()
+    }
 }
 
 /// A stretch of one site in which frames may begin.
@@ -52,6 +64,8 @@ pub(crate) struct Burst {
     pub has_impulses: bool,
     /// Whether something stronger lies just beside the channel.
     pub has_neighbour: bool,
+    /// The middle of its power, from the site's frequency, or 0 if it is too weak to tell.
+    pub centroid_hz: f32,
     /// What to report if nothing in it turns out to be a meter.
     pub energy: Option<Energy>,
 }
@@ -61,8 +75,6 @@ pub(crate) struct Burst {
 pub(crate) struct Energy {
     pub samples: Range<u64>,
     pub power: f32,
-    /// From the site's frequency.
-    pub centroid_hz: f32,
 }
 
 impl Scanner {
@@ -75,18 +87,23 @@ impl Scanner {
             gates: sites.iter().map(gate).collect(),
             spectrum,
             next_slot: 0,
+            band: None,
         }
     }
 
     /// Looks through the next bytes of the stream, and replaces `scan` with the findings.
     pub fn scan(&mut self, bytes: &[u8], scan: &mut Scan) {
-        let Self { history, spectrum, gates, next_slot, .. } = self;
+        let Self { history, spectrum, gates, next_slot, band, .. } = self;
         scan.bursts.clear();
-        history.with(bytes, |tape| {
-            while (*next_slot + 1) * spectrum.slot_samples <= tape.end() {
-                spectrum.measure(&tape, *next_slot);
+        history.with(bytes, |stream| {
+            let end = stream.end();
+            while (*next_slot + 1) * spectrum.slot_samples <= end {
+                spectrum.measure(&stream, *next_slot);
+                if let Some(band) = band {
+                    band.add(spectrum.power());
+                }
                 for (site, gate) in gates.iter_mut().enumerate() {
-                    if let Some(activity) = gate.step(*next_slot, &spectrum.power) {
+                    if let Some(activity) = gate.step(*next_slot, spectrum) {
                         scan.bursts.push(Burst::new(site, activity, gate, spectrum));
                     }
                 }
@@ -114,6 +131,16 @@ impl Scanner {
         (scan.settled_sample, scan.resumes_at) = (position, Some(position));
     }
 
+    /// Starts gathering the power across the band for [`Scanner::take_band_power`].
+    pub fn measure_band(&mut self) {
+        self.band.get_or_insert_with(|| BandMeter::new(self.spectrum.power().len()));
+    }
+
+    /// The latest quarter of a second, if one has been completed since the last call.
+    pub fn take_band_power(&mut self) -> Option<BandPower> {
+        self.band.as_mut()?.latest.take()
+    }
+
     /// The input's levels, once 8 ms of it were quiet.
     pub fn levels(&self) -> Option<Levels> {
         let densities =
@@ -130,7 +157,7 @@ impl Scanner {
 impl Burst {
     fn new(
         site: usize,
-        Activity { samples, energy, has_neighbour, was_blind }: Activity,
+        Activity { samples, energy, placement, was_blind }: Activity,
         gate: &Gate,
         spectrum: &Spectrum,
     ) -> Self {
@@ -141,7 +168,8 @@ impl Burst {
             samples,
             dc: spectrum.dc,
             has_impulses: spectrum.is_impulsive,
-            has_neighbour,
+            has_neighbour: placement.has_neighbour,
+            centroid_hz: placement.centroid_hz,
             noise_density,
             is_noise_doubtful: was_blind,
             has_carrier: has_carrier && gate.knows_floor(),

@@ -1,12 +1,13 @@
 //! A coarse power spectrum for each half millisecond of the stream.
 
 use std::f32::consts::PI;
+use std::ops::Range;
 use std::sync::Arc;
 
 use num_complex::Complex32;
-use rustfft::{Fft, FftPlanner};
+use rustfft::Fft;
 
-use crate::tape::Tape;
+use crate::history::StreamView;
 use crate::{impulse, kernels};
 
 const SLOT_S: f64 = 0.5e-3;
@@ -16,11 +17,11 @@ const BIN_HZ: f64 = 25e3;
 /// stretches, a quarter of it, show any burst that is strong enough to decode.
 const LOOKS_PER_SLOT: usize = 3;
 
-/// The DC estimate averages over this many slots.
-const DC_SLOTS: f32 = 512.0;
+/// The DC estimate averages over this many checks.
+const DC_CHECKS: f32 = 256.0;
 
-/// Clipping and impulses are counted in one slot of this many.
-const SLOTS_PER_CHECK: u64 = 8;
+/// Clipping, impulses and DC are measured in one slot of this many.
+const SLOTS_PER_CHECK: u64 = 16;
 
 /// Blanking starts when this share of the checks finds an impulse, and stops at half of it.
 const IMPULSIVE_SHARE: f32 = 0.3;
@@ -32,11 +33,15 @@ const CLIP_LEVEL: f32 = 126.9 / 128.0;
 /// Far below any converter's noise. It keeps digital silence from dividing by zero.
 const LEAST_POWER: f32 = 1e-16;
 
+/// So many bins can be read at once from any bin on.
+const PADDING: usize = 16;
+
 pub(super) struct Spectrum {
     pub slot_samples: u64,
     pub bin_hz: f64,
-    /// The share of the slot's power in each bin, in the order of the FFT.
-    pub power: Vec<f32>,
+    bins: usize,
+    /// The share of the slot's power in each bin from the lowest frequency up, and then padding.
+    power: Vec<f32>,
     pub dc: Complex32,
     /// Whether the noise has impulses, which are then left out of `power`.
     pub is_impulsive: bool,
@@ -55,16 +60,19 @@ pub(super) struct Spectrum {
 impl Spectrum {
     pub fn new(sample_rate_hz: f64) -> Self {
         let bins = 1 << ((sample_rate_hz / BIN_HZ).log2().round() as u32).max(4);
-        let fft = FftPlanner::new().plan_fft_forward(bins);
+        let fft = crate::fft::forward(bins);
         // A Hann window, scaled so that the bins add up to the power of the samples.
         let scale = (8.0 / 3.0 / LOOKS_PER_SLOT as f32).sqrt() / bins as f32;
         let weight =
             |n: usize| scale * (PI * ((n % bins) as f32 + 0.5) / bins as f32).sin().powi(2);
-        let window: Vec<f32> = (0..LOOKS_PER_SLOT * bins).flat_map(|n| [weight(n); 2]).collect();
+        // Turning every other sample puts the centre frequency into the middle bin.
+        let signed = |n: usize| if n.is_multiple_of(2) { weight(n) } else { -weight(n) };
+        let window: Vec<f32> = (0..LOOKS_PER_SLOT * bins).flat_map(|n| [signed(n); 2]).collect();
         Self {
             slot_samples: (sample_rate_hz * SLOT_S).round() as u64,
             bin_hz: sample_rate_hz / bins as f64,
-            power: vec![0.0; bins],
+            bins,
+            power: vec![LEAST_POWER; bins + PADDING],
             dc: Complex32::ZERO,
             is_impulsive: false,
             impulse_share: 0.0,
@@ -72,7 +80,7 @@ impl Spectrum {
             dc_weight: 0.0,
             clipped_samples: 0,
             checked_samples: 0,
-            window_sum: window.iter().sum::<f32>() / 2.0,
+            window_sum: (0..LOOKS_PER_SLOT * bins).map(weight).sum(),
             window,
             looks: vec![Complex32::ZERO; LOOKS_PER_SLOT * bins],
             scratch: vec![Complex32::ZERO; fft.get_inplace_scratch_len()],
@@ -80,39 +88,66 @@ impl Spectrum {
         }
     }
 
-    pub fn measure(&mut self, tape: &Tape, slot: u64) {
-        let bins = self.power.len();
-        let starts =
-            (slot * self.slot_samples..).step_by(self.slot_samples as usize / LOOKS_PER_SLOT);
-        for (look, start) in self.looks.chunks_exact_mut(bins).zip(starts) {
-            tape.read(start as i64, Complex32::ZERO, look);
+    pub fn power(&self) -> &[f32] {
+        &self.power[..self.bins]
+    }
+
+    /// The power in the bins from `first` on. Those beyond the band have next to none.
+    pub fn bins_from(&self, first: usize) -> &[f32; PADDING] {
+        self.power[first..].first_chunk().expect("the power is padded")
+    }
+
+    /// The frequency of a bin, from the centre of the capture.
+    pub fn frequency_hz(&self, bin: usize) -> f64 {
+        (bin as f64 - self.bins as f64 / 2.0) * self.bin_hz
+    }
+
+    /// The bins no further than `half_width_hz` from `middle_hz`.
+    pub fn bins_within(&self, middle_hz: f64, half_width_hz: f64) -> Range<usize> {
+        let frequencies = || (0..self.bins).map(|bin| self.frequency_hz(bin) - middle_hz);
+        frequencies().filter(|&hz| hz < -half_width_hz).count()
+            ..frequencies().filter(|&hz| hz <= half_width_hz).count()
+    }
+
+    pub fn measure(&mut self, stream: &StreamView, slot: u64) {
+        let bins = self.bins;
+        let (first, stride) =
+            (slot * self.slot_samples, self.slot_samples as usize / LOOKS_PER_SLOT);
+        stream.read_spaced(first, (bins, stride), &mut self.looks);
+        let is_check = slot.is_multiple_of(SLOTS_PER_CHECK) || self.checks < AVERAGED_CHECKS;
+        if slot.is_multiple_of(SLOTS_PER_CHECK) {
+            self.count_clipping();
         }
-        if slot.is_multiple_of(SLOTS_PER_CHECK) || self.checks < AVERAGED_CHECKS {
-            self.check();
+        if is_check {
+            self.check_for_impulses();
         } else if self.is_impulsive {
             self.blank();
         }
         kernels::taper(&mut self.looks, &self.window);
         self.fft.process_with_scratch(&mut self.looks, &mut self.scratch);
-
-        self.power.fill(LEAST_POWER);
-        let mut mean = Complex32::ZERO;
-        for look in self.looks.chunks_exact(bins) {
-            kernels::add_power(look, &mut self.power);
-            mean += look[0] / self.window_sum;
+        kernels::sum_powers(&self.looks, LEAST_POWER, &mut self.power[..bins]);
+        if is_check {
+            self.follow_dc();
         }
+    }
+
+    fn follow_dc(&mut self) {
+        let middles = self.looks[self.bins / 2..].iter().step_by(self.bins);
+        let mean = middles.sum::<Complex32>() / self.window_sum;
         // A loud slot says little about the offset, and must not spoil the estimate for long.
-        let weight = self.power.iter().sum::<f32>().recip();
-        self.dc_weight += weight - self.dc_weight / DC_SLOTS;
+        let weight = kernels::dot(&self.looks, &self.looks).re.max(LEAST_POWER).recip();
+        self.dc_weight += weight - self.dc_weight / DC_CHECKS;
         self.dc += (mean - self.dc) * (weight / self.dc_weight);
     }
 
-    fn check(&mut self) {
+    fn count_clipping(&mut self) {
         let is_clipped =
             |sample: &&Complex32| (sample.re.abs() > CLIP_LEVEL) | (sample.im.abs() > CLIP_LEVEL);
         self.clipped_samples += self.looks.iter().filter(is_clipped).count() as u64;
         self.checked_samples += self.looks.len() as u64;
+    }
 
+    fn check_for_impulses(&mut self) {
         let had_impulse = f32::from(self.blank());
         self.checks = AVERAGED_CHECKS.min(self.checks + 1);
         self.impulse_share += (had_impulse - self.impulse_share) / self.checks.max(4) as f32;
@@ -121,7 +156,7 @@ impl Spectrum {
     }
 
     fn blank(&mut self) -> bool {
-        let stretches = self.looks.chunks_exact_mut(impulse::STRETCH.min(self.power.len()));
+        let stretches = self.looks.chunks_exact_mut(impulse::STRETCH.min(self.bins));
         stretches.fold(false, |any, stretch| impulse::blank_alone(stretch) | any)
     }
 

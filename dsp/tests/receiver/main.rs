@@ -1,6 +1,7 @@
 //! The receiver as its users see it: seeded synthetic air in, events out.
 
 mod faults;
+mod field;
 mod hostile;
 mod interference;
 mod scene;

@@ -4,7 +4,7 @@ use wmbus_dsp::synth::{Air, Transmitter};
 use wmbus_dsp::{Event, Failure, Mode, Receiver, SampleFormat};
 
 use crate::scene::{self, events, frames};
-use crate::{FRAMINGS, both_channels, bytes, every_framing};
+use crate::{FRAMINGS, both_channels, bytes, every_framing, one_channel, share_received};
 
 /// A second of air with frames of all levels at random times, many of them overlapping.
 fn busy_second(seed: u64) -> Vec<u8> {
@@ -32,6 +32,23 @@ fn events_do_not_depend_on_the_block_size() {
             assert_eq!(events(config, &samples, block), whole, "blocks of {block} bytes");
         }
     }
+}
+
+#[test]
+fn air_that_is_never_free_is_worked_through() {
+    let config = one_channel(Mode::T1);
+    let mut rng = fastrand::Rng::with_seed(8);
+    let mut air = Air::new(config.sample_rate_hz, config.center_hz, 8);
+    let send = |_| {
+        let ((mode, format), level_db) = (FRAMINGS[rng.usize(..3)], 8.0 + 20.0 * rng.f64());
+        let (meter, telegram) =
+            (scene::meter(&mut rng, mode, format, level_db), scene::telegram(&mut rng, 63));
+        air.transmit(10.0 * rng.f64(), &telegram, &meter).unwrap();
+        telegram
+    };
+    let sent: Vec<_> = (0..1500).map(send).collect();
+    let share = share_received(config, &air.render(10.1, config.sample_format), &sent);
+    assert!(share >= 0.4, "{share}");
 }
 
 #[test]

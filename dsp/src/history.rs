@@ -16,7 +16,7 @@ pub(crate) struct History {
 
 /// The history and the current block, as one stretch of samples.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Tape<'a> {
+pub(crate) struct StreamView<'a> {
     format: SampleFormat,
     first_sample: u64,
     parts: [&'a [u8]; 2],
@@ -29,7 +29,7 @@ impl History {
 
     /// Lends `work` the history joined with `block`, then keeps the samples from the position it
     /// returns.
-    pub fn with(&mut self, block: &[u8], work: impl FnOnce(Tape) -> u64) {
+    pub fn with(&mut self, block: &[u8], work: impl FnOnce(StreamView) -> u64) {
         let size = self.format.bytes_per_sample();
         let missing = self.bytes.len().next_multiple_of(size) - self.bytes.len();
         let (completion, block) = block.split_at(missing.min(block.len()));
@@ -37,8 +37,8 @@ impl History {
 
         let whole = |bytes: &[u8]| bytes.len() - bytes.len() % size;
         let parts = [&self.bytes[..whole(&self.bytes)], &block[..whole(block)]];
-        let tape = Tape { format: self.format, first_sample: self.first_sample, parts };
-        let keep_from = work(tape).clamp(self.first_sample, tape.end());
+        let stream = StreamView { format: self.format, first_sample: self.first_sample, parts };
+        let keep_from = work(stream).clamp(self.first_sample, stream.end());
 
         let unneeded = (keep_from - self.first_sample) as usize * size;
         let from_history = unneeded.min(self.bytes.len());
@@ -59,14 +59,14 @@ impl History {
     }
 }
 
-impl Tape<'_> {
+impl StreamView<'_> {
     /// The position after the last sample.
     pub fn end(&self) -> u64 {
         self.first_sample
             + ((self.parts[0].len() + self.parts[1].len()) / self.format.bytes_per_sample()) as u64
     }
 
-    /// Fills `out` with the samples from `position` on, less `dc`. Beyond the tape is silence.
+    /// Fills `out` with the samples from `position` on, less `dc`. Beyond the view is silence.
     pub fn read(&self, position: i64, dc: Complex32, out: &mut [Complex32]) {
         let size = self.format.bytes_per_sample();
         let ahead = self.first_sample as i64 - position;
@@ -84,6 +84,29 @@ impl Tape<'_> {
         }
         out.fill(Complex32::ZERO);
     }
+
+    /// Fills `out` with stretches of `length` samples that begin `stride` apart, from `position` on.
+    pub fn read_spaced(
+        &self,
+        position: u64,
+        (length, stride): (usize, usize),
+        out: &mut [Complex32],
+    ) {
+        let size = self.format.bytes_per_sample();
+        let ahead = position.saturating_sub(self.first_sample) as usize * size;
+        // Nearly all lie in the current block, where the checks of `read` would cost as much as the work.
+        let in_block =
+            ahead.checked_sub(self.parts[0].len()).and_then(|at| self.parts[1].get(at..));
+        let mut rest = out;
+        for start in (0..).step_by(stride) {
+            let Some((out, later)) = rest.split_at_mut_checked(length) else { break };
+            match in_block.and_then(|bytes| bytes.get(start * size..(start + length) * size)) {
+                Some(bytes) => kernels::convert(self.format, bytes, Complex32::ZERO, out),
+                None => self.read((position + start as u64) as i64, Complex32::ZERO, out),
+            }
+            rest = later;
+        }
+    }
 }
 
 #[cfg(test)]
@@ -97,18 +120,18 @@ mod tests {
         for split in 1..30 {
             let mut history = History::new(SampleFormat::Cs16);
             for block in bytes.chunks(split) {
-                history.with(block, |tape| {
-                    let first = tape.end() as i64 - 6;
+                history.with(block, |stream| {
+                    let first = stream.end() as i64 - 6;
                     let mut out = [Complex32::ONE; 8];
-                    tape.read(first, Complex32::ZERO, &mut out);
+                    stream.read(first, Complex32::ZERO, &mut out);
                     for (sample, position) in out.iter().zip(first..) {
-                        let on_tape = (0..first + 6).contains(&position);
+                        let in_view = (0..first + 6).contains(&position);
                         assert_eq!(
                             *sample,
-                            if on_tape { expected[position as usize] } else { Complex32::ZERO }
+                            if in_view { expected[position as usize] } else { Complex32::ZERO }
                         );
                     }
-                    tape.end().saturating_sub(6)
+                    stream.end().saturating_sub(6)
                 });
             }
             assert_eq!(history.end(), 50);

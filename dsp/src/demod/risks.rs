@@ -1,10 +1,11 @@
 //! Signs that a frame has errors which the [`Verifier`](super::verify::Verifier)'s costs, made for
 //! noise, know nothing of.
 //!
-//! A line code exposes such errors, so only frames without one come under suspicion.
+//! A line code exposes such errors, so only frames without one are at risk.
 
 use super::plan::FramingPlan;
-use super::tracker::{Detector, Tracker, Word};
+use super::tracker::Tracker;
+use super::word::{Detector, Word};
 use crate::link::FrameFormat;
 
 /// Noise seldom moves the tracked timing further, and a slip bends it by half a chip or more.
@@ -21,23 +22,23 @@ const UNEVEN_NOISE: f32 = 4.0;
 const FLAWLESS_CHIP_SNR: f32 = 11.2;
 
 #[derive(Clone, Copy, Default)]
-pub(super) struct Suspicion {
+pub(super) struct ErrorRisks {
     /// The tracker may have gained or lost a chip. A run of equal bits has no edge to keep time by,
     /// and only the transmitter's crystal carries the tracker across it.
     pub slip: bool,
-    /// Noise is not what would cause an error. Another transmitter's bits, or the clicks of an FM
-    /// detector, look as certain as right ones.
+    /// Noise is not what would cause an error. Another transmitter's bits look as certain as right
+    /// ones, and the errors of tone strengths depend on the chips around them.
     pub disturbance: bool,
 }
 
-impl Suspicion {
+impl ErrorRisks {
     pub fn of(framing: &FramingPlan, Tracker { words, detector, .. }: &Tracker) -> Self {
         if framing.is_balanced {
             return Self::default();
         }
         Self {
             slip: has_unsteady_clock(framing, words),
-            disturbance: *detector != Detector::Coherent || !is_noise_limited(framing, words),
+            disturbance: *detector == Detector::Tones || !is_noise_limited(framing, words),
         }
     }
 
