@@ -107,6 +107,7 @@ fn decoded(frame: &Frame, config: Config) -> Burst {
 fn failed(burst: &FailedBurst) -> Burst {
     let failure = match burst.failure {
         Failure::Crc(mode) => format!("{mode} bad CRC"),
+        Failure::UnknownSync => "odd sync".to_owned(),
         _ => "no sync".to_owned(),
     };
     Burst {

@@ -61,7 +61,10 @@ struct Args {
 }
 
 pub(super) fn run() -> anyhow::Result<ExitCode> {
-    let args = Args::parse();
+    let args = match Args::try_parse() {
+        Ok(args) => args,
+        Err(error) => return Ok(super::report_usage(&error)),
+    };
     if args.help {
         // The original fails here too.
         writeln!(io::stdout(), "{USAGE}")?;

@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::{Context, bail, ensure};
-use wmbus_dsp::synth::{Air, Transmitter};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use wmbus_dsp::synth::{Air, Fault, Transmitter};
 use wmbus_dsp::{Config, FrameFormat, Mode, SampleFormat, link};
 
 use super::UsageError;
@@ -37,6 +38,7 @@ const PIECE_S: f64 = 0.05;
 #[command(after_help = "Examples:
   wmbus-rx synth 0E4409077856341201077802133930 -o one_868.95M_1600k.cu8
   wmbus-rx synth telegrams.txt --mode t1,c1,s1 --level 12 --offset -20k -o mixed.sigmf-data
+  wmbus-rx synth telegrams.txt --fault extra-zero,echo -o faulty.sigmf-data
   wmbus-rx synth telegrams.txt --clock-error 2 -o - | wmbus-rx replay -")]
 pub(super) struct Args {
     /// Telegrams in any form that `decode` takes, files of them, or - for stdin
@@ -66,6 +68,10 @@ pub(super) struct Args {
     #[arg(allow_hyphen_values = true, value_parser = within(-50.0..=50.0))]
     clock_error: Vec<f64>,
 
+    /// Faults that every transmitter has, each in a size drawn from the seed
+    #[arg(long, value_delimiter = ',', value_parser = fault_parser(), ignore_case = true)]
+    fault: Vec<Fault>,
+
     /// Seconds of noise before, between and after the telegrams
     #[arg(long, value_name = "SECONDS", default_value = "0.03", value_parser = within(0.0..=3600.0))]
     gap: f64,
@@ -82,7 +88,7 @@ pub(super) struct Args {
     #[arg(long, value_name = "FORMAT", value_parser = format_parser(), ignore_case = true)]
     sample_format: Option<SampleFormat>,
 
-    /// Equal seeds give equal noise
+    /// Equal seeds give equal noise and faults
     #[arg(long, default_value_t = 1)]
     seed: u64,
 }
@@ -101,6 +107,13 @@ enum AirMode {
     /// S1-m, with the short preamble
     #[value(alias = "s1-m")]
     S1m,
+}
+
+fn fault_parser() -> impl TypedValueParser<Value = Fault> {
+    PossibleValuesParser::new(Fault::ALL.iter().map(|fault| fault.name())).try_map(|name| {
+        let fault = Fault::ALL.iter().find(|fault| fault.name().eq_ignore_ascii_case(&name));
+        fault.copied().ok_or("not a fault")
+    })
 }
 
 fn within(range: RangeInclusive<f64>) -> impl Fn(&str) -> Result<f64, String> + Clone {
@@ -143,7 +156,9 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
             "telegram {number} has {bytes} bytes, which frame format {format} cannot carry"
         );
         if (tx.frequency_hz - config.center_hz).abs() >= config.sample_rate_hz / 2.0 {
-            bail!(UsageError("--offset puts the carrier outside the recorded band".to_owned()));
+            bail!(UsageError(
+                "--offset or --fault puts the carrier outside the recorded band".to_owned()
+            ));
         }
         loudest_db = loudest_db.max(tx.level_db);
     }
@@ -203,6 +218,8 @@ impl Args {
         tx.frequency_hz = channel_hz + in_turn(&self.offset);
         tx.level_db = in_turn(&self.level);
         tx.clock_error = in_turn(&self.clock_error) / 100.0;
+        let mut seeds = fastrand::Rng::with_seed(self.seed.rotate_left(32) ^ index as u64);
+        self.fault.iter().for_each(|fault| fault.apply(&mut tx, seeds.u64(..)));
         Ok(tx)
     }
 

@@ -13,7 +13,8 @@ const LOWEST_NOISE_STEPS: f32 = 1.0;
 /// Noise this strong leaves bursts 12 dB of room.
 const HIGHEST_NOISE_RMS: f32 = 0.25;
 
-/// A meter next door clips now and then, and still decodes; more than this is overload.
+/// More than this is overload. Frames that clipped and were read do not count: the gain that would
+/// spare a meter next door loses the weak ones.
 const CLIPPED_SHARE: f64 = 0.01;
 
 /// With no frame at all, far less is worth a mention: bursts are a small share of the air.
@@ -26,6 +27,9 @@ const SMALLEST_OFFSET_PPM: f64 = 17.0;
 const FEWEST_SENDERS: usize = 3;
 const OFFSET_SPREAD_PPM: f64 = 25.0;
 
+/// Among frames that are read, fewer unknown sync words than this may be accidents.
+const FEWEST_UNKNOWN_BURSTS: u64 = 3;
+
 /// Something that keeps frames from being received.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Finding {
@@ -36,6 +40,8 @@ pub(crate) enum Finding {
     NoiseTooHigh { noise_rms: f32 },
     Offset { offset_hz: f64, ppm: i32, evidence: Evidence, is_live: bool },
     Damaged { bursts: u64 },
+    StrongButDamaged { bursts: u64, is_live: bool },
+    UnknownSync { bursts: u64, is_live: bool },
     Foreign { bursts: u64, is_live: bool },
     Silence { air_s: f64, channels_hz: Vec<f64> },
     Swapped,
@@ -76,6 +82,10 @@ impl Status {
         let frames = now.counts.frames - mark.counts.frames;
         let damaged = now.counts.damaged - mark.counts.damaged;
         let foreign = now.counts.foreign - mark.counts.foreign;
+        let strong = now.counts.strong_damaged - mark.counts.strong_damaged;
+        let unknown = now.counts.unknown - mark.counts.unknown;
+        let loud_s = now.counts.loud_s - mark.counts.loud_s;
+        let is_live = self.radio.is_some();
         let dropped = now.dropped_samples - mark.dropped_samples;
 
         let mut findings = Vec::new();
@@ -87,7 +97,8 @@ impl Status {
             return findings;
         }
         let share = (now.clipped_s - mark.clipped_s) / air_s;
-        if share > if frames == 0 { CLIPPED_SHARE_WITHOUT_FRAMES } else { CLIPPED_SHARE } {
+        let unexplained = share - loud_s / air_s;
+        if unexplained > if frames == 0 { CLIPPED_SHARE_WITHOUT_FRAMES } else { CLIPPED_SHARE } {
             findings.push(Finding::Clipping { share });
         } else {
             findings.extend(self.progress.levels.and_then(|levels| self.check_noise(levels)));
@@ -96,10 +107,16 @@ impl Status {
         if now.counts.swapped_frames - mark.counts.swapped_frames > frames / 2 {
             findings.push(Finding::Swapped);
         }
+        if unknown >= if frames == 0 { 1 } else { FEWEST_UNKNOWN_BURSTS } {
+            findings.push(Finding::UnknownSync { bursts: unknown, is_live });
+        }
         if damaged > frames {
-            findings.push(Finding::Damaged { bursts: damaged });
-        } else if frames == 0 && foreign > 0 {
-            findings.push(Finding::Foreign { bursts: foreign, is_live: self.radio.is_some() });
+            findings.push(match 2 * strong > damaged {
+                true => Finding::StrongButDamaged { bursts: strong, is_live },
+                false => Finding::Damaged { bursts: damaged },
+            });
+        } else if frames == 0 && unknown == 0 && foreign > 0 {
+            findings.push(Finding::Foreign { bursts: foreign, is_live });
         } else if frames == 0 && findings.is_empty() {
             let channels_hz = self.config.channels_hz().unwrap_or_default();
             findings.push(Finding::Silence { air_s, channels_hz });
@@ -143,6 +160,18 @@ impl Status {
             },
             is_live: self.radio.is_some(),
         })
+    }
+}
+
+fn how_to_report(is_live: bool) -> &'static str {
+    match is_live {
+        true => {
+            "record some with `wmbus-rx listen --record NAME --bursts-only` and attach both files to a bug report"
+        }
+        false => {
+            "attach this recording to a bug report, or make a small one with `wmbus-rx listen --record NAME \
+             --bursts-only`"
+        }
     }
 }
 
@@ -195,6 +224,18 @@ impl fmt::Display for Finding {
                 f,
                 "bursts heard but failing: {bursts} had a meter's sync word but a bad CRC, being too weak or \
                  disturbed; move the antenna closer to the meters and away from computers"
+            ),
+            Self::StrongButDamaged { bursts, is_live } => write!(
+                f,
+                "bursts heard but failing: {bursts} had a meter's sync word and a strong signal but a bad CRC, \
+                 being disturbed, cut short or sent in a way that this receiver misreads; if it persists, {}",
+                how_to_report(is_live)
+            ),
+            Self::UnknownSync { bursts, is_live } => write!(
+                f,
+                "bursts heard but failing: {bursts} had a meter's preamble and chip rate but no sync word \
+                 that this receiver knows; {}",
+                how_to_report(is_live)
             ),
             Self::Foreign { bursts, is_live } => write!(
                 f,

@@ -14,13 +14,13 @@ pub(crate) struct Reviews {
     last_air_s: f64,
     mark: Mark,
     /// The kinds of finding at the last review.
-    standing: Vec<Discriminant<Finding>>,
+    last_kinds: Vec<Discriminant<Finding>>,
 }
 
 impl Reviews {
     pub fn new() -> Self {
-        let (mark, standing) = Default::default();
-        Self { held: 0, last_held: Instant::now(), last_air_s: 0.0, mark, standing }
+        let (mark, last_kinds) = Default::default();
+        Self { held: 0, last_held: Instant::now(), last_air_s: 0.0, mark, last_kinds }
     }
 
     /// If a review is due, the findings that are new since the one before.
@@ -31,7 +31,7 @@ impl Reviews {
         }
         let mut findings = status.findings_since(self.mark);
         let before =
-            std::mem::replace(&mut self.standing, findings.iter().map(discriminant).collect());
+            std::mem::replace(&mut self.last_kinds, findings.iter().map(discriminant).collect());
         findings.retain(|finding| !before.contains(&discriminant(finding)));
         self.held += 1;
         (self.last_held, self.last_air_s, self.mark) =
@@ -42,7 +42,7 @@ impl Reviews {
     /// The findings of the whole run, without those that were given last.
     pub fn last(self, status: &Status) -> Vec<Finding> {
         let mut findings = status.findings_since(Mark::default());
-        findings.retain(|finding| !self.standing.contains(&discriminant(finding)));
+        findings.retain(|finding| !self.last_kinds.contains(&discriminant(finding)));
         findings
     }
 }

@@ -5,7 +5,7 @@ use std::fmt;
 
 use wmbus_dsp::{Config, FailedBurst, Failure, Frame};
 
-use crate::pipeline::Progress;
+use crate::pipeline::{LiveSpectrum, Progress};
 use crate::source::Input;
 use crate::source::radio::Radio;
 
@@ -17,6 +17,15 @@ const KEPT_CARRIERS: usize = 256;
 
 /// A weaker burst without a sync word may be a swell of the noise, whose middle means nothing.
 const CLEAR_BURST_DB: f32 = 15.0;
+
+/// At this level every mode has many decibels to spare.
+const STRONG_BURST_DB: f32 = 20.0;
+
+/// A frame above this level may reach full scale with the noise on it.
+const LOUD_DBFS: f32 = -6.0;
+
+/// Clipping is counted on a sample of the air, so a frame may weigh this much longer than it lasts.
+const CLIPPING_CHECK_S: f64 = 0.008;
 
 /// The manufacturer, id, version and type that a frame was sent under.
 type LinkAddress = [u8; 8];
@@ -37,14 +46,34 @@ pub(crate) struct Counts {
     pub swapped_frames: u64,
     /// Meters' bursts whose CRCs failed.
     pub damaged: u64,
-    /// Bursts without a sync word.
+    /// Those among them that were too strong for noise to be the cause.
+    pub strong_damaged: u64,
+    /// Bursts with a meter's preamble and chip rate, but no known sync word.
+    pub unknown: u64,
+    /// Bursts with neither.
     pub foreign: u64,
+    /// The seconds in which frames that were read may have clipped.
+    pub loud_s: f64,
 }
 
 impl Counts {
     pub fn failed(self) -> u64 {
-        self.damaged + self.foreign
+        self.damaged + self.unknown + self.foreign
     }
+}
+
+/// The power across the captured band, in bins of about 25 kHz from the lowest frequency up. The bin
+/// after the first half lies on the centre.
+#[derive(Clone, Debug)]
+pub(crate) struct Spectrum {
+    pub center_hz: f64,
+    pub sample_rate_hz: f64,
+    pub channels_hz: Vec<f64>,
+    pub mean_dbfs: Vec<f32>,
+    /// The greatest mean over 2 ms, in which short bursts show.
+    pub peak_dbfs: Vec<f32>,
+    /// It grows with each new spectrum.
+    pub sequence: u64,
 }
 
 /// The state of one run of the receiver. It displays as the status line.
@@ -53,6 +82,8 @@ pub(crate) struct Status {
     pub progress: Progress,
     pub counts: Counts,
     pub meters: Meters,
+    /// For the pipeline to fill.
+    pub live_spectrum: LiveSpectrum,
     pub(super) config: Config,
     pub(super) radio: Option<Radio>,
     pub(super) carriers: VecDeque<Carrier>,
@@ -64,13 +95,17 @@ impl Status {
     }
 
     pub(super) fn of(config: Config, radio: Option<Radio>) -> Self {
-        let (progress, counts, meters, carriers) = Default::default();
-        Self { progress, counts, meters, config, radio, carriers }
+        let (progress, counts, meters, live_spectrum, carriers) = Default::default();
+        Self { progress, counts, meters, live_spectrum, config, radio, carriers }
     }
 
     pub fn count_frame(&mut self, frame: &Frame) {
         self.counts.frames += 1;
         self.counts.swapped_frames += u64::from(frame.iq_swapped);
+        if frame.rssi_dbfs > LOUD_DBFS {
+            self.counts.loud_s +=
+                self.seconds(frame.end_sample - frame.start_sample) + CLIPPING_CHECK_S;
+        }
         let sender = frame.bytes.get(2..).and_then(|rest| rest.first_chunk().copied());
         self.meters.add(sender);
         self.note_carrier(sender, frame.frequency_offset_hz, frame.channel_hz);
@@ -78,7 +113,11 @@ impl Status {
 
     pub fn count_failure(&mut self, burst: &FailedBurst) {
         match burst.failure {
-            Failure::Crc(_) => self.counts.damaged += 1,
+            Failure::Crc(_) => {
+                self.counts.damaged += 1;
+                self.counts.strong_damaged += u64::from(burst.snr_db >= STRONG_BURST_DB);
+            }
+            Failure::UnknownSync => self.counts.unknown += 1,
             _ => self.counts.foreign += 1,
         }
         if burst.failure != Failure::NoSync || burst.snr_db >= CLEAR_BURST_DB {
@@ -105,6 +144,19 @@ impl Status {
     pub fn air_s(&self) -> f64 {
         let Progress { samples, gap_samples, dropped_samples, .. } = self.progress;
         self.seconds(samples.saturating_sub(gap_samples).saturating_sub(dropped_samples))
+    }
+
+    /// The band as it was in the latest quarter of a second. The first call starts the measurement.
+    pub fn spectrum(&self) -> Option<Spectrum> {
+        let (power, sequence) = self.live_spectrum.latest()?;
+        Some(Spectrum {
+            center_hz: self.config.center_hz,
+            sample_rate_hz: self.config.sample_rate_hz,
+            channels_hz: self.config.channels_hz().unwrap_or_default(),
+            mean_dbfs: power.mean_dbfs,
+            peak_dbfs: power.peak_dbfs,
+            sequence,
+        })
     }
 
     /// Whether a live radio is away and being retried.

@@ -1,11 +1,7 @@
 //! The power of a stream over frequency and time, in a fixed amount of memory.
 
-use std::f32::consts::PI;
-use std::sync::Arc;
-
-use num_complex::Complex32;
-use rustfft::{Fft, FftPlanner};
 use wmbus_dsp::SampleFormat;
+use wmbus_dsp::bulk::Periodogram;
 
 pub(super) const BINS: usize = 512;
 
@@ -19,13 +15,10 @@ const AVERAGED_SPECTRA: u64 = 16;
 type Row = [f32; BINS];
 
 pub(crate) struct Waterfall {
-    format: SampleFormat,
-    fft: Arc<dyn Fft<f32>>,
-    /// A Hann window, scaled so that a full-scale tone has a power of 1.
-    window: Vec<f32>,
-    scratch: Vec<Complex32>,
+    sample_bytes: usize,
+    periodogram: Periodogram,
     /// Samples that do not fill a transform yet, and the position after them.
-    pending: Vec<Complex32>,
+    pending: Vec<u8>,
     next_sample: u64,
     sum: Row,
     summed: u64,
@@ -36,14 +29,10 @@ pub(crate) struct Waterfall {
 
 impl Waterfall {
     pub fn new(format: SampleFormat) -> Self {
-        let fft = FftPlanner::new().plan_fft_forward(BINS);
-        let hann = |n: usize| (PI * n as f32 / BINS as f32).sin().powi(2) * 2.0 / BINS as f32;
         Self {
-            format,
-            window: (0..BINS).map(hann).collect(),
-            scratch: vec![Complex32::default(); fft.get_inplace_scratch_len()],
-            fft,
-            pending: Vec::with_capacity(BINS),
+            sample_bytes: format.bytes_per_sample(),
+            periodogram: Periodogram::new(format, BINS),
+            pending: Vec::new(),
             next_sample: 0,
             sum: [0.0; BINS],
             summed: 0,
@@ -53,27 +42,27 @@ impl Waterfall {
     }
 
     /// Takes the next whole samples.
-    pub fn push(&mut self, first_sample: u64, bytes: &[u8]) {
+    pub fn push(&mut self, first_sample: u64, mut bytes: &[u8]) {
         if first_sample != self.next_sample {
             self.close_average();
             self.pending.clear();
             self.next_sample = first_sample;
         }
-        for sample in self.format.decode(bytes) {
-            self.pending.push(sample * self.window[self.pending.len()]);
-            self.next_sample += 1;
-            if self.pending.len() == BINS {
+        let whole = BINS * self.sample_bytes;
+        while !bytes.is_empty() {
+            let (now, later) = bytes.split_at(bytes.len().min(whole - self.pending.len()));
+            self.pending.extend_from_slice(now);
+            self.next_sample += (now.len() / self.sample_bytes) as u64;
+            bytes = later;
+            if self.pending.len() == whole {
                 self.transform();
             }
         }
     }
 
     fn transform(&mut self) {
-        self.fft.process_with_scratch(&mut self.pending, &mut self.scratch);
-        self.pending.rotate_left(BINS / 2);
-        for (sum, bin) in self.sum.iter_mut().zip(self.pending.drain(..)) {
-            *sum += bin.norm_sqr();
-        }
+        self.periodogram.add(&self.pending, &mut self.sum);
+        self.pending.clear();
         self.summed += 1;
         if self.summed >= self.spectra_per_row.min(AVERAGED_SPECTRA) {
             self.close_average();

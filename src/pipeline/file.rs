@@ -1,28 +1,81 @@
-//! Replays a file on the pool alone.
+//! Replays a file: its start on the calling thread, and the rest on the pool alone.
 //!
-//! Scanning the next block, demodulating the oldest and decoding its bursts are all tasks of one
-//! pool. Whichever has more to do gets more of the cores, and no thread is put off its core while
+//! There, scanning the next block, demodulating the oldest and decoding its bursts are all tasks of
+//! one pool. Whichever has more to do gets more of the cores, and no thread is put off its core while
 //! others wait for its burst.
 
 use std::collections::VecDeque;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use crossbeam_channel::Sender;
 use rayon::{Scope, ThreadPool};
 
+use super::delivery::{self, Consumer, LatestProgress, Outbox};
 use super::reader::{Block, Reader};
 use super::stages::{DemodulatorStage, ScannerStage};
-use super::{Output, Pace, Source};
+use super::{Output, Progress, Settings, Source};
+
+/// So many bytes of samples take less time to receive than a pool and its blocks take to set up.
+pub(crate) const SHORT_FILE_BYTES: u64 = 4 << 20;
+
+/// One thread's block stays in its cache from the read to the last burst. A pool's blocks hold enough
+/// bursts for all threads.
+const LONE_BLOCK_BYTES: usize = 1 << 18;
+const POOL_BLOCK_BYTES: usize = 1 << 21;
+const POOL_BLOCKS: usize = 4;
+
+pub(super) fn run(
+    reader: Reader<impl Source>,
+    scanner: ScannerStage,
+    mut demodulator: DemodulatorStage,
+    settings: &Settings,
+    consume: &mut Consumer,
+) -> anyhow::Result<Progress> {
+    let mut front = Front { reader, scanner };
+    let mut block = Block::with_room(LONE_BLOCK_BYTES);
+    let mut read_bytes = 0;
+    let pool = loop {
+        let end = front.advance(&mut block, settings.stop.load(Ordering::Relaxed));
+        for output in demodulator.process(&block).chain([Output::Progress(block.progress)]) {
+            if consume(output)?.is_break() {
+                return Ok(block.progress);
+            }
+        }
+        if let Some(end) = end {
+            return end.map(|()| block.progress);
+        }
+        let was_short = read_bytes <= SHORT_FILE_BYTES;
+        read_bytes += block.bytes().len() as u64;
+        if was_short
+            && read_bytes > SHORT_FILE_BYTES
+            && let Some(pool) = demodulator.start_pool(settings)?
+        {
+            break pool;
+        }
+    };
+
+    let (latest, abandoned) = (LatestProgress::default(), AtomicBool::new(false));
+    latest.set(block.progress);
+    let stopping = || settings.stop.load(Ordering::Relaxed) || abandoned.load(Ordering::Relaxed);
+    let (progress, end) = delivery::run_beside(
+        settings,
+        &latest,
+        consume,
+        |outbox| replay(front, demodulator, &pool, outbox, &stopping),
+        || abandoned.store(true, Ordering::Relaxed),
+    )?;
+    end.map(|()| progress)
+}
 
 /// Reads and scans. It is one task, as carrying samples to another core costs as much as scanning.
-pub(super) struct Front<S> {
-    pub reader: Reader<S>,
-    pub scanner: ScannerStage,
+struct Front<S> {
+    reader: Reader<S>,
+    scanner: ScannerStage,
 }
 
 impl<S: Source> Front<S> {
     /// Makes `block` the next one. After the last there is a result: how the stream ended.
-    pub fn advance(&mut self, block: &mut Block, stops: bool) -> Option<anyhow::Result<()>> {
+    fn advance(&mut self, block: &mut Block, stops: bool) -> Option<anyhow::Result<()>> {
         let more = if stops { Ok(false) } else { self.reader.fill(block) };
         let end = (!matches!(more, Ok(true))).then(|| more.map(drop));
         if end.is_some() {
@@ -45,26 +98,28 @@ struct Idle<S> {
 
 struct Replay<'a, S> {
     idle: Mutex<Idle<S>>,
-    consumer: &'a Sender<Output>,
+    outbox: &'a Outbox<'a>,
     stopping: &'a (dyn Fn() -> bool + Sync),
 }
 
-/// Sends the file's outputs to `consumer`, and returns how reading ended.
-pub(super) fn replay(
+/// Sends the file's outputs to `outbox`, and returns how reading ended.
+fn replay(
     front: Front<impl Source>,
     demodulator: DemodulatorStage,
     pool: &ThreadPool,
-    consumer: &Sender<Output>,
+    outbox: &Outbox,
     stopping: &(dyn Fn() -> bool + Sync),
 ) -> anyhow::Result<()> {
     let idle = Mutex::new(Idle {
         front: Some(front),
         demodulator: Some(demodulator),
-        empty: std::iter::repeat_with(Block::default).take(Block::count(Pace::File)).collect(),
+        empty: std::iter::repeat_with(|| Block::with_room(POOL_BLOCK_BYTES))
+            .take(POOL_BLOCKS)
+            .collect(),
         scanned: VecDeque::new(),
         end: Ok(()),
     });
-    let replay = Replay { idle, consumer, stopping };
+    let replay = Replay { idle, outbox, stopping };
     pool.scope(|scope| replay.resume(scope, replay.idle()));
     replay.idle.into_inner().unwrap_or_else(PoisonError::into_inner).end
 }
@@ -104,7 +159,7 @@ impl<S: Source> Replay<'_, S> {
     }
 
     fn demodulate<'s>(&'s self, scope: &Scope<'s>, mut stage: DemodulatorStage, block: Block) {
-        if stage.forward(&block, self.consumer) {
+        if self.outbox.send(stage.process(&block), block.progress) {
             let mut idle = self.idle();
             idle.demodulator = Some(stage);
             idle.empty.push(block);

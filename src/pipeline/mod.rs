@@ -1,48 +1,36 @@
 //! Threads and bounded channels between a source of samples and the consumer of its frames.
 //!
 //! ```text
-//! reader ──blocks──▶ scanner ──blocks, bursts──▶ demodulator + pool ──outputs──▶ calling thread
-//!    ▲                                                │
-//!    └────────────────── empty blocks ────────────────┘
+//! reader + scanner ──blocks, bursts──▶ demodulator + pool ──outputs──▶ calling thread
+//!    ▲                                       │
+//!    └──────────── empty blocks ─────────────┘
 //! ```
 //!
 //! A fixed number of blocks circulates, which bounds memory. When none is free, a pipe waits and a
 //! radio's samples are dropped and counted. A file never makes its reader wait, so it needs no
-//! threads but the pool's.
+//! threads but the pool's, and a short one none at all.
 
+mod delivery;
 mod file;
+mod live;
 mod reader;
+mod spectrum;
 mod stages;
 #[cfg(test)]
 mod tests;
 
-use std::io;
 use std::num::NonZeroUsize;
 use std::ops::ControlFlow;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::AtomicBool;
 use std::thread;
-use std::time::{Duration, Instant};
 
-use anyhow::{Context, anyhow};
-use crossbeam_channel::{RecvTimeoutError, Sender, bounded};
 use wmbus_dsp::{Config, Event, Levels, Receiver};
 
-use file::Front;
-use reader::{Block, Reader};
+pub(crate) use file::SHORT_FILE_BYTES;
+use reader::Reader;
+pub use spectrum::LiveSpectrum;
 use stages::{DemodulatorStage, ScannerStage};
-
-/// How long a waiting thread goes without looking at the stop flag or waking the consumer.
-const TICK: Duration = Duration::from_millis(50);
-
-/// Outputs that may wait for a slow consumer: minutes of a busy site's frames.
-const QUEUED_OUTPUTS: usize = 8192;
-
-/// With samples among them, each output may hold a whole block.
-const QUEUED_OUTPUTS_WITH_SAMPLES: usize = 8;
-
-/// How long a radio gets to return from its last read and shut down.
-const RADIO_SHUTDOWN: Duration = Duration::from_secs(3);
 
 /// A stream of IQ samples as bytes.
 pub trait Source: Send + 'static {
@@ -88,18 +76,26 @@ pub struct Settings {
     /// What the samples are.
     pub receiver: Config,
     /// Threads that decode bursts; by default one for each core. With 1, a file is read and decoded
-    /// on the calling thread alone.
+    /// on the calling thread alone, as its first 4 MiB always are.
     pub threads: Option<NonZeroUsize>,
     /// Whether the consumer also gets [`Output::Samples`].
     pub forward_samples: bool,
     /// Once set, reading stops and what was read is still decoded and delivered.
     pub stop: Arc<AtomicBool>,
+    /// Where the power across the band is left, once someone reads it.
+    pub spectrum: LiveSpectrum,
 }
 
 impl Settings {
     /// The default settings for these samples.
     pub fn new(receiver: Config) -> Self {
-        Self { receiver, threads: None, forward_samples: false, stop: Arc::default() }
+        Self {
+            receiver,
+            threads: None,
+            forward_samples: false,
+            stop: Arc::default(),
+            spectrum: LiveSpectrum::default(),
+        }
     }
 }
 
@@ -147,157 +143,20 @@ pub fn run(
     mut consume: impl FnMut(Output) -> anyhow::Result<ControlFlow<()>>,
 ) -> anyhow::Result<Progress> {
     let (scanner, demodulator) = Receiver::new(settings.receiver)?.split();
-    let threads = settings.threads.or_else(|| thread::available_parallelism().ok());
-    let threads = threads.map_or(1, NonZeroUsize::get);
-    let pace = source.pace();
     let reader = Reader::new(source, settings.receiver.sample_format);
-    let scanner = ScannerStage::new(scanner, settings.receiver.sample_format);
-    let demodulator = DemodulatorStage::new(demodulator, threads, settings)?;
-    match (pace, demodulator.pool()) {
-        (Pace::File, None) => {
-            run_in_place(Front { reader, scanner }, demodulator, settings, &mut consume)
-        }
-        (Pace::File, Some(pool)) => {
-            let stopping = || settings.stop.load(Ordering::Relaxed);
-            let front = Front { reader, scanner };
-            let (progress, end) = run_beside(
-                settings,
-                &mut consume,
-                |consumer| file::replay(front, demodulator, &pool, consumer, &stopping),
-                || (),
-            )?;
-            end.map(|()| progress)
-        }
-        _ => run_on_threads(reader, scanner, demodulator, settings, &mut consume),
+    let scanner = ScannerStage::new(scanner, settings);
+    let demodulator = DemodulatorStage::new(demodulator, settings);
+    match reader.pace() {
+        Pace::File => file::run(reader, scanner, demodulator, settings, &mut consume),
+        Pace::Pipe | Pace::Radio => live::run(reader, scanner, demodulator, settings, &mut consume),
     }
 }
 
-type Consumer<'a> = dyn FnMut(Output) -> anyhow::Result<ControlFlow<()>> + 'a;
-
-fn run_in_place(
-    mut front: Front<impl Source>,
-    mut demodulator: DemodulatorStage,
-    settings: &Settings,
-    consume: &mut Consumer,
-) -> anyhow::Result<Progress> {
-    let mut block = Block::default();
-    loop {
-        let end = front.advance(&mut block, settings.stop.load(Ordering::Relaxed));
-        for output in demodulator.process(&block).chain([Output::Progress(block.progress)]) {
-            if consume(output)?.is_break() {
-                return Ok(block.progress);
-            }
-        }
-        if let Some(end) = end {
-            return end.map(|()| block.progress);
-        }
-    }
-}
-
-fn run_on_threads(
-    reader: Reader<impl Source>,
-    scanner: ScannerStage,
-    demodulator: DemodulatorStage,
-    settings: &Settings,
-    consume: &mut Consumer,
-) -> anyhow::Result<Progress> {
-    let pace = reader.pace();
-    let blocks = Block::count(pace);
-    let (recycle, empty) = bounded(blocks);
-    let (to_demodulator, scanned) = bounded(blocks);
-
-    let abandoned = Arc::new(AtomicBool::new(false));
-    let stopping = {
-        let flags = [Arc::clone(&settings.stop), Arc::clone(&abandoned)];
-        move || flags.iter().any(|flag| flag.load(Ordering::Relaxed))
-    };
-
-    let reader_result = start_front(reader, scanner, empty, to_demodulator, stopping)
-        .context("cannot start a thread")?;
-    let delivered = run_beside(
-        settings,
-        consume,
-        move |consumer| demodulator.run(&scanned, &recycle, consumer),
-        || abandoned.store(true, Ordering::Relaxed),
-    );
-    let patience = if pace == Pace::Pipe { TICK } else { RADIO_SHUTDOWN };
-    let reader_result = match reader_result.recv_timeout(patience) {
-        Ok(result) => result,
-        Err(RecvTimeoutError::Timeout) => Ok(()),
-        Err(RecvTimeoutError::Disconnected) => Err(anyhow!("the reading thread failed")),
-    };
-    let (progress, ()) = delivered?;
-    reader_result.map(|()| progress)
-}
-
-/// Runs `produce` on a thread while this one consumes its outputs. Once no more are wanted,
-/// `abandon` is called and the producer awaited.
-fn run_beside<T: Send>(
-    settings: &Settings,
-    consume: &mut Consumer,
-    produce: impl FnOnce(&Sender<Output>) -> T + Send,
-    abandon: impl FnOnce(),
-) -> anyhow::Result<(Progress, T)> {
-    let queued =
-        if settings.forward_samples { QUEUED_OUTPUTS_WITH_SAMPLES } else { QUEUED_OUTPUTS };
-    let (to_consumer, outputs) = bounded(queued);
-    thread::scope(|scope| {
-        let producer = named("demodulator").spawn_scoped(scope, move || produce(&to_consumer));
-        let progress = deliver(outputs, consume);
-        abandon();
-        let produced = producer.context("cannot start a thread")?.join();
-        Ok((progress?, produced.map_err(|_| anyhow!("the demodulating thread failed"))?))
-    })
-}
-
-/// Starts reading and scanning, and returns where the reader's result will arrive. The reader is
-/// never joined, because nothing can wake a thread that waits on a silent pipe.
-fn start_front(
-    reader: Reader<impl Source>,
-    scanner: ScannerStage,
-    empty: crossbeam_channel::Receiver<Block>,
-    scanned: Sender<Block>,
-    stopping: impl Fn() -> bool + Clone + Send + 'static,
-) -> io::Result<crossbeam_channel::Receiver<anyhow::Result<()>>> {
-    let (to_caller, result) = bounded(1);
-    let (to_scanner, read) = bounded(Block::count(reader.pace()));
-    let scanner_stopping = stopping.clone();
-    named("scanner").spawn(move || scanner.run(&read, &scanned, scanner_stopping))?;
-    named("reader").spawn(move || {
-        let _ = to_caller.send(reader.run(&empty, &to_scanner, stopping));
-    })?;
-    Ok(result)
+/// The threads that were asked for, or else one for each core.
+pub(crate) fn thread_count(wanted: Option<NonZeroUsize>) -> usize {
+    wanted.or_else(|| thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get)
 }
 
 fn named(name: &str) -> thread::Builder {
     thread::Builder::new().name(name.to_owned())
-}
-
-/// Hands outputs to the consumer, with progress whenever it has caught up or a tick has passed.
-fn deliver(
-    outputs: crossbeam_channel::Receiver<Output>,
-    consume: &mut Consumer,
-) -> anyhow::Result<Progress> {
-    let mut progress = Progress::default();
-    let mut reported = Instant::now();
-    loop {
-        match outputs.recv_timeout(TICK) {
-            Ok(Output::Progress(latest)) => progress = latest,
-            Ok(output) => {
-                if consume(output)?.is_break() {
-                    return Ok(progress);
-                }
-            }
-            Err(RecvTimeoutError::Timeout) => {}
-            Err(RecvTimeoutError::Disconnected) => {
-                return consume(Output::Progress(progress)).map(|_| progress);
-            }
-        }
-        if outputs.is_empty() || reported.elapsed() >= TICK {
-            reported = Instant::now();
-            if consume(Output::Progress(progress))?.is_break() {
-                return Ok(progress);
-            }
-        }
-    }
 }

@@ -1,7 +1,6 @@
 //! The stage that moves bytes from a source into blocks of whole samples.
 
 use anyhow::Context;
-use crossbeam_channel::{Receiver, Sender};
 use memmap2::MmapMut;
 use wmbus_dsp::{SampleFormat, Scan};
 
@@ -12,6 +11,7 @@ use super::{Delivery, Pace, Progress, Source};
 pub(super) struct Block {
     /// `None` until the block is first read into.
     memory: Option<MmapMut>,
+    room_bytes: usize,
     filled: usize,
     /// What interrupts the stream before these samples, if anything does.
     pub gap: Option<Gap>,
@@ -32,9 +32,8 @@ pub(super) struct Gap {
 }
 
 impl Block {
-    /// How many blocks circulate. A radio's hold about a second, to ride out a busy machine.
-    pub fn count(pace: Pace) -> usize {
-        if pace == Pace::Radio { 64 } else { 4 }
+    pub fn with_room(room_bytes: usize) -> Self {
+        Self { room_bytes, ..Self::default() }
     }
 
     /// The end of the stream: an empty gap, which makes the receiver give up all it holds.
@@ -48,13 +47,11 @@ impl Block {
 
     /// The room for samples. It is mapped so that it starts on a page: on AMD processors, the kernel
     /// takes twice as long to copy to where the allocator would put it, just after that.
-    fn buffer(&mut self, pace: Pace) -> anyhow::Result<&mut [u8]> {
+    fn buffer(&mut self) -> anyhow::Result<&mut [u8]> {
         if let Some(memory) = self.memory.take() {
             return Ok(self.memory.insert(memory));
         }
-        // A file's large blocks hold enough bursts for all threads; a stream's reads are short anyway.
-        let bytes = if pace == Pace::File { 1 << 21 } else { 1 << 17 };
-        let memory = MmapMut::map_anon(bytes).context("no memory for samples")?;
+        let memory = MmapMut::map_anon(self.room_bytes).context("no memory for samples")?;
         // One page fault in the place of 512, where the kernel is willing.
         #[cfg(target_os = "linux")]
         let _ = memory.advise(memmap2::Advice::HugePage);
@@ -95,7 +92,7 @@ impl<S: Source> Reader<S> {
     fn read(&mut self, block: &mut Block) -> anyhow::Result<bool> {
         let carried = self.split_sample.len();
         block.filled = 0;
-        let buffer = block.buffer(self.pace())?;
+        let buffer = block.buffer()?;
         buffer[..carried].copy_from_slice(&self.split_sample);
         match self.source.read(&mut buffer[carried..])? {
             Delivery::Bytes(read) => {
@@ -117,42 +114,18 @@ impl<S: Source> Reader<S> {
         Ok(true)
     }
 
-    /// Fills blocks until the stream ends, `stopping` says so or nobody takes them, then drops the source.
-    pub fn run(
-        mut self,
-        empty: &Receiver<Block>,
-        filled: &Sender<Block>,
-        stopping: impl Fn() -> bool,
-    ) -> anyhow::Result<()> {
-        let pace = self.pace();
-        let mut unused = std::iter::repeat_with(Block::default).take(Block::count(pace));
-        let mut overflow = Block::default();
-        while !stopping() {
-            // A used block is preferred, as it is still in the cache.
-            let free = empty.try_recv().ok().or_else(|| unused.next());
-            let free = if pace == Pace::Radio { free } else { free.or_else(|| empty.recv().ok()) };
-            match free {
-                Some(mut block) => {
-                    if !self.fill(&mut block)? || filled.send(block).is_err() {
-                        break;
-                    }
-                }
-                None if pace == Pace::Radio => {
-                    if !self.read(&mut overflow)? {
-                        break;
-                    }
-                    if overflow.filled > 0 {
-                        let samples = overflow.filled / self.sample_bytes;
-                        self.gap.get_or_insert_default().dropped_samples += samples as u64;
-                    }
-                }
-                None => break,
-            }
+    /// Reads once into `block`, and counts the samples as dropped. False at the end of the stream.
+    pub fn discard(&mut self, block: &mut Block) -> anyhow::Result<bool> {
+        let more = self.read(block)?;
+        if block.filled > 0 {
+            self.gap.get_or_insert_default().dropped_samples +=
+                (block.filled / self.sample_bytes) as u64;
         }
-        if self.gap.is_some() {
-            // The last losses are counted too; if nobody listens any more, nobody needs them.
-            let _ = filled.send(Block { gap: self.gap, ..Block::default() });
-        }
-        Ok(())
+        Ok(more)
+    }
+
+    /// An empty block for the interruption that no block has carried yet, if there is one.
+    pub fn last_gap(&mut self) -> Option<Block> {
+        self.gap.take().map(|gap| Block { gap: Some(gap), ..Block::default() })
     }
 }

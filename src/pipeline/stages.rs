@@ -4,24 +4,29 @@ use std::sync::Arc;
 use std::vec::Drain;
 
 use anyhow::Context;
-use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
 use rayon::ThreadPool;
 use rayon::prelude::*;
-use wmbus_dsp::{Demodulator, Event, SampleFormat, Scanner, Workers};
+use wmbus_dsp::{Demodulator, Event, Scanner, Workers};
 
 use super::reader::Block;
-use super::{Output, Progress, Settings, TICK};
+use super::{LiveSpectrum, Output, Progress, Settings, thread_count};
 
 /// Finds the bursts in each block, and keeps count of the stream.
 pub(super) struct ScannerStage {
     scanner: Scanner,
     sample_bytes: usize,
     progress: Progress,
+    spectrum: LiveSpectrum,
 }
 
 impl ScannerStage {
-    pub fn new(scanner: Scanner, format: SampleFormat) -> Self {
-        Self { scanner, sample_bytes: format.bytes_per_sample(), progress: Progress::default() }
+    pub fn new(scanner: Scanner, settings: &Settings) -> Self {
+        Self {
+            scanner,
+            sample_bytes: settings.receiver.sample_format.bytes_per_sample(),
+            progress: Progress::default(),
+            spectrum: settings.spectrum.clone(),
+        }
     }
 
     pub fn process(&mut self, block: &mut Block) {
@@ -41,31 +46,7 @@ impl ScannerStage {
             progress.samples.saturating_add((block.bytes().len() / self.sample_bytes) as u64);
         progress.levels = self.scanner.levels();
         block.progress = *progress;
-    }
-
-    /// Processes a block and sends it on. False if nobody takes it.
-    fn forward(&mut self, mut block: Block, scanned: &Sender<Block>) -> bool {
-        self.process(&mut block);
-        scanned.send(block).is_ok()
-    }
-
-    pub fn run(
-        mut self,
-        read: &Receiver<Block>,
-        scanned: &Sender<Block>,
-        stopping: impl Fn() -> bool,
-    ) {
-        loop {
-            let goes_on = match read.recv_timeout(TICK) {
-                Ok(block) => self.forward(block, scanned),
-                Err(RecvTimeoutError::Timeout) => !stopping(),
-                Err(RecvTimeoutError::Disconnected) => false,
-            };
-            if !goes_on {
-                self.forward(Block::last(), scanned);
-                return;
-            }
-        }
+        self.spectrum.update(&mut self.scanner);
     }
 }
 
@@ -81,27 +62,35 @@ pub(super) struct DemodulatorStage {
 }
 
 impl DemodulatorStage {
-    pub fn new(
-        demodulator: Demodulator,
-        threads: usize,
-        settings: &Settings,
-    ) -> anyhow::Result<Self> {
-        let builder = rayon::ThreadPoolBuilder::new()
-            .num_threads(threads)
-            .thread_name(|n| format!("burst-{n}"));
-        let pool = (threads > 1).then(|| builder.build()).transpose();
-        Ok(Self {
+    /// It works on the calling thread alone, until its pool is started.
+    pub fn new(demodulator: Demodulator, settings: &Settings) -> Self {
+        Self {
             demodulator,
-            pool: pool.with_context(|| format!("cannot start {threads} threads"))?.map(Arc::new),
+            pool: None,
             events: Vec::new(),
             outputs: Vec::new(),
             forward_samples: settings.forward_samples,
             sample_bytes: settings.receiver.sample_format.bytes_per_sample(),
-        })
+        }
     }
 
-    pub fn pool(&self) -> Option<Arc<ThreadPool>> {
-        self.pool.clone()
+    /// `None` if there is to be one thread.
+    pub fn start_pool(&mut self, settings: &Settings) -> anyhow::Result<Option<Arc<ThreadPool>>> {
+        let threads = thread_count(settings.threads);
+        let builder = rayon::ThreadPoolBuilder::new()
+            .num_threads(threads)
+            .thread_name(|n| format!("burst-{n}"));
+        let pool = (threads > 1).then(|| builder.build()).transpose();
+        self.pool = pool.with_context(|| format!("cannot start {threads} threads"))?.map(Arc::new);
+        Ok(self.pool.clone())
+    }
+
+    /// Whether processing `block` takes next to no time and gives no output.
+    pub fn has_nothing_to_do(&self, block: &Block) -> bool {
+        !self.forward_samples
+            && block.gap.is_none()
+            && block.scan.is_empty()
+            && self.demodulator.is_idle()
     }
 
     pub fn process(&mut self, block: &Block) -> Drain<'_, Output> {
@@ -119,43 +108,6 @@ impl DemodulatorStage {
         self.demodulator.push(bytes, &block.scan, &workers, &mut self.events);
         outputs.extend(self.events.drain(..).map(Output::Event));
         outputs.drain(..)
-    }
-
-    /// Processes a block and sends its outputs on. False if nobody takes them.
-    pub fn forward(&mut self, block: &Block, consumer: &Sender<Output>) -> bool {
-        let outputs = self.process(block);
-        // Progress must not use up the room that frames have while the consumer is stuck.
-        let reports = outputs.len() > 0 || consumer.is_empty() || block.is_last;
-        let progress = reports.then_some(Output::Progress(block.progress));
-        outputs.chain(progress).all(|output| consumer.send(output).is_ok())
-    }
-
-    /// Runs as one of the pool's threads, so that a block with one burst wakes no other.
-    pub fn run(
-        self,
-        scanned: &Receiver<Block>,
-        recycle: &Sender<Block>,
-        consumer: &Sender<Output>,
-    ) {
-        match self.pool() {
-            Some(pool) => pool.install(|| self.serve(scanned, recycle, consumer)),
-            None => self.serve(scanned, recycle, consumer),
-        }
-    }
-
-    fn serve(
-        mut self,
-        scanned: &Receiver<Block>,
-        recycle: &Sender<Block>,
-        consumer: &Sender<Output>,
-    ) {
-        for block in scanned {
-            if !self.forward(&block, consumer) {
-                return;
-            }
-            // Once the reader has gone, blocks are no longer needed.
-            let _ = recycle.try_send(block);
-        }
     }
 }
 

@@ -1,4 +1,5 @@
 use std::collections::VecDeque;
+use std::sync::atomic::Ordering;
 use std::sync::mpsc;
 
 use wmbus_dsp::synth::{Air, Transmitter};
@@ -43,7 +44,10 @@ impl Source for Script {
 
     fn read(&mut self, buffer: &mut [u8]) -> anyhow::Result<Delivery> {
         Ok(match self.1.pop_front() {
-            Some(Step::Bytes(bytes)) => {
+            Some(Step::Bytes(mut bytes)) => {
+                if bytes.len() > buffer.len() {
+                    self.1.push_front(Step::Bytes(bytes.split_off(buffer.len())));
+                }
                 buffer[..bytes.len()].copy_from_slice(&bytes);
                 Delivery::Bytes(bytes.len())
             }
@@ -88,6 +92,34 @@ fn events_are_the_same_for_any_pace_read_size_and_thread_count() {
             assert_eq!(progress.unwrap().samples, 1_000_000);
         }
     }
+}
+
+#[test]
+fn a_long_file_goes_on_from_the_calling_thread_to_the_pool_without_a_seam() {
+    let samples = air().repeat(4);
+    assert!(samples.len() as u64 > SHORT_FILE_BYTES + (2 << 20));
+    let [(alone, _), (pooled, progress)] = [1, 3]
+        .map(|threads| receive(Script(Pace::File, reads(&samples, 1_000_001).collect()), threads));
+    assert_eq!((alone.len(), progress.unwrap().samples), (4 * FRAMES, 4_000_000));
+    assert_eq!(pooled, alone);
+}
+
+#[test]
+fn the_band_is_measured_once_it_is_asked_for() {
+    let replay = |settings: &Settings| {
+        let script = Script(Pace::File, reads(&air(), 100_000).collect());
+        run(script, settings, |_| Ok(ControlFlow::Continue(()))).unwrap();
+    };
+    let settings = Settings::new(config());
+    replay(&settings);
+    assert_eq!(settings.spectrum.latest(), None);
+    replay(&settings);
+    let (power, count) = settings.spectrum.latest().unwrap();
+    // The bins are 31.25 kHz wide. T1's upper tone lies at 375 kHz, and nothing at 0.
+    let (tone, middle) = (28, 16);
+    assert_eq!((count, power.mean_dbfs.len()), (3, 32));
+    assert!(power.mean_dbfs[tone] > power.mean_dbfs[middle] + 10.0, "{power:?}");
+    assert!(power.peak_dbfs[tone] > power.mean_dbfs[tone] + 5.0, "{power:?}");
 }
 
 #[test]

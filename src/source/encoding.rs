@@ -1,6 +1,7 @@
 //! The ways files store samples, and the conversion of those that the receiver does not take.
 
-use wmbus_dsp::SampleFormat;
+pub(crate) use wmbus_dsp::bulk::RailKind as Kind;
+use wmbus_dsp::{SampleFormat, bulk};
 
 /// How I or Q is stored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -9,13 +10,6 @@ pub(crate) struct Encoding {
     /// 1 to 4 for integers, and 4 or 8 for floats.
     pub rail_bytes: usize,
     pub big_endian: bool,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Kind {
-    Unsigned,
-    Signed,
-    Float,
 }
 
 /// Each format with its own name, then other programs' names and extensions for it.
@@ -65,25 +59,7 @@ impl Encoding {
 
     /// Converts as many whole values as both slices hold to little-endian floats.
     pub fn convert(self, stored: &[u8], floats: &mut [u8]) {
-        for (rail, float) in stored.chunks_exact(self.rail_bytes).zip(floats.chunks_exact_mut(4)) {
-            float.copy_from_slice(&self.value(rail).to_le_bytes());
-        }
-    }
-
-    fn value(self, rail: &[u8]) -> f32 {
-        let append = |bits: u64, byte: &u8| bits << 8 | u64::from(*byte);
-        let bits = match self.big_endian {
-            true => rail.iter().fold(0, append),
-            false => rail.iter().rev().fold(0, append),
-        };
-        let left_aligned = bits << (64 - 8 * self.rail_bytes);
-        let full_scale = i64::MAX as f32;
-        match self.kind {
-            Kind::Float if self.rail_bytes == 4 => f32::from_bits(bits as u32),
-            Kind::Float => f64::from_bits(bits) as f32,
-            Kind::Signed => left_aligned.cast_signed() as f32 / full_scale,
-            Kind::Unsigned => (left_aligned ^ 1 << 63).cast_signed() as f32 / full_scale,
-        }
+        bulk::to_floats(self.kind, self.rail_bytes, self.big_endian, stored, floats);
     }
 }
 

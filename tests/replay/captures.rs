@@ -73,6 +73,20 @@ fn real_captures_give_exactly_their_listed_frames() {
 
 #[test]
 #[ignore = "needs the real captures in ../shared"]
+fn real_bursts_with_an_extra_zero_spliced_in_give_their_frames() {
+    let folder = in_repository("../shared/recordings");
+    let bursts: Vec<Value> =
+        serde_json::from_slice(&fs::read(folder.join("bursts.json")).unwrap()).unwrap();
+    for name in ["hyd-extra0_868.95M_1600k.cu8", "techem-extra0_868.95M_1600k.cu8"] {
+        let [frame] = &replay(&folder.join("spliced").join(name), "").field("frame")[..] else {
+            panic!("{name} does not give one frame");
+        };
+        assert!(bursts.iter().any(|burst| &burst["frame"] == frame), "{name}: {frame}");
+    }
+}
+
+#[test]
+#[ignore = "needs the real captures in ../shared"]
 fn other_radios_give_no_frame() {
     let folder = in_repository("../shared/recordings/not-wmbus");
     let doorbell = replay(&folder.join("g001_868.3M_250k.cu8"), "").said("1.57 s of air");

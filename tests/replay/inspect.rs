@@ -73,6 +73,38 @@ fn each_fault_gets_its_reason() {
 }
 
 #[test]
+fn a_crystal_far_off_is_named_whether_or_not_frames_come() {
+    let sandbox = Sandbox::new();
+    for (offset_khz, frames) in [(-110.0, true), (150.0, true), (-185.0, false)] {
+        let offsets = [-3.0, 4.0, 0.0, 1.0, -2.0].map(|own| format!("{}k", offset_khz + own));
+        let options = format!("--offset {} --mode t1,c1 --level 30", offsets.join(","));
+        let report = inspect(&sandbox, &sandbox.synth(&[1, 2, 3, 4, 5], &options));
+        assert!(!frames || report.contains("5 frames"), "{report}");
+        let named =
+            report.split_once("--ppm ").and_then(|(_, rest)| rest.split(' ').next()?.parse().ok());
+        let ppm: f64 = named.unwrap_or_else(|| panic!("no correction in {report}"));
+        assert!((ppm + offset_khz / 0.86895).abs() < 8.0, "{report}");
+    }
+}
+
+#[test]
+fn a_meter_that_cannot_be_read_is_not_blamed_on_other_radios() {
+    let sandbox = Sandbox::new();
+    // S1's long preamble lasts from 30 to 47 ms, and the burst ends inside it.
+    let burst = sandbox.synth(&[1], "--mode s1");
+    let report = inspect(&sandbox, &[&burst[..2 * 70_000], &burst[..2 * 40_000]].concat());
+    assert!(report.contains("preamble and chip rate") && report.contains("bug report"), "{report}");
+    assert!(!report.contains("other radios") && !report.contains("--rate"), "{report}");
+}
+
+#[test]
+fn one_frame_that_clips_and_is_read_is_no_reason_to_lower_the_gain() {
+    let sandbox = Sandbox::new();
+    let report = inspect(&sandbox, &amplified(&sandbox.synth(&[1], "--level 40"), 3.0));
+    assert!(report.contains("1 frame") && report.contains("no fault found"), "{report}");
+}
+
+#[test]
 fn meters_that_disagree_suggest_no_correction() {
     let sandbox = Sandbox::new();
     let report = inspect(&sandbox, &sandbox.synth(&[1, 2, 3, 4], "--offset -45k,20k,-5k,50k"));

@@ -29,6 +29,25 @@ fn output_is_identical_for_any_thread_count_and_block_size() {
 }
 
 #[test]
+fn many_short_recordings_keep_their_order_on_any_number_of_threads() {
+    let sandbox = Sandbox::new();
+    let name = |id: u32| format!("g{id:03}_868.95M_1600k.cu8");
+    for id in 1..=6 {
+        // The third is too long to be received ahead of its turn.
+        sandbox.write(&name(id), sandbox.synth(&[id], if id == 3 { "--gap 0.7" } else { "" }));
+    }
+    let ids: Vec<u32> = (1..=6).cycle().take(60).filter(|id| *id != 3).chain([3, 2, 1]).collect();
+    let mut names: Vec<_> = ids.iter().copied().map(name).collect();
+    names.insert(7, "gone.cu8".to_owned());
+    let [alone, spread] = [1, 4].map(|threads| {
+        let line = format!("replay {} --format json --threads {threads}", names.join(" "));
+        sandbox.run(&line).exited_with(1).said("gone.cu8")
+    });
+    assert_eq!(spread.ids(), ids);
+    assert_eq!(spread.stdout, alone.stdout);
+}
+
+#[test]
 #[cfg(unix)]
 fn frames_are_printed_while_the_pipe_is_open_and_a_signal_ends_cleanly() {
     let sandbox = Sandbox::new();

@@ -130,3 +130,22 @@ fn what_cannot_be_sent_is_refused_before_the_output_is_touched() {
         .said("868.3 MHz");
     assert!(!sandbox.path("air.cu8").exists());
 }
+
+#[test]
+fn faults_change_the_signal_but_not_the_frames() {
+    let sandbox = Sandbox::new();
+    let plain = sandbox.synth(&[1, 2, 3], "--mode t1,c1,s1m");
+    for faults in ["extra-zero", "Slow-Start,short-preamble", "edge-jitter,far-off-carrier,echo"] {
+        let samples = sandbox.synth(&[1, 2, 3], &format!("--mode t1,c1,s1m --fault {faults}"));
+        assert_ne!(samples, plain, "{faults}");
+        assert_eq!(
+            sandbox.pipe("replay - --format json", &samples, 1 << 20).ids(),
+            [1, 2, 3],
+            "{faults}"
+        );
+    }
+    sandbox
+        .run(&format!("synth {} --fault rust -o -", telegram(1)))
+        .exited_with(2)
+        .said("extra-zero");
+}

@@ -1,13 +1,17 @@
 //! The `replay` command.
 
+mod ahead;
+
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
+use std::thread;
 use std::time::Instant;
 
 use super::radio::{self, Console, Heard, ReceiverArgs, RecordingArgs, Results, ResultsArgs, say};
 use crate::diagnosis::{Mark, Meters, Status, count};
 use crate::source::{Input, ReadError};
+use ahead::{Line, Received};
 
 /// Read meters from IQ recordings or from stdin
 ///
@@ -55,30 +59,39 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
 
 /// A file that cannot be read spoils no other. The last such error is returned, and the rest told.
 fn replay_files(args: &Args, results: &mut Results, summary: &mut Summary) -> anyhow::Result<()> {
-    let mut failure = None;
-    for path in args.files.iter().take_while(|_| !radio::interrupted()) {
-        if let Err(error) = replay_file(path, args, results, summary)?
-            && let Some(earlier) = failure.replace(error)
-        {
-            say(format_args!("error: {earlier:#}"));
+    thread::scope(|scope| {
+        let mut failure = None;
+        let files = args.files.iter().take_while(|_| !radio::interrupted());
+        for (path, received) in files.zip(ahead::start(scope, args)) {
+            if let Err(error) = replay_file(path, received, args, results, summary)?
+                && let Some(earlier) = failure.replace(error)
+            {
+                say(format_args!("error: {earlier:#}"));
+            }
         }
-    }
-    failure.map_or(Ok(()), Err)
+        failure.map_or(Ok(()), Err)
+    })
 }
 
 /// The inner error is the file's fault; the outer one ends the command.
 fn replay_file(
     path: &Path,
+    received: Option<Received>,
     args: &Args,
     results: &mut Results,
     summary: &mut Summary,
 ) -> anyhow::Result<anyhow::Result<()>> {
-    let input = match args.recording.open(path, &args.receiver) {
-        Ok(input) => input,
-        Err(error) => return Ok(Err(error)),
+    let (name, status) = match received {
+        Some(Received { name, lines, status }) => {
+            print_lines(lines, results)?;
+            (name, status)
+        }
+        None => match args.recording.open(path, &args.receiver) {
+            Ok(input) => (input.name.clone(), print_frames(input, &args.receiver, results)),
+            Err(error) => return Ok(Err(error)),
+        },
     };
-    let name = input.name.clone();
-    let status = match print_frames(input, &args.receiver, results) {
+    let status = match status {
         Ok(status) => status,
         Err(error) if error.is::<ReadError>() => return Ok(Err(error)),
         Err(error) => return Err(error),
@@ -90,6 +103,17 @@ fn replay_file(
     }
     summary.add(status);
     Ok(Ok(()))
+}
+
+fn print_lines(lines: Vec<Line>, results: &mut Results) -> anyhow::Result<()> {
+    let console = Console::new(false);
+    for line in lines {
+        match line {
+            Line::Frame(bytes, reception) => results.add(&bytes, reception, &console)?,
+            Line::Notice(notice) => console.say(notice),
+        }
+    }
+    results.flush(&console)
 }
 
 fn print_frames(
