@@ -12,9 +12,9 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 sys.dont_write_bytecode = True
-import airsim  # noqa: E402
-import reception  # noqa: E402
-from floors import replay_command  # noqa: E402
+import airsim
+import reception
+from floors import replay_command
 
 RATE, CENTER = 1.6e6, 868.95e6
 

@@ -24,7 +24,7 @@ from pathlib import Path
 import numpy as np
 
 sys.dont_write_bytecode = True
-import airsim  # noqa: E402
+import airsim
 
 RECORDINGS = Path(os.environ.get("WMBUS_CAPTURES", "captures"))
 SWEPT = ("t1", "c1", "s1", "real")
@@ -34,10 +34,10 @@ FIXED_LEVEL = {"t1-extreme": 20, "c1-extreme": 20, "s1-extreme": 25, "collisions
 def receive(command: str, path: str, rate: float, center: float, sent: set[str]) -> tuple[int, int]:
     """Right and wrong frames."""
     line = command.replace("{file}", path).replace("{rate}", f"{rate:.0f}").replace("{center}", f"{center:.0f}")
-    run = subprocess.run(line, shell=True, capture_output=True, text=True, stdin=subprocess.DEVNULL)
+    run = subprocess.run(line, check=False, shell=True, capture_output=True, text=True, stdin=subprocess.DEVNULL)
     if run.returncode:
         sys.exit(f"exit status {run.returncode} from: {line}\n{run.stderr[-300:].strip()}")
-    heard = {f.lower() for f in re.findall(r"^\w+;1;[01];.*;0x(\w+)$", run.stdout, re.M)}
+    heard = {f.lower() for f in re.findall(r"^\w+;1;[01];.*;0x(\w+)$", run.stdout, re.MULTILINE)}
     for data in re.findall(r'"data" : "(\w+)"', run.stdout):  # rtl_433 differs in the L-field and last bytes
         heard |= {frame for frame in sent if frame[2:-4] in data}
     return len(heard & sent), len(heard - sent)

@@ -13,8 +13,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 sys.dont_write_bytecode = True
-import reception  # noqa: E402
-from floors import replay_command  # noqa: E402
+import reception
+from floors import replay_command
 
 SCENES = {"t1": "T1", "real": "Real T1 bursts plus noise", "c1": "C1, formats A and B", "s1": "S1 and S1-m"}
 RTL_433 = "rtl_433 -c 0 -R 104 -R 105 -Y minmax -s {rate} -f {center} -r cu8:{file} -F json"
