@@ -67,6 +67,7 @@ pub(super) fn receive(
     settings.threads = receiver.threads;
     settings.forward_samples = forwards_samples;
     settings.stop = Arc::clone(signals::stop_flag());
+    settings.spectrum = status.live_spectrum.clone();
 
     let progress = pipeline::run(stream, &settings, |output| {
         if pass_on(&notices, &mut consume)?.is_break() {
