@@ -18,11 +18,11 @@ pub(crate) struct WebArgs {
     #[arg(id = "web-tls", long)]
     pub tls: bool,
 
-    /// Use HTTPS with this certificate chain, in PEM
-    #[arg(id = "web-cert", long, value_name = "FILE", requires = "web-key")]
+    /// Use HTTPS with this certificate chain, in PEM or DER
+    #[arg(id = "web-cert", long, value_name = "FILE")]
     pub cert: Option<PathBuf>,
 
-    /// That certificate's private key, in PEM
+    /// That certificate's private key, unless it is in the same file
     #[arg(id = "web-key", long, value_name = "FILE", requires = "web-cert")]
     pub key: Option<PathBuf>,
 

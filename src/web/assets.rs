@@ -1,5 +1,7 @@
 //! The page's files, which are part of the program.
 
+use std::sync::LazyLock;
+
 macro_rules! files {
     ($($name:literal),* $(,)?) => {
         &[$(($name, include_str!(concat!("page/", $name)))),*]
@@ -16,9 +18,10 @@ const FILES: &[(&str, &str)] = files![
     "format.js",
     "header.js",
     "icon.svg",
-    "index.html",
     "keyboard.js",
+    "layout.css",
     "list.js",
+    "lists.css",
     "live.js",
     "main.js",
     "map.js",
@@ -36,12 +39,20 @@ const FILES: &[(&str, &str)] = files![
     "wake.js",
 ];
 
+/// It names every module, so that a browser fetches them at once and not import by import.
+static PAGE: LazyLock<String> = LazyLock::new(|| {
+    let modules = FILES.iter().filter(|(name, _)| name.ends_with(".js"));
+    let links = modules.map(|(name, _)| format!(r#"<link rel="modulepreload" href="{name}">"#));
+    include_str!("page/index.html").replace("</head>", &(links.collect::<String>() + "</head>"))
+});
+
 /// The media type and the text of a file. The empty path is the page itself.
 pub(super) fn find(path: &str) -> Option<(&'static str, &'static str)> {
-    let path = if path.is_empty() { "index.html" } else { path };
+    if path.is_empty() {
+        return Some(("text/html; charset=utf-8", &PAGE));
+    }
     let (name, text) = FILES.iter().find(|(name, _)| *name == path)?;
     let media_type = match name.rsplit_once('.')?.1 {
-        "html" => "text/html; charset=utf-8",
         "css" => "text/css; charset=utf-8",
         "js" => "text/javascript; charset=utf-8",
         _ => "image/svg+xml",

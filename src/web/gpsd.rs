@@ -27,7 +27,7 @@ pub(super) struct Fix {
 }
 
 /// Gives `HOST:PORT`, with gpsd's usual port unless there is one.
-pub(crate) fn parse_server(text: &str) -> Result<String, &'static str> {
+pub(super) fn parse_server(text: &str) -> Result<String, &'static str> {
     if let Ok(address) = text.trim_matches(['[', ']']).parse::<Ipv6Addr>() {
         return Ok(format!("[{address}]:{DEFAULT_PORT}"));
     }
@@ -40,7 +40,7 @@ pub(crate) fn parse_server(text: &str) -> Result<String, &'static str> {
     Ok(format!("{host}:{}", port.ok_or("write where gpsd listens, such as localhost:2947")?))
 }
 
-enum Event {
+pub(super) enum Event {
     Connected,
     Fix(Fix, Instant),
     Lost(String),
@@ -139,16 +139,20 @@ fn watch(mut stream: TcpStream, tell: &dyn Fn(Event) -> bool) -> io::Result<()> 
             Err(error) if is_timeout(&error) => return Err(io::Error::other("it does not answer")),
             Err(error) => return Err(error),
         }
-        let event = match serde_json::from_slice::<Report>(&line) {
-            Ok(report) if report.class == "VERSION" => Some(Event::Connected),
-            Ok(report) => report.fix().map(|fix| Event::Fix(fix, Instant::now())),
-            Err(_) if line.starts_with(b"{") => None,
-            Err(_) => return Err(io::Error::other("what answers there is not gpsd")),
-        };
-        if event.is_some_and(|event| !tell(event)) {
+        if parse_line(&line)?.is_some_and(|event| !tell(event)) {
             return Ok(());
         }
         line.clear();
+    }
+}
+
+/// Reports that say nothing of the position, or that a later gpsd words differently, are passed over.
+pub(super) fn parse_line(line: &[u8]) -> io::Result<Option<Event>> {
+    match serde_json::from_slice::<Report>(line) {
+        Ok(report) if report.class == "VERSION" => Ok(Some(Event::Connected)),
+        Ok(report) => Ok(report.fix().map(|fix| Event::Fix(fix, Instant::now()))),
+        Err(_) if line.starts_with(b"{") => Ok(None),
+        Err(_) => Err(io::Error::other("what answers there is not gpsd")),
     }
 }
 
@@ -158,7 +162,7 @@ fn is_timeout(error: &io::Error) -> bool {
 
 /// The fields of gpsd's reports that matter here.
 #[derive(Deserialize)]
-pub(super) struct Report {
+struct Report {
     class: String,
     /// 2 and 3 are fixes in as many dimensions.
     mode: Option<u8>,
@@ -172,7 +176,7 @@ pub(super) struct Report {
 
 impl Report {
     /// A receiver that has lost its fix may go on reporting its last position.
-    pub fn fix(&self) -> Option<Fix> {
+    fn fix(&self) -> Option<Fix> {
         let accuracy_m = self.eph.or_else(|| Some(self.epx?.hypot(self.epy?)));
         let fix = Fix { latitude: self.lat?, longitude: self.lon?, accuracy_m };
         (self.class == "TPV" && matches!(self.mode, Some(2 | 3))).then_some(fix)

@@ -4,8 +4,9 @@ use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use serde::{Serialize, Serializer};
+use serde_json::{Value, json};
 
-use crate::diagnosis::{Mark, Status};
+use crate::diagnosis::{Mark, Spectrum, Status};
 
 const KEPT_NOTICES: usize = 20;
 /// The diagnosis covers the last minute, so that a cure shows. It begins after the first step.
@@ -31,6 +32,10 @@ pub(super) struct Health {
     /// The latest first.
     notices: VecDeque<Notice>,
     has_spectrum: bool,
+    #[serde(skip)]
+    spectrum: Option<Spectrum>,
+    #[serde(skip)]
+    source: String,
     /// Findings on too little air, which count only if no more comes.
     #[serde(skip)]
     early_findings: Vec<String>,
@@ -51,8 +56,9 @@ fn seconds_since<S: Serializer>(time: &Instant, serializer: S) -> Result<S::Ok, 
 
 impl Health {
     /// A new input counts from zero.
-    pub fn restart(&mut self) {
-        *self = Self { notices: std::mem::take(&mut self.notices), ..Self::default() };
+    pub fn restart(&mut self, source: &str) {
+        let notices = std::mem::take(&mut self.notices);
+        *self = Self { notices, source: source.into(), ..Self::default() };
     }
 
     pub fn take_status(&mut self, status: &Status) {
@@ -60,7 +66,9 @@ impl Health {
             true => (RadioState::Lost, "The radio is lost".into()),
             false => (RadioState::Receiving, "Receiving".into()),
         };
-        self.facts = facts(status);
+        self.facts = facts(&self.source, status);
+        self.spectrum = status.spectrum();
+        self.has_spectrum = self.spectrum.is_some();
 
         if self.marks.back().is_none_or(|(time, _)| time.elapsed() >= DIAGNOSIS_STEP) {
             let mark = if self.marks.is_empty() { Mark::default() } else { status.mark() };
@@ -84,15 +92,32 @@ impl Health {
         self.notices.truncate(KEPT_NOTICES);
     }
 
+    pub fn spectrum(&self) -> Option<Value> {
+        let spectrum = self.spectrum.as_ref()?;
+        // Tenths of a decibel keep the answer small.
+        let rounded = |levels: &[f32]| -> Vec<f64> {
+            levels.iter().map(|dbfs| (f64::from(*dbfs) * 10.0).round() / 10.0).collect()
+        };
+        Some(json!({
+            "center_hz": spectrum.center_hz,
+            "sample_rate_hz": spectrum.sample_rate_hz,
+            "channels_hz": spectrum.channels_hz,
+            "mean_dbfs": rounded(&spectrum.mean_dbfs),
+            "peak_dbfs": rounded(&spectrum.peak_dbfs),
+            "sequence": spectrum.sequence,
+        }))
+    }
+
     pub fn turn_off(&mut self, why: &str) {
         (self.state, self.summary) = (RadioState::Off, why.into());
         self.findings.append(&mut self.early_findings);
     }
 }
 
-fn facts(status: &Status) -> Vec<(String, String)> {
+fn facts(source: &str, status: &Status) -> Vec<(String, String)> {
     let Status { progress, counts, .. } = status;
     let mut facts = vec![
+        ("Source", source.into()),
         ("Heard", format!("{} in {:.0} s of air", status.meters, status.air_s())),
         ("Frames", counts.frames.to_string()),
         ("Failed", counts.failed().to_string()),

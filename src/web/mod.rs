@@ -11,6 +11,8 @@
 mod access;
 mod args;
 mod assets;
+#[cfg(any(test, feature = "fuzzing"))]
+pub(crate) mod fuzzing;
 mod gpsd;
 mod health;
 mod link;
@@ -105,8 +107,8 @@ impl Web {
     }
 
     /// Call it for each input before receiving from it.
-    pub fn watch(&mut self, _input: &mut Input) {
-        self.with_health(Health::restart);
+    pub fn watch(&mut self, input: &Input) {
+        self.with_health(|health| health.restart(&input.name));
     }
 
     pub fn show_status(&mut self, status: &Status) {
@@ -260,7 +262,10 @@ impl Page {
                 progress: model.progress()?,
                 receiver: &self.health,
             }),
-            Question::Spectrum => Err(Refusal::absent("there is no spectrum")),
+            Question::Spectrum => {
+                let spectrum = self.health.spectrum();
+                Answer::json(&spectrum.ok_or_else(|| Refusal::absent("no samples have come"))?)
+            }
             question => model.answer(question),
         }
     }

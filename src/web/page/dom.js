@@ -88,7 +88,7 @@ export function update(parent, wanted) {
  */
 export function showFacts(list, facts) {
   const row = (/** @type {string[]} */ [label, text]) =>
-    el("div", {}, el("dt", {}, label), el("dd", {}, text));
+    el("div", { "data-label": label }, el("dt", {}, label), el("dd", {}, text));
   update(list, facts.map(row));
 }
 

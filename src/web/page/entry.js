@@ -103,7 +103,11 @@ export function startEntry(kind, meter) {
   if (kind === "reading" && meter.refuses_reading) return toast(meter.refuses_reading);
   subject = { meter: meter.ref, label: joined(placeOf(meter), idOf(meter)), kind };
   held = undefined;
-  const saved = { reading: { text: meter.typed }, note: { text: meter.note }, exchange: meter.exchange };
+  const saved = {
+    reading: { text: meter.typed },
+    note: { text: meter.note },
+    exchange: meter.exchange,
+  };
   open(waiting.filter((entry) => entry.kind === kind).at(-1)?.fields ?? saved[kind] ?? {}, meter);
 }
 

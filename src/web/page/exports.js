@@ -45,5 +45,8 @@ onState(() => {
     ["Billing date", round.billing_date],
     ["Others", round.others && `${count(round.others, "meter")} heard beside the route`],
   ];
-  showFacts(part("export-state"), facts.flatMap(([label, text]) => (text ? [[label, `${text}`]] : [])));
+  showFacts(
+    part("export-state"),
+    facts.flatMap(([label, text]) => (text ? [[label, `${text}`]] : [])),
+  );
 });

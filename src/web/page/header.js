@@ -57,7 +57,7 @@ function showBanners() {
   const banners = [];
   if (live.link === "lost") {
     const since = duration((Date.now() - live.contactMs) / 1000);
-    banners.push(banner("bad", `No link to the receiver. What you see is ${since} old.`));
+    banners.push(banner("bad", `No link to the receiver. Last contact ${since} ago.`));
   } else if (live.link === "expired") {
     banners.push(banner("bad", "The receiver was restarted. Open its new link on this device."));
   } else if (live.state?.receiver.state === "lost") {

@@ -5,7 +5,7 @@
 import { address } from "./api.js";
 import { el, isVisible, part, setPressed, setText, update } from "./dom.js";
 import { grouped } from "./format.js";
-import { feed, refresh } from "./live.js";
+import { feed, live, onState, refresh } from "./live.js";
 
 /** Rows on a page. Only one page is ever fetched or drawn, however long the route is. */
 const PAGE_ROWS = 60;
@@ -89,6 +89,16 @@ export function runList(name, { query, rows, whyEmpty }) {
       heldUntilMs = performance.now() + HOLD_MS;
     });
   }
+  // Without a link the rows cannot follow the controls, and must not pass for another selection.
+  function showReach() {
+    const isCutOff = live.link === "lost" || live.link === "expired";
+    const isOther = isCutOff && url() !== false && shownPage !== selection + offset;
+    for (const control of [pager, ...section.querySelectorAll(".tools")]) {
+      control.toggleAttribute("inert", isCutOff);
+    }
+    scroller.classList.toggle("unreachable", isOther);
+  }
+  onState(showReach);
   setFilter(show);
   feed({ url, show: draw, isHeld: () => performance.now() < heldUntilMs });
   return { setFilter };

@@ -12,7 +12,7 @@ import { go, openMeter } from "./navigation.js";
 import { Viewport } from "./viewport.js";
 
 /** Places that are closer on the screen than a fingertip share one marker. */
-const MARKER_PX = 34;
+const MARKER_PX = 38;
 const MOST_LABELS = 40;
 const COMPASS = [
   "north",
@@ -114,21 +114,33 @@ function drawTrack({ pen, colour }) {
   pen.setLineDash([]);
 }
 
-/** @param {Drawing} drawing */
+/**
+ * A finished place is a tick. Any other has the number that are missing, in a ring of its progress.
+ * @param {Drawing} drawing
+ */
 function drawMarkers({ pen, colour }) {
-  [pen.textAlign, pen.textBaseline, pen.strokeStyle] = ["center", "middle", colour("paper")];
-  const [missingColour, readColour, paper] = ["warn", "good", "paper"].map(colour);
-  for (const { x, y, missing } of markers) {
-    pen.beginPath();
-    if (missing) pen.roundRect(x - 15, y - 15, 30, 30, 6);
-    else pen.arc(x, y, 11, 0, 2 * Math.PI);
-    [pen.fillStyle, pen.lineWidth] = [missing ? missingColour : readColour, 2.5];
-    pen.stroke();
-    pen.fill();
-    pen.fillStyle = paper;
-    if (missing)
+  [pen.textAlign, pen.textBaseline, pen.lineWidth] = ["center", "middle", 2.5];
+  const [warn, good, paper] = ["warn", "good", "paper"].map(colour);
+  pen.strokeStyle = paper;
+  for (const { x, y, read, missing } of markers) {
+    const disc = (/** @type {string} */ fill, /** @type {number} */ radius, share = 1) => {
+      pen.beginPath();
+      pen.moveTo(x, y);
+      pen.arc(x, y, radius, -Math.PI / 2, (2 * share - 0.5) * Math.PI);
+      pen.fillStyle = fill;
+      pen.fill();
+    };
+    if (missing) {
+      disc(paper, 19);
+      disc(good, 18, read / (read + missing));
+      disc(paper, 14.5);
+      disc(warn, 12.5);
+      pen.fillStyle = paper;
       pen.fillText(missing < 1000 ? `${missing}` : `${Math.floor(missing / 1000)}k`, x, y + 1);
-    else pen.stroke(new Path2D(`M${x - 5} ${y}l3.5 4l6.5 -8`));
+    } else {
+      disc(good, 11);
+      pen.stroke(new Path2D(`M${x - 5} ${y}l3.5 4l6.5 -8`));
+    }
   }
 }
 
@@ -137,14 +149,15 @@ function drawLabels({ pen, colour, width }) {
   if (markers.length > MOST_LABELS) return;
   [pen.textAlign, pen.textBaseline, pen.lineWidth] = ["center", "middle", 4];
   [pen.fillStyle, pen.strokeStyle] = [colour("ink"), colour("surface")];
-  const taken = markers.map(({ x, y }) => ({ x, y, halfWidth: 15 }));
+  const here = chart.position ? [viewport.project(chart.position)] : [];
+  const taken = [...markers, ...here].map(({ x, y }) => ({ x, y, halfWidth: 19 }));
   for (const marker of markers) {
     const text = soleAddress(marker).slice(0, 28);
     const halfWidth = pen.measureText(text).width / 2 + 3;
     const x = Math.max(halfWidth, Math.min(width - halfWidth, marker.x));
     const isFree = (/** @type {number} */ y) =>
       taken.every((it) => Math.abs(it.y - y) > 22 || Math.abs(it.x - x) > it.halfWidth + halfWidth);
-    const y = [marker.y + 27, marker.y - 26].find(isFree);
+    const y = [marker.y + 30, marker.y - 29].find(isFree);
     if (!text || y === undefined) continue;
     taken.push({ x, y, halfWidth });
     pen.strokeText(text, x, y);

@@ -1,6 +1,6 @@
 // One meter: its detail, and the buttons for what can be done at it.
 
-/** @import { Detail, EntryKind, Meter } from "./types.js" */
+/** @import { Detail, EntryKind, Fact, Meter } from "./types.js" */
 
 import { address } from "./api.js";
 import { el, fill, icon, part, setPressed, setText, showFacts, update } from "./dom.js";
@@ -27,6 +27,15 @@ export function badge(meter) {
   return el("span", { class: `badge ${tone}` }, icon(name));
 }
 
+/**
+ * A list of values is easier to read with one on each line.
+ * @param {Fact} fact
+ * @returns {Fact}
+ */
+function inLines([label, text]) {
+  return [label, ["Reading", "Route", "More"].includes(label) ? text.replaceAll(", ", "\n") : text];
+}
+
 /** @param {Detail} detail */
 function show(detail) {
   shown = detail;
@@ -45,7 +54,10 @@ function show(detail) {
   setText(part("meter-value"), meter.value ?? "");
   setText(part("meter-advice"), meter.advice ?? "");
   fill(part("meter-warnings"), warnings && icon("alert"), warnings);
-  showFacts(part("meter-facts"), detail.facts);
+  // The warnings stand above already.
+  const facts = detail.facts.filter(([label]) => label !== "Check");
+  showFacts(part("meter-facts"), facts.map(inLines));
+  part("do-reading").classList.toggle("primary", !meter.is_read);
   showUnsaved();
   showSignal(detail);
   part("meter").classList.remove("loading");

@@ -3,7 +3,7 @@
 /** @import { Detail, Reception } from "./types.js" */
 
 import { el, fill, isPressed, part, setPressed, setText, update } from "./dom.js";
-import { age, count, level } from "./format.js";
+import { count, joined, level } from "./format.js";
 import { onNavigation, view } from "./navigation.js";
 import { keepAwake } from "./wake.js";
 
@@ -59,12 +59,8 @@ export function showSignal({ meter, receptions = [] }) {
   const bestDbfs = Math.max(...receptions.map((reception) => reception.rssi_dbfs));
   fill(part("signal-level"), latest && level(latest.rssi_dbfs), latest && el("small", {}, " dBFS"));
   setText(part("signal-trend"), trend(receptions));
-  fill(
-    part("signal-about"),
-    latest?.age_s !== undefined && el("span", {}, age(latest.age_s), " ago · "),
-    latest &&
-      `SNR ${level(latest.snr_db)} dB · best ${level(bestDbfs)} · ${count(frames, "frame")}`,
-  );
+  const about = latest && `SNR ${level(latest.snr_db)} dB · best ${level(bestDbfs)} dBFS`;
+  setText(part("signal-about"), joined(about, latest && count(frames, "frame")));
   const bars = receptions.slice(-BARS).map(({ rssi_dbfs }) => {
     const bar = el("li", rssi_dbfs === bestDbfs ? { class: "best" } : {}, level(rssi_dbfs));
     bar.style.setProperty("--share", String(shareOf(rssi_dbfs)));

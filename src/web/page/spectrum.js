@@ -3,7 +3,7 @@
 /** @import { Spectrum } from "./types.js" */
 
 import { address } from "./api.js";
-import { find, isVisible, keepDrawn, startDrawing } from "./dom.js";
+import { find, isVisible, keepDrawn, part, setText, startDrawing } from "./dom.js";
 import { level } from "./format.js";
 import { feed } from "./live.js";
 
@@ -12,16 +12,19 @@ const WATERFALL_ROWS = 120;
 /** The levels shown, around the noise. */
 const RANGE_DB = { below: 10, above: 50 };
 /** The peaks of noise alone reach about this far above its mean. */
-const NOISE_PEAKS_DB = 9;
+const NOISE_PEAKS_DB = 3;
 const AXIS_PX = { left: 34, bottom: 22 };
 
 const canvas = find("spectrum-canvas", HTMLCanvasElement);
 /** @type {Spectrum[]} The latest first. */
 let history = [];
 
-/** @param {Spectrum} spectrum */
+/**
+ * The lower quartile, which bursts do not raise and a radio's dark edges do not lower.
+ * @param {Spectrum} spectrum
+ */
 function noiseOf({ mean_dbfs }) {
-  return [...mean_dbfs].sort((a, b) => a - b)[mean_dbfs.length >> 1];
+  return [...mean_dbfs].sort((a, b) => a - b)[mean_dbfs.length >> 2];
 }
 
 function draw() {
@@ -29,14 +32,14 @@ function draw() {
   if (!latest || !isVisible(canvas)) return;
   const { pen, width, height, colour } = startDrawing(canvas);
   const [left, plotWidth, plotHeight] = [AXIS_PX.left, width - AXIS_PX.left, 0.55 * height];
-  const noiseDbfs = noiseOf(history[history.length - 1]);
+  const noiseDbfs = Math.min(...history.map(noiseOf));
   const floorDbfs = 5 * Math.round(noiseDbfs / 5) - RANGE_DB.below;
-  const spanDb = RANGE_DB.below + RANGE_DB.above;
+  const spanDb = Math.max(20, Math.min(RANGE_DB.below + RANGE_DB.above, 5 - floorDbfs));
   const yOf = (/** @type {number} */ dbfs) =>
     plotHeight * (1 - Math.min(1, Math.max(0, (dbfs - floorDbfs) / spanDb)));
 
   [pen.textAlign, pen.textBaseline] = ["right", "middle"];
-  for (let dbfs = 20 * Math.ceil((floorDbfs + 3) / 20); dbfs < floorDbfs + spanDb - 3; dbfs += 20) {
+  for (let dbfs = 10 * Math.ceil((floorDbfs + 3) / 10); dbfs < floorDbfs + spanDb - 3; dbfs += 10) {
     pen.fillStyle = colour("line");
     pen.fillRect(left, yOf(dbfs), plotWidth, 1);
     pen.fillStyle = colour("muted");
@@ -46,8 +49,9 @@ function draw() {
   /** @param {number[]} levels */
   const trace = (levels) => {
     pen.beginPath();
-    levels.forEach((dbfs, bin) => {
-      pen.lineTo(left + ((bin + 0.5) / levels.length) * plotWidth, yOf(dbfs));
+    // The band's two ends are one frequency.
+    [...levels, levels[0]].forEach((dbfs, bin) => {
+      pen.lineTo(left + (bin / levels.length) * plotWidth, yOf(dbfs));
     });
   };
   trace(latest.mean_dbfs);
@@ -70,7 +74,10 @@ function draw() {
   pen.fillStyle = colour("surface");
   pen.fillRect(left, top, plotWidth, height - top);
   pen.imageSmoothingEnabled = false;
-  pen.drawImage(waterfall(noiseDbfs, colour("accent")), left, top, plotWidth, height - top);
+  const picture = waterfall(noiseDbfs, colour("accent"));
+  // A bin's frequency is that of its middle, so half of the first lies outside the band.
+  const [bins, binPx] = [picture.width - 0.5, plotWidth / picture.width];
+  pen.drawImage(picture, 0.5, 0, bins, WATERFALL_ROWS, left, top, bins * binPx, height - top);
 }
 
 /**
@@ -86,7 +93,7 @@ function waterfall(noiseDbfs, colour) {
   const image = pen.createImageData(bins, WATERFALL_ROWS);
   history.forEach(({ peak_dbfs }, row) => {
     peak_dbfs.forEach((dbfs, bin) => {
-      image.data[4 * (row * bins + bin) + 3] = 12 * (dbfs - noiseDbfs - NOISE_PEAKS_DB);
+      image.data[4 * (row * bins + bin) + 3] = 10 * (dbfs - noiseDbfs - NOISE_PEAKS_DB);
     });
   });
   pen.putImageData(image, 0, 0);
@@ -104,6 +111,10 @@ feed({
     const isSameBand = (/** @type {Spectrum} */ old) =>
       old.center_hz === spectrum.center_hz && old.sample_rate_hz === spectrum.sample_rate_hz;
     history = [spectrum, ...history.filter(isSameBand)].slice(0, WATERFALL_ROWS);
+    const [low, high] = [-0.5, 0.5].map((side) => {
+      return Number(((spectrum.center_hz + side * spectrum.sample_rate_hz) / 1e6).toFixed(3));
+    });
+    setText(part("spectrum-band"), `${low} to ${high} MHz`);
     draw();
   },
 });
