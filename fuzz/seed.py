@@ -8,6 +8,7 @@ hex, and for their keys. The comment on each function in src/fuzzing/ gives the 
 import base64
 import hashlib
 import io
+import itertools
 import json
 import re
 import struct
@@ -60,12 +61,12 @@ def telegram_seeds(texts):
         bodies = [without_crcs(frame)[1:] for frame in frames]
         yield "frames", key + pieces(bodies)
         yield "records", bodies[0][14:]
-        yield "formats", read("tests/decode/formats-v1.txt")[0] + b"\0" + pieces(bodies)
+        yield "formats", b"\0".join([*read("tests/decode/formats-v1.txt", "tests/decode/format-makes-v1.txt"), pieces(bodies)])
         code = int.from_bytes(bodies[0][1:3], "little")
         maker = "".join(chr(64 + (code >> shift & 31)) for shift in (10, 5, 0))
         if maker in MAKERS:
             yield "vendors", bytes([MAKERS.index(maker)]) + bodies[0][3:]
-            for profile in read("profiles/*.toml"):
+            for profile in read("telegram/profiles/*.toml"):
                 if f'"{maker}"'.encode() in profile:
                     yield "profiles", profile + b"\0" + pieces(bodies)
 
@@ -73,20 +74,25 @@ def telegram_seeds(texts):
 def text_seeds():
     """The string literals of the tests, which hold every form of list, name and line."""
     sources = {
-        "pasted": ["tests/decode/pasted.rs"],
-        "keys": ["tests/keys/*.rs", "src/table/*.rs"],
-        "routes": ["tests/keys/lists.rs", "src/walk/route/*.rs", "tests/walk/*.rs"],
-        "names": ["src/source/name.rs", "src/source/frequency.rs"],
+        "pasted": ["telegram/tests/decode/pasted.rs"],
+        "keys": ["telegram/tests/keys/*.rs", "telegram/src/table/*.rs"],
+        "routes": ["telegram/tests/keys/lists.rs", "walk/src/route/*.rs", "tests/walk/*.rs"],
+        "names": ["src/source/name.rs", "src/source/frequency.rs", "telegram/src/records/written_id.rs"],
+        "configurations": ["src/config/*.rs", "tests/config/*.rs"],
+        "web_requests": ["src/web/fuzzing.rs"],
+        "gpsd_reports": ["src/web/fuzzing.rs", "src/web/gpsd.rs"],
     }
     for target, patterns in sources.items():
-        for literal in re.findall(rb'"((?:[^"\\]|\\.){8,})"', b"".join(read(*patterns)), re.S):
+        for literal in re.findall(rb'"((?:[^"\\]|\\.){8,})"', b"".join(read(*patterns)), re.DOTALL):
             literal = re.sub(rb"\{[A-Za-z]+\}", KEY.hex().encode(), literal)
             yield target, re.sub(rb"\\[nrt\"]", lambda it: json.loads(b'"%s"' % it[0]).encode(), literal)
     for target, pattern in [
         ("keys", "demo/*.csv"),
         ("routes", "demo/*.csv"),
         ("pasted", "recordings/*.jsonl"),
-        ("profiles", "tests/meters/format-1/*"),
+        ("profiles", "telegram/tests/meters/format-1/*"),
+        ("configurations", "packaging/config.toml"),
+        ("routes", "tests/walk/cases/routes/*.csv"),
         ("sigmf", "tests/listen/stored/*.sigmf-meta"),
         ("sigmf", "recordings/*.sigmf-meta"),
     ]:
@@ -97,7 +103,7 @@ def text_seeds():
 
 def network_seeds():
     payloads = hex_in(b"".join(read("tests/lorawan/*.rs")))
-    for payload, following in zip(payloads, payloads[1:]):
+    for payload, following in itertools.pairwise(payloads):
         yield "lorawan_payloads", b"\xff" + pieces([payload, following])
         data = base64.b64encode(payload).decode()
         chirpstack = {"deviceInfo": {"devEui": "0007090003002648"}, "fPort": 100, "data": data}
@@ -144,7 +150,7 @@ def receiver_seeds():
 if __name__ == "__main__":
     if len(sys.argv) < 2:
         sys.exit(__doc__)
-    texts = read("tests/decode/*.rs", "tests/meters/*.rs", "recordings/*.txt", "demo/*.txt")
+    texts = read("tests/decode/*.rs", "telegram/tests/*/*.*", "recordings/*.txt", "demo/*.txt")
     texts += [Path(name).read_bytes() for name in sys.argv[2:]]
     for seeds in telegram_seeds(texts), text_seeds(), network_seeds(), file_seeds(), receiver_seeds():
         for target, seed in seeds:

@@ -9,7 +9,7 @@ mod telegrams;
 mod tests;
 
 pub use crate::mqtt::fuzzing::mqtt_packets;
-pub use files::{formats, keys, names, profiles, routes, sigmf, wav, workbooks};
+pub use files::{configurations, formats, keys, names, profiles, routes, sigmf, wav, workbooks};
 pub use receiver::{air, samples};
 pub use telegrams::{
     frames, lorawan_payloads, lorawan_uplinks, mqtt_payloads, pasted, records, vendors, wired,

@@ -9,6 +9,7 @@ use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipWriter};
 
 use super::telegrams::decode_all;
+use crate::config::Config;
 use crate::pipeline::{Delivery, Source};
 use crate::source::{Description, describe_name, open_recording, parse_hz};
 use wmbus_telegram::keys::KeyStore;
@@ -59,18 +60,28 @@ pub fn profiles(data: &[u8]) {
     }
 }
 
-/// The file of learned formats and, after a zero byte, frames that use and add to them.
+/// A configuration file. No message about it may show a key.
+pub fn configurations(data: &[u8]) {
+    const KEY: &str = "000102030405060708090a0b0c0d0e0f";
+    if let Err(error) = Config::from_bytes(Path::new("config.toml"), data) {
+        assert!(!error.to_string().contains(KEY), "{error}");
+    }
+}
+
+/// The two files of learned formats, and frames that use and add to them, with zero bytes between.
 pub fn formats(data: &[u8]) {
-    let (file, frames) = split_at_zero(data);
-    let folder = folder_with(&[("formats.txt", file)]);
+    let (file, rest) = split_at_zero(data);
+    let (makes, frames) = split_at_zero(rest);
+    let folder = folder_with(&[("formats.txt", file), ("format-makes.txt", makes)]);
     let mut decoder = super::decoder();
     decoder.remember_formats_in(folder.path(), |_| {});
     decode_all(&mut decoder, frames);
 }
 
-/// The name of a recording, or a frequency on the command line.
+/// The name of a recording, or a frequency or an id on the command line.
 pub fn names(data: &[u8]) {
     let name = String::from_utf8_lossy(data);
+    let _ = wmbus_telegram::table::find_id(&name);
     let Description { sample_rate_hz, center_hz, .. } = describe_name(&name);
     let mut found_hz = [sample_rate_hz, center_hz, parse_hz(&name).ok()].into_iter().flatten();
     assert!(found_hz.all(|hz| hz.is_finite() && hz > 0.0));

@@ -46,7 +46,7 @@ fn damaged_telegrams() {
     mutate(frames, [bytes(KEY), joined(&[BODY, encrypted, fragment])].concat(), 500);
     mutate(pasted, format!("T1;1;1;2026-01-05 09:30:00.000;97;148;12345678;0x1e{encrypted}"), 500);
     mutate(records, &bytes(BODY)[14..], 500);
-    mutate(vendors, bytes(&format!("13 785634129480 a20f9f25 {KEY} {KEY} {KEY}")), 500);
+    mutate(vendors, bytes(&format!("17 785634129480 a20f9f25 {KEY} {KEY} {KEY}")), 500);
     mutate(wired, joined(&["e5", "080172 785634122e4f0107 01000000 041339300000 1f", "e5"]), 500);
 }
 
@@ -80,7 +80,19 @@ fn damaged_profiles_and_formats() {
     let profile =
         include_str!("../../telegram/tests/meters/format-1/acme.toml").replace("XYZ", "SYN");
     mutate(profiles, with_frames(&profile.replace("0x0D", "0x07")), 300);
-    mutate(formats, with_frames(include_str!("../../tests/decode/formats-v1.txt")), 100);
+    let files = [
+        include_str!("../../tests/decode/formats-v1.txt"),
+        include_str!("../../tests/decode/format-makes-v1.txt"),
+    ];
+    mutate(formats, with_frames(&files.join("\0")), 100);
+}
+
+#[test]
+fn damaged_configurations() {
+    let file = format!(
+        "version = 1\n[radio]\nppm = -3\n[[meter]]\nid = \"12345678\"\nname = 'a'\nkey = \"{KEY}\"\n"
+    );
+    mutate(configurations, file, 500);
 }
 
 #[test]
