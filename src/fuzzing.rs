@@ -9,6 +9,7 @@ mod telegrams;
 mod tests;
 
 pub use crate::mqtt::fuzzing::mqtt_packets;
+pub use crate::web::fuzzing::{gpsd_reports, web_requests};
 pub use files::{configurations, formats, keys, names, profiles, routes, sigmf, wav, workbooks};
 pub use receiver::{air, samples};
 pub use telegrams::{

@@ -68,7 +68,7 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
     results.list =
         web.is_serving().then(|| MeterList::live().with_configured(decoding.configured_meters()));
     let mut input = radio::open(&args.device, &args.receiver)?;
-    web.watch(&mut input);
+    web.watch(&input);
     let mut recording = Recording::default();
     if let Some(path) = &args.record {
         recording.recorder = Some(Recorder::create(path, &input, args.bursts_only)?);

@@ -103,7 +103,7 @@ static SETTINGS: &[Setting] = {
         Setting::new(Output, "only_configured", Switch).flag("only-configured"),
         Setting::new(Web, "address", Text).flag("web"),
         Setting::new(Web, "tls", Switch).flag("web-tls"),
-        Setting::new(Web, "cert", Path).flag("web-cert").needs("key"),
+        Setting::new(Web, "cert", Path).flag("web-cert"),
         Setting::new(Web, "key", Path).flag("web-key").needs("cert"),
         Setting::new(Web, "names", Texts).flag("web-name"),
         Setting::new(Web, "state", Path).flag("web-state"),

@@ -15,8 +15,9 @@ const MAX_LINE_BYTES: usize = 1500;
 
 /// The makers that have a format in code or a profile.
 const MAKERS: [&[u8; 3]; 25] = [
-    b"APA", b"APT", b"AXI", b"BFW", b"BMT", b"DME", b"EBZ", b"EFE", b"ELT", b"ESY", b"FIN", b"HYD", b"IME",
-    b"KAM", b"KAW", b"KPL", b"LAS", b"LSE", b"QDS", b"SAP", b"SBC", b"SEC", b"SEN", b"TCH", b"ZRI",
+    b"APA", b"APT", b"AXI", b"BFW", b"BMT", b"DME", b"EBZ", b"EFE", b"ELT", b"ESY", b"FIN", b"HYD",
+    b"IME", b"KAM", b"KAW", b"KPL", b"LAS", b"LSE", b"QDS", b"SAP", b"SBC", b"SEC", b"SEN", b"TCH",
+    b"ZRI",
 ];
 
 /// A key, then wireless frames, each from its L-field on. One decoder takes them all, so that

@@ -64,7 +64,13 @@ impl<'a> Session<'a> {
                 break;
             }
             self.survey.list.begin_recording();
-            let input = args.recording.open(path, &args.receiver);
+            let input = self.web.while_opening(
+                || args.recording.open(path, &args.receiver),
+                |web, wait| {
+                    web.serve_list(&self.survey.list, wait);
+                    Ok(())
+                },
+            );
             if let Err(error) = input.and_then(|input| self.receive(input))
                 && let Some(earlier) = failure.replace(error)
             {
@@ -74,7 +80,7 @@ impl<'a> Session<'a> {
         failure.map_or(Ok(()), Err)
     }
 
-    fn receive(&mut self, mut input: Input) -> anyhow::Result<()> {
+    fn receive(&mut self, input: Input) -> anyhow::Result<()> {
         if self.screen.is_none() && self.args.is_full_screen() {
             let notices = Notices {
                 at_start: first_warning().into_iter().collect(),
@@ -83,7 +89,7 @@ impl<'a> Session<'a> {
             };
             self.screen = Some(ListScreen::open(notices)?);
         }
-        self.web.watch(&mut input);
+        self.web.watch(&input);
         let (total_samples, rate_hz) = (input.total_samples, input.config.sample_rate_hz);
         let mut console = Console::new(total_samples.is_some());
         let (mut reviews, mut gap_samples) = (Reviews::new(), None);

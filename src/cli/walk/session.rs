@@ -109,8 +109,8 @@ impl<'a> Session<'a> {
     }
 
     /// `may_be_endless` says whether `--until-complete` ends this input.
-    fn receive(&mut self, mut input: Input, may_be_endless: bool) -> anyhow::Result<()> {
-        self.web.watch(&mut input);
+    fn receive(&mut self, input: Input, may_be_endless: bool) -> anyhow::Result<()> {
+        self.web.watch(&input);
         self.open_screen()?;
         let (filter, mut reviews) = (self.args.decode.filter(), Reviews::new());
         let mut gap_samples = None;
