@@ -33,6 +33,10 @@ export const tests = {
     await enter(page, "Reading", "1");
     await sees(page, "2 entries not saved yet");
     await button(page, "Back").tap();
+    // The rows at hand must not pass for those of another list.
+    await page.goto(`${relay.link}#address=Mill+Lane+2`);
+    await row(page, "68201814").waitFor({ state: "detached" });
+    await page.goBack();
     program.play(readFileSync(DEMO_AIR));
     await eventually(async () => (await program.api("state")).round.read === 19);
     await sees(page, "24 missing");

@@ -73,6 +73,23 @@ export const tests = {
     assert.match(JSON.stringify(await api("export/places.geojson")), /\[7(\.0)?,50(\.0)?\]/);
   },
 
+  async "the map is dragged and zoomed, and a tap on a place opens its meter"(sandbox) {
+    sandbox.write("route.csv", "id,address,latitude,longitude\n11111111,Only 1,-33.9,179.9999\n");
+    const program = await sandbox.start(["walk", "--route", "route.csv", "--no-radio"]);
+    const page = await sandbox.open(`${program.link}#tab=map`);
+    await eventually(() => hasColour(page, "#map-canvas", "--warn"));
+    const box = await page.locator("#map-canvas").boundingBox();
+    const [x, y] = [box.x + box.width / 2, box.y + box.height / 2];
+    await page.mouse.move(x, y);
+    await page.mouse.down();
+    await page.mouse.move(x - 50, y - 60, { steps: 3 });
+    await page.mouse.up();
+    await button(page, "Zoom in").tap();
+    await page.evaluate(() => new Promise(requestAnimationFrame));
+    await page.touchscreen.tap(x - 100, y - 120);
+    await page.locator("#meter-title", { hasText: "Only 1" }).waitFor();
+  },
+
   async "a long route comes in pages, and by address"(sandbox) {
     const line = (_, at) => `${10_000_000 + at},Long Street ${Math.floor(at / 10)},${at % 10}\n`;
     sandbox.write("route.csv", `id,address,flat\n${Array.from({ length: 130 }, line).join("")}`);
