@@ -46,12 +46,7 @@ pub(super) fn apply(
         let path = config.path.display();
         warn(format_args!("{path} is not in UTF-8, so its names may be misread; save it as UTF-8"));
     }
-    for path in config.exposed_files() {
-        let path = path.display();
-        warn(format_args!(
-            "{path} holds keys or passwords, and others can read it; chmod o-r {path}"
-        ));
-    }
+    warn_of_exposed_files(&config);
     if given.name == "replay"
         && config.entry(Section::Mqtt, "url").is_some_and(|url| given.takes(url, &config))
     {
@@ -63,6 +58,15 @@ pub(super) fn apply(
     arguments.splice(end..end, flags);
     CONFIG.get_or_init(|| config);
     Ok(())
+}
+
+pub(super) fn warn_of_exposed_files(config: &Config) {
+    for path in config.exposed_files() {
+        let (path, rights) = (path.display(), if path.is_dir() { "o-rx" } else { "o-r" });
+        warn(format_args!(
+            "{path} holds keys or passwords, and others can read it; chmod {rights} {path}"
+        ));
+    }
 }
 
 /// The command that is run, with what the user gave it.

@@ -55,16 +55,20 @@ impl InputName {
     /// Whether a line that could not be decoded is more likely a key, or a row of a key list. Its
     /// result would show it as the frame.
     pub fn may_be_key(&self, line: &str, result: &Telegram) -> bool {
-        let is_unread = !matches!(result.status, Status::Ok | Status::Partial);
-        // The C-field of nearly every meter's frame.
-        if !is_unread || !result.records.is_empty() || result.frame.get(1) == Some(&0x44) {
+        if !result.records.is_empty() {
             return false;
         }
+        // 44 is the C-field of nearly every meter's frame.
+        let is_like_frame = matches!(result.status, Status::Ok | Status::Partial)
+            || result.frame.get(1) == Some(&0x44);
+        // A frame that leaves bytes over is the start of a key that happens to be one.
+        let is_key = |key: Key| !is_like_frame || result.frame.len() < key.as_bytes().len();
         let row = line.trim().split_once([',', ';', ' ', '\t']);
-        self.is_argument && line.parse::<Key>().is_ok()
-            || row.is_some_and(|(id, key)| {
-                id.len() > 2 && parse_id(id).is_ok() && key.parse::<Key>().is_ok()
-            })
+        self.is_argument && line.parse().is_ok_and(is_key)
+            || !is_like_frame
+                && row.is_some_and(|(id, key)| {
+                    id.len() > 2 && parse_id(id).is_ok() && key.parse::<Key>().is_ok()
+                })
     }
 
     pub fn place(&self, line: u64) -> String {

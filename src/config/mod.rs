@@ -162,7 +162,12 @@ fn decode(path: &Path, bytes: &[u8]) -> Result<Zeroizing<String>, ConfigError> {
 #[cfg(unix)]
 fn is_readable_by_others(path: &Path) -> bool {
     use std::os::unix::fs::MetadataExt;
-    path.metadata().is_ok_and(|file| file.is_file() && file.mode() & 0o004 != 0)
+    let is_open =
+        |path: &Path| path.metadata().is_ok_and(|it| it.is_file() && it.mode() & 0o004 != 0);
+    // A wmbusmeters folder, unless others cannot enter it.
+    let may_be_entered = path.metadata().is_ok_and(|it| it.mode() & 0o001 != 0);
+    let mut members = path.read_dir().into_iter().flatten().flatten();
+    is_open(path) || may_be_entered && members.any(|member| is_open(&member.path()))
 }
 
 #[cfg(not(unix))]

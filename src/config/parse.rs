@@ -36,7 +36,9 @@ pub(super) fn parse(path: &Path, text: &str) -> Result<Config, ConfigError> {
 
 /// Why a text cannot be a meter's name.
 pub(crate) fn check_name(name: &str) -> Result<(), String> {
-    if Redactor::new(&KeyStore::new()).redact(name) != name {
+    if Redactor::new(&KeyStore::new()).redact(name) != name
+        || name.parse::<wmbus_telegram::Key>().is_ok()
+    {
         Err("the name looks like a key, and names are shown everywhere".into())
     } else if name.chars().count() > MAX_NAME_CHARS {
         Err(format!("the name is longer than {MAX_NAME_CHARS} characters"))
@@ -233,8 +235,9 @@ fn unknown_key<'a>(
         return format!("unknown key `{name}`{place}; it belongs {home}");
     }
     // A key that begins with another, as `username` does, is nearer than any misspelling.
+    let means_url = ["host", "broker", "server", "port", "address"].contains(&&*key);
     let likeness = |known: &str| {
-        f64::from(u8::from(key.starts_with(known)))
+        f64::from(u8::from(key.starts_with(known) || means_url && known == "url"))
             + strsim::normalized_damerau_levenshtein(&key, known)
     };
     let nearest = known.max_by(|a, b| likeness(a).total_cmp(&likeness(b))).unwrap_or_default();

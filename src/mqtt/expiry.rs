@@ -9,6 +9,14 @@ const MEAN_INTERVALS: f64 = 8.0;
 /// The mean is over about this many intervals, so that a burst of alarms does not shrink it.
 const AVERAGED_INTERVALS: u32 = 64;
 
+/// A meter that sends in bursts has a short mean interval, and must outlast the gaps between them.
+const LONGEST_INTERVALS: f64 = 2.0;
+/// What is left of the longest interval after each shorter one.
+const LONGEST_DECAY: f64 = 0.98;
+
+/// Telegrams closer than this are one transmission in several layouts.
+const SAME_TRANSMISSION_S: f64 = 1.0;
+
 const SHORTEST_S: f64 = 60.0;
 
 /// Until an interval is known. It covers a meter that sends once a day.
@@ -26,12 +34,19 @@ pub(super) struct Expiry {
     last_s: Option<f64>,
     intervals: u32,
     mean_interval_s: f64,
+    longest_interval_s: f64,
     after_s: u32,
 }
 
 impl Default for Expiry {
     fn default() -> Self {
-        Self { last_s: None, intervals: 0, mean_interval_s: 0.0, after_s: FIRST_S }
+        Self {
+            last_s: None,
+            intervals: 0,
+            mean_interval_s: 0.0,
+            longest_interval_s: 0.0,
+            after_s: FIRST_S,
+        }
     }
 }
 
@@ -43,12 +58,15 @@ impl Expiry {
     pub(super) fn note(&mut self, reception: &Reception) {
         let at_s = reception.time.map_or(reception.offset_s, |it| it.as_duration().as_secs_f64());
         let interval_s = self.last_s.replace(at_s).map_or(0.0, |last_s| at_s - last_s);
-        if interval_s <= 0.0 || interval_s > LONGEST_INTERVAL_S {
+        if interval_s < SAME_TRANSMISSION_S || interval_s > LONGEST_INTERVAL_S {
             return;
         }
         self.intervals = AVERAGED_INTERVALS.min(self.intervals + 1);
         self.mean_interval_s += (interval_s - self.mean_interval_s) / f64::from(self.intervals);
-        let wanted_s = SHORTEST_S.max(MEAN_INTERVALS * self.mean_interval_s);
+        self.longest_interval_s = interval_s.max(LONGEST_DECAY * self.longest_interval_s);
+        let wanted_s = SHORTEST_S
+            .max(MEAN_INTERVALS * self.mean_interval_s)
+            .max(LONGEST_INTERVALS * self.longest_interval_s);
         if !TOLERATED_CHANGE.contains(&(wanted_s / f64::from(self.after_s))) {
             self.after_s = wanted_s.round() as u32;
         }
@@ -79,6 +97,12 @@ mod tests {
         assert_eq!(expiries([0, 900, 900, 5]), [FIRST_S, 7200, 7200, 7200]);
         assert_eq!(expiries([0, 1, 2]), [FIRST_S, 60, 60]);
         assert_eq!(expiries([0, 2, 3600, 3602])[3], 9605, "layouts sent in pairs");
+    }
+
+    #[test]
+    fn a_meter_that_sends_in_bursts_outlasts_their_gaps() {
+        let bursts = (0..5).flat_map(|hour| (0..10).map(move |frame| 3600 * hour + 2 * frame));
+        assert!(expiries(bursts)[10..].iter().all(|&after_s| after_s > 3600));
     }
 
     #[test]

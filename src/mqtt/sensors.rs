@@ -149,7 +149,9 @@ impl MeterSensors {
             states
                 .extend(alike.map(|(name, it)| (State::Reading(name.clone()), it.payload.clone())));
         }
-        if counts(judgement.alarms) {
+        // A header may end an alarm that it raised, but is no all-clear for an unread body.
+        let is_blind = telegram.status == Status::NoKey && telegram.alarms.is_empty();
+        if counts(judgement.alarms) && (self.alarms.is_some() || !is_blind) {
             judgement.update_alarms(self.alarms.get_or_insert_default(), telegram);
         }
         // A frame without a time, or from a receiver whose clock is ahead, was heard by now.

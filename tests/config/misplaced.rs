@@ -112,3 +112,10 @@ fn no_line_of_the_configuration_echoes_a_key() {
         assert_concealed(&ended, text);
     }
 }
+
+#[test]
+fn a_key_whose_start_is_a_whole_frame_is_not_printed_either() {
+    let ended = Sandbox::new().run("decode 093A9C51D27E84B6609FA1C3557E02D8 --format json");
+    assert_eq!(ended.stdout, "");
+    assert!(ended.stderr.contains("looks like a key"), "{}", ended.stderr);
+}

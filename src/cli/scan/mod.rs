@@ -142,6 +142,7 @@ fn print_list(args: &Args, list: &MeterList) -> anyhow::Result<()> {
 fn say_what_is_next(survey: &Survey) {
     let path = survey.config_path();
     say(format_args!("Saved in {}.", path.display()));
+    config::Config::load(path).iter().for_each(super::configured::warn_of_exposed_files);
     if !survey.has_broker() {
         say("It names no broker, so nothing is published until you set `url` under [mqtt].");
     }

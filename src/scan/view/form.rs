@@ -163,7 +163,9 @@ impl Form {
         let saved = match &self.meter {
             Some(row) => {
                 let meter = self.checked_meter(row, survey)?;
-                let lack = match meter.key.is_none() && row.needs_key {
+                let lack = match meter.key.is_none()
+                    && (row.needs_key || row.key == KeyState::Ok && !row.configured)
+                {
                     true => ", without a key,",
                     false => "",
                 };
