@@ -139,7 +139,10 @@ impl Decoding<'_> {
         if !self.args.output.format.can_carry(&telegram) {
             return self.warn(format_args!("{}: this format takes only wireless frames", place()));
         }
-        self.printer.print(&Report::new(telegram, None))
+        let report = Report::new(telegram, None);
+        self.printer.print(&report)?;
+        wmbus_telegram::output::discard(pasted, report);
+        Ok(())
     }
 
     fn unreadable(&mut self, message: std::fmt::Arguments) -> io::Result<()> {

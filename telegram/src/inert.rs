@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 /// `text` with everything that could move the cursor, recolour or reorder a line written as an escape.
 pub fn terminal_text(text: &str) -> Cow<'_, str> {
-    if !text.contains(steers_terminal) {
+    if is_plain_ascii(text) || !text.contains(steers_terminal) {
         return Cow::Borrowed(text);
     }
     let mut inert = String::with_capacity(text.len() + 8);
@@ -16,6 +16,11 @@ pub fn terminal_text(text: &str) -> Cow<'_, str> {
         }
     }
     Cow::Owned(inert)
+}
+
+/// Without a branch for each byte, so that it is vectorised.
+fn is_plain_ascii(text: &str) -> bool {
+    text.bytes().fold(true, |all, byte| all & (b' '..=b'~').contains(&byte))
 }
 
 pub(crate) fn steers_terminal(character: char) -> bool {

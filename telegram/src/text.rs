@@ -182,7 +182,7 @@ impl<'a> Lines<'a> {
     pub fn may_block(&self) -> bool {
         // Skips what may be the second half of the last line's end.
         let rest = self.pending.get(self.position + 2..).unwrap_or_default();
-        !rest.iter().rev().skip(1).any(|byte| matches!(byte, b'\n' | b'\r'))
+        memchr::memchr2(b'\n', b'\r', &rest[..rest.len().saturating_sub(1)]).is_none()
     }
 
     /// Takes more bytes from the reader; false at its end.
@@ -268,7 +268,7 @@ impl Iterator for Lines<'_> {
 fn find_line_end(bytes: &[u8], encoding: &'static Encoding) -> Option<(usize, u8)> {
     let is_end = |byte: u8| byte == b'\n' || byte == b'\r';
     if encoding == UTF_8 {
-        return bytes.iter().position(|&byte| is_end(byte)).map(|offset| (offset, bytes[offset]));
+        return memchr::memchr2(b'\n', b'\r', bytes).map(|offset| (offset, bytes[offset]));
     }
     let low = usize::from(encoding == UTF_16BE);
     let unit = bytes.chunks_exact(2).position(|unit| is_end(unit[low]) && unit[1 - low] == 0)?;

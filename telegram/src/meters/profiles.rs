@@ -7,7 +7,7 @@ use std::sync::{Arc, LazyLock};
 
 use super::profile::Profile;
 use super::profile_file::{MeterSelector, ProfileFile};
-use crate::records::{Address, DeviceType, Label};
+use crate::records::{Address, DeviceType, Label, Manufacturer};
 use crate::text;
 
 const MAX_FILE_BYTES: u64 = 256 << 10;
@@ -60,7 +60,7 @@ pub struct Profiles(Arc<ProfileIndex>);
 #[derive(Clone, Debug, Default)]
 struct ProfileIndex {
     /// Each maker's entries, in the order in which they are tried.
-    by_manufacturer: BTreeMap<[u8; 3], Vec<ProfileEntry>>,
+    by_manufacturer: BTreeMap<Manufacturer, Vec<ProfileEntry>>,
     built_in: BTreeMap<&'static str, Arc<Profile>>,
     general: Profile,
     /// The file names of the user's profiles.
@@ -136,7 +136,7 @@ impl Profiles {
     /// The entries that are for this meter, best first.
     fn entries(&self, address: &Address) -> impl Iterator<Item = &ProfileEntry> + use<'_> {
         let (entries, address) =
-            (self.0.by_manufacturer.get(&address.manufacturer.letters()), *address);
+            (self.0.by_manufacturer.get(&without_flag(address.manufacturer)), *address);
         entries.into_iter().flatten().filter(move |entry| entry.meters.include(&address))
     }
 
@@ -147,6 +147,11 @@ impl Profiles {
             None => (None, &self.0.general),
         }
     }
+}
+
+/// Bit 15 is no part of the letters, and some meters set it.
+fn without_flag(manufacturer: Manufacturer) -> Manufacturer {
+    Manufacturer(manufacturer.0 & 0x7FFF)
 }
 
 impl ProfileIndex {
@@ -165,7 +170,8 @@ impl ProfileIndex {
         let profile = Arc::new(file.on_top_of(base));
         for mut meters in file.meters {
             meters.medium = meters.medium.or(file.medium);
-            let entries = self.by_manufacturer.entry(meters.manufacturer.letters()).or_default();
+            let entries =
+                self.by_manufacturer.entry(without_flag(meters.manufacturer)).or_default();
             let rank = |entry: &ProfileEntry| Reverse((entry.is_users, entry.meters.precision()));
             let entry = ProfileEntry { meters, is_users, profile: profile.clone() };
             entries.insert(entries.partition_point(|other| rank(other) <= rank(&entry)), entry);

@@ -8,3 +8,8 @@ pub mod rtlwmbus;
 pub mod table;
 
 pub use explanation::write_explanation;
+
+/// Frees a line and its result here, where the code is optimised. In the program, which is not,
+/// freeing them would take a tenth of the time of decoding.
+#[inline(never)]
+pub fn discard(_: crate::Pasted, _: crate::Report) {}

@@ -11,6 +11,7 @@ use crate::telegram::{Protection, Reception, Report, Telegram};
 /// Wide enough for most readings, so that the columns of successive telegrams line up.
 const NAME_WIDTH: usize = 28;
 const VALUE_WIDTH: usize = 19;
+const UNIT_WIDTH: usize = 5;
 
 struct Row<'a> {
     name: String,
@@ -31,21 +32,28 @@ pub fn write(out: &mut Vec<u8>, report: &Report) -> io::Result<()> {
     for Row { name, value, unit, date } in rows {
         let (value, unit) = (value.to_string(), unit.map_or("", Unit::as_str));
         let date = date.map(|date| date.to_string()).unwrap_or_default();
-        lines.push(format!("  {name:name_width$}  {value:>VALUE_WIDTH$} {unit:5}  {date}"));
+        // A width in a format pads one character at a time.
+        let gap = |text: &str, width: usize| " ".repeat(width.saturating_sub(text.chars().count()));
+        let gaps = [gap(&name, name_width), gap(&value, VALUE_WIDTH), gap(unit, UNIT_WIDTH)];
+        lines.push(
+            ["  ", &name, &gaps[0], "  ", &gaps[1], &value, " ", unit, &gaps[2], "  ", &date]
+                .concat(),
+        );
     }
     for (name, value) in &report.fields {
         let value = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
         lines.push(format!("  {name:name_width$}  {value}"));
     }
     for line in lines {
-        writeln!(out, "{}", terminal_text(line.trim_end()))?;
+        out.extend(terminal_text(line.trim_end()).as_bytes());
+        out.push(b'\n');
     }
     writeln!(out)
 }
 
 fn heading(report: &Report) -> String {
     let telegram = &report.telegram;
-    let mut parts = Vec::new();
+    let mut parts = Vec::with_capacity(8);
     parts.push(match telegram.address {
         Some(meter) => {
             let medium = telegram.medium.unwrap_or(meter.device_type);
