@@ -13,7 +13,9 @@ pub const CRC_BYTES: usize = 2;
 const FORMAT_A_BLOCK_BYTES: usize = 16;
 const FORMAT_B_BLOCK_BYTES: usize = 126;
 
-static CRC: crc::Crc<u16> = crc::Crc::<u16>::new(&crc::CRC_16_EN_13757);
+/// Sixteen bytes a step, which is a whole block of format A.
+static CRC: crc::Crc<u16, crc::Table<16>> =
+    crc::Crc::<u16, crc::Table<16>>::new(&crc::CRC_16_EN_13757);
 
 /// The CRC of link blocks, ELL payloads and compact frames.
 pub fn crc16(bytes: &[u8]) -> u16 {

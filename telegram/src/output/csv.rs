@@ -16,7 +16,6 @@ const HEADER: &str = "time,offset_s,mode,rssi_dbfs,snr_db,repaired,manufacturer,
 
 /// Most rows are shorter.
 const ROW_BYTES: usize = 1000;
-const COLUMNS: usize = 25;
 
 pub fn write_header(out: &mut Vec<u8>) {
     out.extend(HEADER.as_bytes());
@@ -47,7 +46,7 @@ pub fn write(out: &mut Vec<u8>, report: &Report) -> io::Result<()> {
     row.text(billing.and_then(|reading| reading.unit.as_ref()))?;
     row.text(billing.and_then(|reading| reading.date))?;
     row.text(Some(fmt::from_fn(|f| write_other_readings(f, readings))))?;
-    row.hex(&telegram.frame);
+    row.hex(&telegram.frame)?;
     row.plain(Some(telegram.protection))?;
     row.plain(Some(telegram.clear_despite_key))?;
     row.text(telegram.name.as_ref())?;
@@ -72,8 +71,6 @@ fn write_other_readings(f: &mut fmt::Formatter, readings: &Readings) -> fmt::Res
 
 struct CsvRow<'a> {
     writer: csv::Writer<&'a mut Vec<u8>>,
-    /// A whole record is written several times as fast as its fields one by one.
-    cells: csv::ByteRecord,
     /// One buffer for every cell in turn.
     cell: String,
 }
@@ -84,28 +81,25 @@ impl<'a> CsvRow<'a> {
         // that holds its comment character.
         let mut builder = csv::WriterBuilder::new();
         let writer = builder.comment(Some(b';')).buffer_capacity(ROW_BYTES).from_writer(out);
-        let cells = csv::ByteRecord::with_capacity(ROW_BYTES, COLUMNS);
-        Self { writer, cells, cell: String::with_capacity(ROW_BYTES) }
+        Self { writer, cell: String::with_capacity(ROW_BYTES) }
     }
 
     /// A cell that this program made up of digits and names, and that needs no protection.
     fn plain(&mut self, value: Option<impl Display>) -> io::Result<()> {
         self.fill(value)?;
-        self.cells.push_field(self.cell.as_bytes());
-        Ok(())
+        Ok(self.writer.write_field(&self.cell)?)
     }
 
     /// A cell that a meter or a profile had a say in. It ends up on one line, and is no formula.
     fn text(&mut self, value: Option<impl Display>) -> io::Result<()> {
         self.fill(value)?;
-        self.cells.push_field(csv_text(&terminal_text(&self.cell)).as_bytes());
-        Ok(())
+        Ok(self.writer.write_field(&*csv_text(&terminal_text(&self.cell)))?)
     }
 
-    fn hex(&mut self, bytes: &[u8]) {
+    fn hex(&mut self, bytes: &[u8]) -> io::Result<()> {
         let mut digits = Vec::new();
         push_hex(&mut digits, bytes);
-        self.cells.push_field(&digits);
+        Ok(self.writer.write_field(digits)?)
     }
 
     fn fill(&mut self, value: Option<impl Display>) -> io::Result<()> {
@@ -114,7 +108,7 @@ impl<'a> CsvRow<'a> {
     }
 
     fn end(mut self) -> io::Result<()> {
-        self.writer.write_byte_record(&self.cells)?;
+        self.writer.write_record(None::<&[u8]>)?;
         self.writer.flush()
     }
 }
