@@ -4,10 +4,11 @@
     cargo build --release && benches/flood.py target/release/wmbus-rx [--meters 1000000]
 
 Prints each command's resident memory along the way, and fails if it grows by over 2 MB and 5 % in
-the second half. Needs Linux and Mosquitto, which it starts on loopback.
+the second half. Each has 1 GiB of address space. Needs Linux and Mosquitto, which it starts on loopback.
 """
 import argparse
 import os
+import resource
 import shutil
 import signal
 import socket
@@ -47,6 +48,7 @@ def flood(program: str, meters: int, start) -> bool:
         "replay --mqtt": start("replay", program, "replay", "-", *AIR, *mqtt),
         "walk --route": start("route", program, "walk", "-", *AIR, "--route", "route.csv"),
         "walk": start("survey", program, "walk", "-", *AIR),
+        "scan": start("scan", program, "scan", "-", *AIR),
     }
     commands = receivers | collectors
     print(f"{'meters':>9}", *(f"{name:>16}" for name in commands))
@@ -65,7 +67,7 @@ def flood(program: str, meters: int, start) -> bool:
     for collector in collectors.values():
         collector.send_signal(signal.SIGTERM)
         statuses.append(collector.wait())
-    for name in ["replay", "route", "survey", "collect", "round"]:
+    for name in ["replay", "route", "survey", "scan", "collect", "round"]:
         print(f"{name}:", *Path(f"{name}.log").read_text().splitlines()[-2:], sep="\n  ")
     return not any(statuses) and all(end <= 1.05 * half + 2 for half, end in zip(rows[STEPS // 2 - 1], rows[-1]))
 
@@ -80,6 +82,7 @@ def main():
     def start(name: str, *command: str) -> subprocess.Popen:
         with open(f"{name}.log", "w") as log:
             started.append(subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=log))
+        resource.prlimit(started[-1].pid, resource.RLIMIT_AS, (1 << 30, 1 << 30))
         return started[-1]
 
     with tempfile.TemporaryDirectory() as folder:
