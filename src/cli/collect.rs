@@ -72,7 +72,7 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
     let listed = ListedMeters::new(decoder.keys(), args.decoding.published());
     say(format_args!("collecting from {} under {}/", settings.broker, settings.prefix));
     let web = args.web.start(None)?;
-    let page = web.is_serving().then(|| Page {
+    let page = web.is_serving().then(|| CollectorPage {
         web,
         meters: MeterList::live().with_configured(args.decoding.configured_meters()),
         broker: settings.broker.to_string(),
@@ -111,7 +111,7 @@ struct Collection {
     round: Option<Round>,
     printer: Printer,
     format: Format,
-    page: Option<Page>,
+    page: Option<CollectorPage>,
     transmissions: u64,
     copies: u64,
 }
@@ -189,7 +189,7 @@ impl Collection {
 }
 
 /// What `--web` shows.
-struct Page {
+struct CollectorPage {
     web: Web,
     meters: MeterList,
     broker: String,
@@ -198,7 +198,7 @@ struct Page {
     next_health: Instant,
 }
 
-impl Page {
+impl CollectorPage {
     fn count(&mut self, copy: &RawFrame) {
         let name = copy.receiver.to_string();
         let frames = self.receivers.get(&name).map(|(frames, _)| *frames);

@@ -15,7 +15,7 @@ use wmbus_telegram::table::ColumnChoice;
 
 use super::common::warn;
 use super::misplaced;
-use crate::config::{self, Config, ConfigError, Entry, Form, Section};
+use crate::config::{self, Config, ConfigError, ConfiguredValue, Form, Section};
 use crate::mqtt::Broker;
 
 /// The file is read once, as it may be a pipe.
@@ -120,7 +120,7 @@ impl<'a> Given<'a> {
     }
 
     /// Whether this setting applies to this run.
-    fn takes(&self, entry: &Entry, config: &Config) -> bool {
+    fn takes(&self, entry: &ConfiguredValue, config: &Config) -> bool {
         let (section, key) = (entry.setting.section, entry.setting.key);
         let is_on = |flag, key| self.has(flag) || config.entry(section, key).is_some();
         let applies = match section {
@@ -147,7 +147,7 @@ impl<'a> Given<'a> {
     }
 
     /// The arguments that stand for a setting. None, if the command lacks its flag.
-    fn flags(&self, entry: &Entry, config: &Config) -> Vec<OsString> {
+    fn flags(&self, entry: &ConfiguredValue, config: &Config) -> Vec<OsString> {
         let Some(name) = entry.setting.flag else { return Vec::new() };
         let Some(flag) = find_flag(self.command, name) else { return Vec::new() };
         let with_value =

@@ -89,7 +89,7 @@ enum Action {
         #[arg(long, value_name = "ADDRESS", default_value_t = LAST_PRIMARY)]
         to: u8,
         #[command(flatten)]
-        results: ResultsArgs,
+        results: ReadoutArgs,
     },
     /// List the meters by their secondary addresses, whatever their primary ones
     #[command(after_help = "Example:\n  wmbus-rx mbus --port /dev/ttyUSB0 search 0300FFFF")]
@@ -98,7 +98,7 @@ enum Action {
         #[arg(default_value = "FFFFFFFF")]
         mask: SecondaryAddress,
         #[command(flatten)]
-        results: ResultsArgs,
+        results: ReadoutArgs,
     },
     Set(set::Args),
 }
@@ -122,11 +122,11 @@ struct ReadArgs {
     dry_run: bool,
 
     #[command(flatten)]
-    results: ResultsArgs,
+    results: ReadoutArgs,
 }
 
 #[derive(clap::Args)]
-struct ResultsArgs {
+struct ReadoutArgs {
     #[command(flatten)]
     decoding: DecodeArgs,
 
@@ -193,13 +193,13 @@ fn read(bus: &BusArgs, args: ReadArgs) -> anyhow::Result<()> {
     Ok(())
 }
 
-fn scan(bus: &BusArgs, from: u8, to: u8, results: &ResultsArgs) -> anyhow::Result<()> {
+fn scan(bus: &BusArgs, from: u8, to: u8, results: &ReadoutArgs) -> anyhow::Result<()> {
     if from > to || to > LAST_PRIMARY {
         return Err(
             UsageError(format!("--from and --to must rise within 0 to {LAST_PRIMARY}")).into()
         );
     }
-    let mut listing = Listing::new(Results::open(results)?);
+    let mut listing = FoundMeters::new(Results::open(results)?);
     let mut master = bus.open()?;
     for target in (from..=to).map(Target::Primary) {
         listing.add(target, master.probe(target)?)?;
@@ -207,8 +207,8 @@ fn scan(bus: &BusArgs, from: u8, to: u8, results: &ResultsArgs) -> anyhow::Resul
     listing.finish()
 }
 
-fn search(bus: &BusArgs, mask: SecondaryAddress, results: &ResultsArgs) -> anyhow::Result<()> {
-    let mut listing = Listing::new(Results::open(results)?);
+fn search(bus: &BusArgs, mask: SecondaryAddress, results: &ReadoutArgs) -> anyhow::Result<()> {
+    let mut listing = FoundMeters::new(Results::open(results)?);
     bus.open()?
         .search(mask, |address, finding| listing.add(Target::Secondary(address), finding))?;
     listing.finish()
@@ -234,7 +234,7 @@ struct Results {
 }
 
 impl Results {
-    fn open(ResultsArgs { decoding, output }: &ResultsArgs) -> anyhow::Result<Self> {
+    fn open(ReadoutArgs { decoding, output }: &ReadoutArgs) -> anyhow::Result<Self> {
         if output.format == Format::Rtlwmbus {
             return Err(UsageError("--format rtlwmbus takes only wireless frames".into()).into());
         }
@@ -251,13 +251,13 @@ impl Results {
 }
 
 /// The meters that a scan or search finds: a line each as a table, a whole telegram otherwise.
-struct Listing {
+struct FoundMeters {
     results: Results,
     progress: ProgressBar,
     meters: usize,
 }
 
-impl Listing {
+impl FoundMeters {
     fn new(results: Results) -> Self {
         let progress = ProgressBar::new_spinner().with_finish(ProgressFinish::AndClear);
         Self { results, progress, meters: 0 }

@@ -28,14 +28,14 @@ const MAX_FILE_BYTES: u64 = 1 << 20;
 #[derive(Default)]
 pub(crate) struct Config {
     pub path: PathBuf,
-    pub entries: Vec<Entry>,
+    pub entries: Vec<ConfiguredValue>,
     pub meters: Vec<ConfiguredMeter>,
     /// The file is in a legacy code page, and nothing in it says which.
     pub is_encoding_guessed: bool,
 }
 
 /// A setting that the file gives.
-pub(crate) struct Entry {
+pub(crate) struct ConfiguredValue {
     pub setting: &'static Setting,
     /// As they would be typed after the flag. A switch has `true` or `false`.
     pub values: Vec<Zeroizing<String>>,
@@ -104,7 +104,7 @@ impl Config {
         Self { path: path.to_owned(), ..Self::default() }
     }
 
-    pub fn entry(&self, section: Section, key: &str) -> Option<&Entry> {
+    pub fn entry(&self, section: Section, key: &str) -> Option<&ConfiguredValue> {
         self.entries.iter().find(|it| it.setting.section == section && it.setting.key == key)
     }
 
@@ -117,7 +117,7 @@ impl Config {
     }
 
     /// The error for a value that is refused.
-    pub fn refuse(&self, entry: &Entry, cause: impl Display) -> ConfigError {
+    pub fn refuse(&self, entry: &ConfiguredValue, cause: impl Display) -> ConfigError {
         let message = format!("`{}`: {cause}", entry.setting.key);
         ConfigError::Invalid { path: self.path.clone(), line: entry.line, message }
     }
@@ -125,7 +125,7 @@ impl Config {
     /// This file and the key files that it names, where they hold secrets and anyone may read them.
     pub fn exposed_files(&self) -> Vec<PathBuf> {
         let has_secrets = self.meters.iter().any(|meter| meter.key.is_some())
-            || self.entries.iter().any(Entry::is_secret);
+            || self.entries.iter().any(ConfiguredValue::is_secret);
         let key_files = self.entry(Section::Keys, "files").into_iter().flat_map(|it| &it.values);
         let files = key_files.map(|path| self.resolve(path));
         let files = has_secrets.then(|| self.path.clone()).into_iter().chain(files);
@@ -133,7 +133,7 @@ impl Config {
     }
 }
 
-impl Entry {
+impl ConfiguredValue {
     /// The value of a setting that has only one.
     pub fn value(&self) -> &str {
         self.values.first().map_or("", |value| value)

@@ -9,7 +9,9 @@ use wmbus_telegram::keys::Redactor;
 use wmbus_telegram::{KeyStore, MeterId, parse_id};
 use zeroize::Zeroizing;
 
-use super::{Config, ConfigError, ConfiguredMeter, Entry, Form, Section, Setting, VERSION};
+use super::{
+    Config, ConfigError, ConfiguredMeter, ConfiguredValue, Form, Section, Setting, VERSION,
+};
 
 const METER_KEYS: [&str; 3] = ["id", "name", "key"];
 const MAX_NAME_CHARS: usize = 100;
@@ -122,7 +124,7 @@ impl Parser<'_> {
             }
             let values = self.values(setting, item).map_err(|it| mistake(span.clone(), it))?;
             let line = self.line(span.map_or(0, |span| span.start));
-            self.config.entries.push(Entry { setting, values, line });
+            self.config.entries.push(ConfiguredValue { setting, values, line });
         }
         Ok(())
     }

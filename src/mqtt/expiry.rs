@@ -58,7 +58,7 @@ impl Expiry {
     pub(super) fn note(&mut self, reception: &Reception) {
         let at_s = reception.time.map_or(reception.offset_s, |it| it.as_duration().as_secs_f64());
         let interval_s = self.last_s.replace(at_s).map_or(0.0, |last_s| at_s - last_s);
-        if interval_s < SAME_TRANSMISSION_S || interval_s > LONGEST_INTERVAL_S {
+        if !(SAME_TRANSMISSION_S..=LONGEST_INTERVAL_S).contains(&interval_s) {
             return;
         }
         self.intervals = AVERAGED_INTERVALS.min(self.intervals + 1);

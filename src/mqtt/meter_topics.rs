@@ -12,7 +12,7 @@ use wmbus_telegram::trust::{HeldBack, Judgement, Run, Sender, Verdict};
 use super::client::Client;
 use super::listed::{ListedMeters, describe};
 use super::outbox::{Message, Retention};
-use super::sensors::{Heard, Sensors};
+use super::sensors::{JudgedTelegram, Sensors};
 use super::{Prefix, Settings};
 
 /// Past this many, a set of meters starts afresh.
@@ -85,7 +85,7 @@ impl MeterTopics {
         }
         let is_listed = self.listed.contains(address.id);
         let mut messages = Vec::new();
-        let heard = Heard { report, address, reception, judgement, copies, now };
+        let heard = JudgedTelegram { report, address, reception, judgement, copies, now };
         if is_listed && heard.names_its_meter_reliably() {
             self.listed.note_heard(address.id);
             self.explain_missing_readings(telegram, address);

@@ -14,7 +14,7 @@ const LONGEST_RUN_S: f64 = 1e10;
 const HIGHEST_LEVEL_DB: f32 = 1e3;
 
 #[derive(Debug, thiserror::Error)]
-pub(super) enum PayloadError {
+pub(super) enum MessageError {
     #[error("it has version {0}, which needs another wmbus-rx; this one reads version {VERSION}")]
     Version(u32),
     #[error("{0}")]
@@ -64,13 +64,13 @@ pub(super) fn encode(content: &impl Serialize) -> String {
         .expect("payloads hold only text and numbers")
 }
 
-pub(super) fn decode<T: DeserializeOwned>(payload: &[u8]) -> Result<T, PayloadError> {
+pub(super) fn decode<T: DeserializeOwned>(payload: &[u8]) -> Result<T, MessageError> {
     #[derive(Deserialize)]
     struct Anything {}
 
     match serde_json::from_slice::<Versioned<Anything>>(payload)?.version {
         VERSION => Ok(serde_json::from_slice(payload)?),
-        other => Err(PayloadError::Version(other)),
+        other => Err(MessageError::Version(other)),
     }
 }
 

@@ -24,7 +24,7 @@ use super::outbox::{Message, Retention};
 const MAX_REMEMBERED: usize = 100_000;
 
 /// A telegram of a listed meter, and what the rule makes of it.
-pub(super) struct Heard<'a> {
+pub(super) struct JudgedTelegram<'a> {
     pub report: &'a Report,
     pub address: &'a Address,
     pub reception: &'a Reception,
@@ -33,7 +33,7 @@ pub(super) struct Heard<'a> {
     pub now: Timestamp,
 }
 
-impl Heard<'_> {
+impl JudgedTelegram<'_> {
     /// A wrong repair of the address would leave a device that does not exist, and a fragment names
     /// only whoever passed it on.
     pub(super) fn names_its_meter_reliably(&self) -> bool {
@@ -90,7 +90,11 @@ impl Sensors {
 
     /// The discovery messages that are due on the connection of this number, if there is one to
     /// announce on, and then the states.
-    pub(super) fn update(&mut self, heard: &Heard, announce_on: Option<u64>) -> Vec<Message> {
+    pub(super) fn update(
+        &mut self,
+        heard: &JudgedTelegram,
+        announce_on: Option<u64>,
+    ) -> Vec<Message> {
         if self.remembered >= MAX_REMEMBERED {
             (self.meters, self.remembered) = (HashMap::new(), 0);
         }
@@ -114,9 +118,9 @@ impl Sensors {
         let mut messages = announce_on.map_or_else(Vec::new, |it| meter.announce(&device, it));
         messages.extend(states.into_iter().map(|(state, payload)| {
             let topic = match state {
-                State::Reading(name) => topics.reading(&name),
-                State::Alarms => topics.alarms(),
-                State::Reception => topics.reception(),
+                StateTopic::Reading(name) => topics.reading(&name),
+                StateTopic::Alarms => topics.alarms(),
+                StateTopic::Reception => topics.reception(),
             };
             Message { topic, payload, retention: Retention::Latest }
         }));
@@ -124,7 +128,7 @@ impl Sensors {
     }
 }
 
-enum State {
+enum StateTopic {
     Reading(String),
     Alarms,
     Reception,
@@ -133,8 +137,8 @@ enum State {
 impl MeterSensors {
     /// Returns the states to publish. Those that the telegram leaves as they were are among them,
     /// as a sensor expires without messages, however alive its meter is.
-    fn take(&mut self, heard: &Heard) -> Vec<(State, String)> {
-        let Heard { report, reception, judgement, now, .. } = heard;
+    fn take(&mut self, heard: &JudgedTelegram) -> Vec<(StateTopic, String)> {
+        let JudgedTelegram { report, reception, judgement, now, .. } = heard;
         let telegram = &report.telegram;
         let counts = |verdict| verdict == Some(Verdict::Counts);
         let mut states = Vec::new();
@@ -146,8 +150,9 @@ impl MeterSensors {
             self.readings_expiry.note(reception);
             // A value that only a clear telegram gave is not kept alive by the protected ones.
             let alike = self.readings.iter().filter(|(_, it)| it.protection == telegram.protection);
-            states
-                .extend(alike.map(|(name, it)| (State::Reading(name.clone()), it.payload.clone())));
+            states.extend(
+                alike.map(|(name, it)| (StateTopic::Reading(name.clone()), it.payload.clone())),
+            );
         }
         // A header may end an alarm that it raised, but is no all-clear for an unread body.
         let is_blind = telegram.status == Status::NoKey && telegram.alarms.is_empty();
@@ -165,11 +170,11 @@ impl MeterSensors {
                 r#"{{"time":"{time:.3}","rssi_dbfs":{rssi_dbfs:.1},"snr_db":{snr_db:.1},"status":"{}"}}"#,
                 telegram.status
             );
-            states.push((State::Reception, payload));
+            states.push((StateTopic::Reception, payload));
         }
         if is_latest || counts(judgement.alarms) {
             let payload = |alarms| json!({ "alarms": alarms }).to_string();
-            states.extend(self.alarms.as_ref().map(|alarms| (State::Alarms, payload(alarms))));
+            states.extend(self.alarms.as_ref().map(|alarms| (StateTopic::Alarms, payload(alarms))));
         }
         states
     }

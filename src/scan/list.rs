@@ -9,7 +9,7 @@ use wmbus_telegram::trust::{Run, Sender};
 use wmbus_telegram::{MeterId, Reception, Telegram};
 
 use super::meter::Meter;
-use super::row::{KeyState, Row, Signal};
+use super::row::{HeardLevel, KeyState, Row};
 use super::search::Query;
 
 const MAX_METERS: usize = 50_000;
@@ -202,7 +202,7 @@ impl MeterList {
     }
 
     /// The meter's latest receptions, the oldest first.
-    pub fn receptions(&self, sender: Sender) -> Vec<Signal> {
+    pub fn receptions(&self, sender: Sender) -> Vec<HeardLevel> {
         self.meters.get(&sender).map(|meter| meter.signals(self.now_s())).unwrap_or_default()
     }
 

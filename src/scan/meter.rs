@@ -7,7 +7,7 @@ use wmbus_telegram::json::rounded;
 use wmbus_telegram::trust::{HeldBack, Judgement, Verdict};
 use wmbus_telegram::{Address, DeviceType, Mode, Reception, Status, Telegram, Value};
 
-use super::row::{KeyState, Row, Signal, Total};
+use super::row::{HeardLevel, KeyState, Row, Total};
 use super::search::Terms;
 
 const KEPT_RECEPTIONS: usize = 32;
@@ -37,13 +37,13 @@ pub(super) struct Meter {
     frames: u64,
     last_heard: Option<Timestamp>,
     /// The latest last.
-    receptions: VecDeque<Heard>,
+    receptions: VecDeque<PastReception>,
     pub strength_dbfs: f32,
     pub terms: Terms,
 }
 
 #[derive(Clone, Copy)]
-struct Heard {
+struct PastReception {
     at_s: f64,
     rssi_dbfs: f32,
     snr_db: f32,
@@ -81,14 +81,14 @@ impl Meter {
         // A receiver's backlog arrives after what others have heard since.
         let place = self.receptions.partition_point(|heard| heard.at_s <= at_s);
         let Reception { rssi_dbfs, snr_db, .. } = *reception;
-        self.receptions.insert(place, Heard { at_s, rssi_dbfs, snr_db });
+        self.receptions.insert(place, PastReception { at_s, rssi_dbfs, snr_db });
         if self.receptions.len() > KEPT_RECEPTIONS {
             self.receptions.pop_front();
         }
         self.strength_dbfs = self.mean(|heard| heard.rssi_dbfs);
     }
 
-    fn mean(&self, figure: fn(&Heard) -> f32) -> f32 {
+    fn mean(&self, figure: fn(&PastReception) -> f32) -> f32 {
         let latest = self.receptions.iter().rev().take(AVERAGED_RECEPTIONS);
         let count = latest.len().max(1);
         latest.map(figure).sum::<f32>() / count as f32
@@ -214,8 +214,8 @@ impl Meter {
         }
     }
 
-    pub fn signals(&self, now_s: f64) -> Vec<Signal> {
-        let signal = |heard: &Heard| Signal {
+    pub fn signals(&self, now_s: f64) -> Vec<HeardLevel> {
+        let signal = |heard: &PastReception| HeardLevel {
             age_s: age_s(heard.at_s, now_s),
             rssi_dbfs: rounded(heard.rssi_dbfs, 1),
             snr_db: rounded(heard.snr_db, 1),

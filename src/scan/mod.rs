@@ -18,6 +18,6 @@ mod view;
 
 pub(crate) use list::MeterList;
 pub(crate) use print::{ListFormat, print};
-pub(crate) use row::{KeyState, Row, Signal};
+pub(crate) use row::{HeardLevel, KeyState, Row};
 pub(crate) use survey::Survey;
 pub(crate) use view::ListScreen;

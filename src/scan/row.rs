@@ -110,7 +110,7 @@ impl KeyState {
 
 /// One reception of a meter.
 #[derive(Clone, Copy, Debug, Serialize)]
-pub(crate) struct Signal {
+pub(crate) struct HeardLevel {
     pub age_s: f64,
     pub rssi_dbfs: f64,
     pub snr_db: f64,

@@ -22,7 +22,7 @@ pub(crate) struct Survey {
 
 /// What a key does to the messages that a meter has sent.
 #[derive(Clone, Debug, PartialEq)]
-pub(super) enum KeyTrial {
+pub(super) enum KeyVerdict {
     /// With the total that it shows, to be compared with the dial.
     Fits {
         total: Option<String>,
@@ -53,7 +53,7 @@ impl Survey {
         }
     }
 
-    pub(super) fn try_key(&self, sender: Sender, key: &Key) -> KeyTrial {
+    pub(super) fn try_key(&self, sender: Sender, key: &Key) -> KeyVerdict {
         let mut keys = KeyStore::new();
         keys.insert(sender.id, key.clone());
         let open = |keys: &KeyStore, message: &Message| {
@@ -64,14 +64,14 @@ impl Survey {
         let locked = self.encrypted.of(sender).filter(|it| open(&KeyStore::new(), it).is_none());
         let trials: Vec<_> = locked.map(|message| open(&keys, message)).collect();
         if trials.is_empty() {
-            return KeyTrial::NothingToTry;
+            return KeyVerdict::NothingToTry;
         }
         // The list's rule chooses among them, so that no total is shown here that it would hold back.
         let mut opened = MeterList::recorded();
         trials.iter().flatten().for_each(|(telegram, heard)| opened.add(telegram, heard, 1));
         match opened.row(sender) {
-            Some(row) => KeyTrial::Fits { total: row.total.map(|total| total.to_string()) },
-            None => KeyTrial::DoesNotFit,
+            Some(row) => KeyVerdict::Fits { total: row.total.map(|total| total.to_string()) },
+            None => KeyVerdict::DoesNotFit,
         }
     }
 

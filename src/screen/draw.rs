@@ -8,7 +8,7 @@ use unicode_width::UnicodeWidthStr;
 
 use super::panes::HELP;
 use super::widgets::{fit, progress_bar, wrap};
-use super::{Page, Prompt, View};
+use super::{Pane, Prompt, View};
 use crate::output::terminal_text;
 use wmbus_walk::Round;
 
@@ -67,7 +67,7 @@ impl View {
 
     fn draw_page(&mut self, frame: &mut Frame, round: &Round, mut area: Rect) {
         let width = usize::from(area.width);
-        if let (Page::Meters, Some(index), true) =
+        if let (Pane::Meters, Some(index), true) =
             (self.page, self.selected(), area.height >= 2 * BRIEF_ROWS)
         {
             let [list, pane] =
@@ -78,13 +78,13 @@ impl View {
         let height = usize::from(area.height);
         self.page_rows = height.saturating_sub(1).max(1);
         let lines = match self.page {
-            Page::Meters => self.meter_list(round, width, height),
-            Page::Addresses => self.address_list(width, height),
-            Page::Signal(index) => self.signal(round, index, width),
-            Page::Detail(index) => self.scrolled(self.detail(round, index, width), height),
-            Page::Start => self.scrolled(self.start_lines(width), height),
-            Page::Link => self.scrolled(self.link_lines(width), height),
-            Page::Help => self.scrolled(HELP.lines().map(Line::from).collect(), height),
+            Pane::Meters => self.meter_list(round, width, height),
+            Pane::Addresses => self.address_list(width, height),
+            Pane::Signal(index) => self.signal(round, index, width),
+            Pane::Detail(index) => self.scrolled(self.detail(round, index, width), height),
+            Pane::Start => self.scrolled(self.start_lines(width), height),
+            Pane::Link => self.scrolled(self.link_lines(width), height),
+            Pane::Help => self.scrolled(HELP.lines().map(Line::from).collect(), height),
         };
         frame.render_widget(Text::from(lines), area);
     }
@@ -128,18 +128,18 @@ impl View {
     fn key_hints(&self) -> String {
         let bell = if self.bell { "b bell off" } else { "b bell on" };
         match self.page {
-            Page::Meters => {
+            Pane::Meters => {
                 " / search  Enter detail  s signal  m manual  n note  x exchange  ? help  q quit"
                     .into()
             }
-            Page::Addresses => " Enter meters at this address  Esc back  ? help  q quit".into(),
-            Page::Detail(_) => {
+            Pane::Addresses => " Enter meters at this address  Esc back  ? help  q quit".into(),
+            Pane::Detail(_) => {
                 " s signal  m manual reading  n note  x exchange  Esc back  ? help  q quit".into()
             }
-            Page::Signal(_) => {
+            Pane::Signal(_) => {
                 format!(" {bell}  m manual reading  n note  Esc back  ? help  q quit")
             }
-            Page::Help | Page::Start | Page::Link => " Esc back  q quit".into(),
+            Pane::Help | Pane::Start | Pane::Link => " Esc back  q quit".into(),
         }
     }
 }

@@ -6,7 +6,7 @@ use ratatui::crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 use wmbus_telegram::KeyStore;
 use wmbus_walk::{Round, RoundError};
 
-use super::{Cursor, Page, Prompt, View};
+use super::{Cursor, Pane, Prompt, View};
 
 const MAX_TYPED_BYTES: usize = 500;
 
@@ -33,8 +33,8 @@ impl View {
 
     fn command(&mut self, code: KeyCode, round: &Round) {
         let meter = match self.page {
-            Page::Meters => self.selected(),
-            Page::Detail(index) | Page::Signal(index) => Some(index),
+            Pane::Meters => self.selected(),
+            Pane::Detail(index) | Pane::Signal(index) => Some(index),
             _ => None,
         };
         let page_rows = self.page_rows as isize;
@@ -45,18 +45,18 @@ impl View {
             (KeyCode::PageDown, _) => self.step(page_rows, round),
             (KeyCode::Home, _) => self.step(isize::MIN, round),
             (KeyCode::End, _) => self.step(isize::MAX, round),
-            (KeyCode::Esc, _) if self.page == Page::Meters => self.filter(round, "", None),
-            (KeyCode::Enter, _) if self.page == Page::Addresses => {
+            (KeyCode::Esc, _) if self.page == Pane::Meters => self.filter(round, "", None),
+            (KeyCode::Enter, _) if self.page == Pane::Addresses => {
                 let address = self.addresses.get(self.address_cursor.row);
                 self.filter(round, "", address.map(|address| address.index));
             }
-            (KeyCode::Esc, _) | (KeyCode::Enter, None) => self.page = Page::Meters,
-            (KeyCode::Enter, Some(index)) => self.toggle(Page::Detail(index)),
-            (KeyCode::Char('s'), Some(index)) => self.toggle(Page::Signal(index)),
-            (KeyCode::Char('a') | KeyCode::Tab, _) => self.toggle(Page::Addresses),
-            (KeyCode::Char('?') | KeyCode::F(1), _) => self.toggle(Page::Help),
-            (KeyCode::Char('i'), _) => self.toggle(Page::Start),
-            (KeyCode::Char('w'), _) => self.toggle(Page::Link),
+            (KeyCode::Esc, _) | (KeyCode::Enter, None) => self.page = Pane::Meters,
+            (KeyCode::Enter, Some(index)) => self.toggle(Pane::Detail(index)),
+            (KeyCode::Char('s'), Some(index)) => self.toggle(Pane::Signal(index)),
+            (KeyCode::Char('a') | KeyCode::Tab, _) => self.toggle(Pane::Addresses),
+            (KeyCode::Char('?') | KeyCode::F(1), _) => self.toggle(Pane::Help),
+            (KeyCode::Char('i'), _) => self.toggle(Pane::Start),
+            (KeyCode::Char('w'), _) => self.toggle(Pane::Link),
             (KeyCode::Char('b'), _) => {
                 self.bell = !self.bell;
                 self.message =
@@ -78,14 +78,14 @@ impl View {
         }
     }
 
-    fn toggle(&mut self, page: Page) {
-        self.page = if self.page == page { Page::Meters } else { page };
+    fn toggle(&mut self, page: Pane) {
+        self.page = if self.page == page { Pane::Meters } else { page };
         self.scroll = 0;
     }
 
     fn step(&mut self, rows: isize, round: &Round) {
         match self.page {
-            Page::Meters => {
+            Pane::Meters => {
                 self.meter_cursor.step(rows, self.listing.meters.len());
                 if self.is_selected_kept {
                     let is_at_top = self.meter_cursor.row == 0;
@@ -95,14 +95,14 @@ impl View {
                     }
                 }
             }
-            Page::Addresses => self.address_cursor.step(rows, self.addresses.len()),
-            Page::Signal(_) => {}
+            Pane::Addresses => self.address_cursor.step(rows, self.addresses.len()),
+            Pane::Signal(_) => {}
             _ => self.scroll = self.scroll.saturating_add_signed(rows),
         }
     }
 
     fn filter(&mut self, round: &Round, search: &str, address: Option<usize>) {
-        (self.page, self.search, self.address) = (Page::Meters, search.into(), address);
+        (self.page, self.search, self.address) = (Pane::Meters, search.into(), address);
         self.relist(round, false);
         self.meter_cursor = Cursor::default();
     }

@@ -17,7 +17,7 @@ pub(crate) use tty::Tty;
 pub(crate) use widgets::{duration_text, fit, wrap};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Page {
+enum Pane {
     Meters,
     Addresses,
     /// These two stay with the meter of this index, wherever it moves in the list.
@@ -62,7 +62,7 @@ pub struct View {
     /// The meter under the cursor is no longer missing, and is listed out of its order.
     is_selected_kept: bool,
 
-    page: Page,
+    page: Pane,
     prompt: Option<Prompt>,
     typed: String,
     search: String,
@@ -92,7 +92,7 @@ impl View {
             addresses: Vec::new(),
             tally: Tally::default(),
             is_selected_kept: false,
-            page: Page::Meters,
+            page: Pane::Meters,
             prompt: None,
             typed: String::new(),
             search: String::new(),
@@ -152,7 +152,7 @@ impl View {
             self.refresh(round);
         }
         let rings = |update: &Update| match self.page {
-            Page::Signal(hunted) => update.index == hunted,
+            Pane::Signal(hunted) => update.index == hunted,
             _ => round.completes_meter(*update),
         };
         self.bell && updates.iter().filter(|update| update.is_heard).any(rings)

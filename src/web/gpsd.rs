@@ -148,7 +148,7 @@ fn watch(mut stream: TcpStream, tell: &dyn Fn(Event) -> bool) -> io::Result<()> 
 
 /// Reports that say nothing of the position, or that a later gpsd words differently, are passed over.
 pub(super) fn parse_line(line: &[u8]) -> io::Result<Option<Event>> {
-    match serde_json::from_slice::<Report>(line) {
+    match serde_json::from_slice::<GpsdReport>(line) {
         Ok(report) if report.class == "VERSION" => Ok(Some(Event::Connected)),
         Ok(report) => Ok(report.fix().map(|fix| Event::Fix(fix, Instant::now()))),
         Err(_) if line.starts_with(b"{") => Ok(None),
@@ -162,7 +162,7 @@ fn is_timeout(error: &io::Error) -> bool {
 
 /// The fields of gpsd's reports that matter here.
 #[derive(Deserialize)]
-struct Report {
+struct GpsdReport {
     class: String,
     /// 2 and 3 are fixes in as many dimensions.
     mode: Option<u8>,
@@ -174,7 +174,7 @@ struct Report {
     epy: Option<f32>,
 }
 
-impl Report {
+impl GpsdReport {
     /// A receiver that has lost its fix may go on reporting its last position.
     fn fix(&self) -> Option<Fix> {
         let accuracy_m = self.eph.or_else(|| Some(self.epx?.hypot(self.epy?)));
@@ -188,7 +188,7 @@ mod tests {
     use super::*;
 
     fn fix_in(line: &str) -> Option<Fix> {
-        serde_json::from_str::<Report>(line).ok()?.fix()
+        serde_json::from_str::<GpsdReport>(line).ok()?.fix()
     }
 
     #[test]

@@ -7,7 +7,7 @@ use wmbus_telegram::{DeviceType, Manufacturer, MeterId, Status};
 
 use super::Model;
 use super::question::{Answer, Question, Refusal};
-use crate::scan::{KeyState, MeterList, Row, Signal};
+use crate::scan::{HeardLevel, KeyState, MeterList, Row};
 
 /// An object of `scan --format json`, with what `Meter` in page/types.js has besides.
 #[derive(Serialize)]
@@ -70,7 +70,7 @@ impl Model for &MeterList {
         struct Detail {
             facts: Vec<(String, String)>,
             meter: ListedMeter,
-            receptions: Vec<Signal>,
+            receptions: Vec<HeardLevel>,
         }
 
         match question {

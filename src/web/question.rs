@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use tokio::sync::oneshot;
 
 use super::gpsd::Fix;
-use super::round::Entry;
+use super::round::PostedEntry;
 
 const MAX_ROWS: usize = 1000;
 const MAX_SEARCH_CHARS: usize = 200;
@@ -18,13 +18,13 @@ pub(super) enum Question {
         after: Option<String>,
     },
     Spectrum,
-    Meters(Selection),
+    Meters(RowQuery),
     Meter {
         reference: String,
     },
-    Addresses(Selection),
+    Addresses(RowQuery),
     Map,
-    Entry(Box<Entry>),
+    Entry(Box<PostedEntry>),
     Position(Fix),
     Export(String),
 }
@@ -32,7 +32,7 @@ pub(super) enum Question {
 /// Part of a list.
 #[derive(Default, Deserialize)]
 #[serde(default)]
-pub(super) struct Selection {
+pub(super) struct RowQuery {
     pub search: String,
     pub show: Filter,
     pub address: Option<String>,
@@ -51,7 +51,7 @@ pub(super) enum Filter {
     Check,
 }
 
-impl Selection {
+impl RowQuery {
     /// The rows asked for, of a list that has this many.
     pub fn range(&self, rows: usize) -> std::ops::Range<usize> {
         let start = self.offset.min(rows);
@@ -89,9 +89,9 @@ impl Question {
         Ok(match path {
             "state" => Self::State { after: query::<Known>(uri)?.after },
             "spectrum" => Self::Spectrum,
-            "meters" => Self::Meters(Selection::parse(uri)?),
+            "meters" => Self::Meters(RowQuery::parse(uri)?),
             "meter" => Self::Meter { reference: query::<Named>(uri)?.r#ref },
-            "addresses" => Self::Addresses(Selection::parse(uri)?),
+            "addresses" => Self::Addresses(RowQuery::parse(uri)?),
             "map" => Self::Map,
             "entries" => Self::Entry(json(body)?),
             "position" => Self::Position(json(body)?),

@@ -14,7 +14,7 @@ use wmbus_walk::{
 
 use super::Model;
 use super::gpsd::{Fix, Gpsd};
-use super::question::{Answer, Filter, Question, Refusal, Selection};
+use super::question::{Answer, Filter, Question, Refusal, RowQuery};
 
 /// The track is drawn with a break where both are exceeded between two of its points.
 const TRACK_BREAK: (SignedDuration, f64) = (SignedDuration::from_secs(60), 100.0);
@@ -35,7 +35,7 @@ const EXPORTS: [(&str, Format, Style); 7] = {
 
 /// The body of `api/entries`.
 #[derive(Deserialize)]
-pub(super) struct Entry {
+pub(super) struct PostedEntry {
     id: Option<String>,
     /// The round that it was typed for.
     round: Option<String>,
@@ -76,17 +76,17 @@ struct MeterRow {
     note: String,
     frames: u64,
     #[serde(flatten)]
-    signal: Option<Reception>,
+    signal: Option<SignalPoint>,
 }
 
 #[derive(Serialize)]
-struct Reception {
+struct SignalPoint {
     age_s: i64,
     rssi_dbfs: f32,
     snr_db: f32,
 }
 
-impl From<Signal> for Reception {
+impl From<Signal> for SignalPoint {
     fn from(Signal { rssi_dbfs, snr_db, recorded, .. }: Signal) -> Self {
         Self { age_s: Timestamp::now().duration_since(recorded).as_secs(), rssi_dbfs, snr_db }
     }
@@ -190,11 +190,11 @@ impl RoundModel<'_> {
             alarms: meter.alarms,
             note: meter.note,
             frames: meter.receptions,
-            signal: meter.signal.map(Reception::from),
+            signal: meter.signal.map(SignalPoint::from),
         }
     }
 
-    fn meters(&self, selection: &Selection) -> Result<Answer, Refusal> {
+    fn meters(&self, selection: &RowQuery) -> Result<Answer, Refusal> {
         let show = match selection.show {
             Filter::All => Show::All,
             Filter::Missing => Show::Missing,
@@ -214,7 +214,7 @@ impl RoundModel<'_> {
     fn meter(&self, reference: &str) -> Result<Answer, Refusal> {
         let index = self.round.find(reference).ok_or_else(Refusal::no_such_meter)?;
         let facts = self.round.facts(index).into_iter().map(|fact| (fact.label, fact.text));
-        let receptions = self.round.signals(index).into_iter().map(Reception::from);
+        let receptions = self.round.signals(index).into_iter().map(SignalPoint::from);
         Answer::json(&json!({
             "meter": self.row(index),
             "facts": facts.collect::<Vec<_>>(),
@@ -222,7 +222,7 @@ impl RoundModel<'_> {
         }))
     }
 
-    fn addresses(&self, selection: &Selection) -> Result<Answer, Refusal> {
+    fn addresses(&self, selection: &RowQuery) -> Result<Answer, Refusal> {
         let (mut found, search) = (self.round.addresses(), selection.search.trim().to_lowercase());
         found.retain(|it| {
             let is_shown = match selection.show {
@@ -282,8 +282,8 @@ impl RoundModel<'_> {
         Answer::json(&Map { places, track, position: round.position().map(point), nearest })
     }
 
-    fn enter(&mut self, entry: Entry) -> Result<Answer, Refusal> {
-        let Entry { id, round, meter, input, confirmed, age_s } = entry;
+    fn enter(&mut self, entry: PostedEntry) -> Result<Answer, Refusal> {
+        let PostedEntry { id, round, meter, input, confirmed, age_s } = entry;
         if round.is_some() && round != Some(self.on_disk(|round| round.id())?) {
             return Err(Refusal::new(StatusCode::CONFLICT, "the entry is for another round"));
         }

@@ -24,7 +24,7 @@ pub(crate) use master::{Conversation, Master};
 pub(crate) use port::Place;
 pub(crate) use readout::{DataSet, Parameter, Readout};
 pub(crate) use search::Finding;
-pub(crate) use setting::{BaudCodes, Setting};
+pub(crate) use setting::{BaudCodes, MeterSetting};
 
 /// Why a conversation with a meter failed.
 #[derive(Debug, thiserror::Error)]

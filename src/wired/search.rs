@@ -42,18 +42,18 @@ impl Master {
         mask: SecondaryAddress,
         report: impl FnMut(SecondaryAddress, Finding) -> Result<(), E>,
     ) -> Result<(), E> {
-        Search { master: self, report, unresolved: 0 }.visit(mask)?;
+        BusSearch { master: self, report, unresolved: 0 }.visit(mask)?;
         Ok(self.link.send_once(&Request::reset(SELECTED))?)
     }
 }
 
-struct Search<'a, F> {
+struct BusSearch<'a, F> {
     master: &'a mut Master,
     report: F,
     unresolved: usize,
 }
 
-impl<E: From<Error>, F: FnMut(SecondaryAddress, Finding) -> Result<(), E>> Search<'_, F> {
+impl<E: From<Error>, F: FnMut(SecondaryAddress, Finding) -> Result<(), E>> BusSearch<'_, F> {
     /// Returns the least number of meters that `mask` has been shown to match.
     fn visit(&mut self, mask: SecondaryAddress) -> Result<usize, E> {
         let finding = self.identify(mask)?;

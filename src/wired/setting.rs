@@ -12,7 +12,7 @@ const ANY_YEAR: i16 = 2000;
 
 /// A value to write.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Setting {
+pub(crate) enum MeterSetting {
     Id(MeterId),
     Identity(Address),
     PrimaryAddress(u8),
@@ -48,7 +48,7 @@ pub(crate) enum SettingError {
     Baud,
 }
 
-impl Setting {
+impl MeterSetting {
     pub(crate) fn conversation(self, target: Target) -> Result<Conversation, SettingError> {
         Ok(Conversation::new(target, &[self.command()?], false))
     }

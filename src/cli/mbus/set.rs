@@ -7,7 +7,7 @@ use jiff::civil::DateTime;
 use super::{BusArgs, print_requests};
 use crate::cli::UsageError;
 use crate::cli::radio::say;
-use crate::wired::{self, BaudCodes, Setting, Target};
+use crate::wired::{self, BaudCodes, MeterSetting, Target};
 use wmbus_telegram::records::{Address, DeviceType, IdError, Manufacturer, MeterId, parse_id};
 
 /// Write a setting to a meter
@@ -88,7 +88,7 @@ enum SettingArgs {
     },
 }
 
-impl From<SettingArgs> for Setting {
+impl From<SettingArgs> for MeterSetting {
     fn from(args: SettingArgs) -> Self {
         match args {
             SettingArgs::Id { id } => Self::Id(id),
@@ -108,7 +108,7 @@ impl From<SettingArgs> for Setting {
 }
 
 pub(super) fn run(bus: &BusArgs, args: Args) -> anyhow::Result<()> {
-    let (meter, setting) = (args.meter, Setting::from(args.setting));
+    let (meter, setting) = (args.meter, MeterSetting::from(args.setting));
     let conversation =
         setting.conversation(meter).map_err(|error| UsageError(error.to_string()))?;
     if args.dry_run {
@@ -130,18 +130,18 @@ pub(super) fn run(bus: &BusArgs, args: Args) -> anyhow::Result<()> {
     }
     say(format_args!("{meter}: {}", if meter.is_broadcast() { "sent" } else { "acknowledged" }));
     match setting {
-        Setting::Id(_)
-        | Setting::Identity(_)
-        | Setting::YearlySetDay { .. }
-        | Setting::MonthlySetDay(_) => {
+        MeterSetting::Id(_)
+        | MeterSetting::Identity(_)
+        | MeterSetting::YearlySetDay { .. }
+        | MeterSetting::MonthlySetDay(_) => {
             say("a Qalcosonic takes this setting only in test mode");
         }
-        Setting::Baud(rate, _) => {
+        MeterSetting::Baud(rate, _) => {
             say(format_args!(
                 "go on with --baud {rate}; a Qalcosonic returns to 2400 after 2 idle minutes"
             ));
         }
-        Setting::PrimaryAddress(_) | Setting::Clock(_) => {}
+        MeterSetting::PrimaryAddress(_) | MeterSetting::Clock(_) => {}
     }
     Ok(())
 }

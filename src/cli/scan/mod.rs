@@ -16,7 +16,7 @@ use crate::config::{self, Config};
 use crate::diagnosis::count;
 use crate::scan::{self, ListFormat, MeterList, Survey};
 use crate::web::WebArgs;
-use session::Session;
+use session::ScanSession;
 
 /// Find your meter among those within reach, and add it to the configuration
 ///
@@ -100,7 +100,7 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
     let decoder = args.decoding.decoder()?;
     let mut survey = Survey::new(list, decoder, args.decoding.filter(), config);
 
-    let mut session = Session::new(&args, &mut survey, args.web.start(None)?);
+    let mut session = ScanSession::new(&args, &mut survey, args.web.start(None)?);
     let received = session.receive_all();
     // A recording that breaks off has still told of its meters.
     let has_list = received.is_ok() || session.list().len() > 0;

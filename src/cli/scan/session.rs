@@ -19,7 +19,7 @@ const REMARK_TIME: Duration = Duration::from_secs(20);
 const IDLE_TICK: Duration = Duration::from_millis(30);
 const ENDED: &str = "The recording has ended.";
 
-pub(super) struct Session<'a> {
+pub(super) struct ScanSession<'a> {
     args: &'a Args,
     survey: &'a mut Survey,
     web: Web,
@@ -30,7 +30,7 @@ pub(super) struct Session<'a> {
     is_over: bool,
 }
 
-impl<'a> Session<'a> {
+impl<'a> ScanSession<'a> {
     pub fn new(args: &'a Args, survey: &'a mut Survey, web: Web) -> Self {
         Self {
             args,

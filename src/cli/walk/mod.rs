@@ -18,7 +18,7 @@ use super::common::warn;
 use super::radio::say;
 use crate::output::terminal_text;
 pub(super) use args::Args;
-use session::Session;
+use session::WalkSession;
 
 const EXIT_METERS_MISSING: u8 = 3;
 /// A round that has rested longer is resumed only if it is named: next month's walk of the same
@@ -28,12 +28,12 @@ const MAX_WARNINGS: usize = 200;
 
 /// What is said before the walk. It is kept, because the full-screen view covers it.
 #[derive(Default)]
-struct Preamble {
+struct OpeningReport {
     lines: Vec<String>,
     has_warnings: bool,
 }
 
-impl Preamble {
+impl OpeningReport {
     fn say(&mut self, line: impl std::fmt::Display) {
         let line = terminal_text(&line.to_string()).into_owned();
         say(&line);
@@ -64,7 +64,7 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
     let stored = if path.exists() { Round::overview(&path)? } else { None };
     check_round(&args, &path, stored.as_ref())?;
 
-    let mut preamble = Preamble::default();
+    let mut preamble = OpeningReport::default();
     let (mut decoder, route) = load_lists(&args, &mut preamble)?;
     let mut setup = Setup::default();
     if let (Some(route), Some(stored)) = (&route, &stored)
@@ -110,12 +110,15 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
     entries::enter(entries, &args, &mut round, &mut decoder)?;
 
     let web = args.web.start(Some(&args.position))?;
-    Session::new(&args, &mut round, &mut decoder, web, preamble.lines).run()?;
+    WalkSession::new(&args, &mut round, &mut decoder, web, preamble.lines).run()?;
     finish(&args, &mut round)
 }
 
 /// The decoder with all keys, and the route if one is given.
-fn load_lists(args: &Args, preamble: &mut Preamble) -> anyhow::Result<(Decoder, Option<Route>)> {
+fn load_lists(
+    args: &Args,
+    preamble: &mut OpeningReport,
+) -> anyhow::Result<(Decoder, Option<Route>)> {
     let mut options = RouteOptions::default();
     (options.choices, options.decimal_mark) = (args.decode.list_choices()?, args.decimal_mark);
     let mut decoder = args.decode.decoder_choosing(&options.choices)?;

@@ -23,7 +23,7 @@ const REMARK_TIME: Duration = Duration::from_secs(20);
 /// How long to wait for a browser before looking for a key or a signal, once nothing is being received.
 const IDLE_WAIT: Duration = Duration::from_millis(25);
 
-pub(super) struct Session<'a> {
+pub(super) struct WalkSession<'a> {
     args: &'a Args,
     round: &'a mut Round,
     decoder: &'a mut Decoder,
@@ -44,7 +44,7 @@ pub(super) struct Session<'a> {
     stdout_closed: bool,
 }
 
-impl<'a> Session<'a> {
+impl<'a> WalkSession<'a> {
     pub fn new(
         args: &'a Args,
         round: &'a mut Round,

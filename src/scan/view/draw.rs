@@ -9,7 +9,7 @@ use unicode_width::UnicodeWidthStr;
 use wmbus_telegram::inert::terminal_text;
 
 use super::View;
-use super::form::{Field, Form, Hint};
+use super::form::{Form, FormField, Hint};
 use crate::diagnosis::count;
 use crate::scan::{MeterList, Row, Survey, columns};
 use crate::screen::wrap;
@@ -176,7 +176,7 @@ fn draw_form(frame: &mut Frame, area: Rect, form: &Form, survey: &Survey) {
     let [fields, hint] = Layout::vertical(heights).areas(area);
     let room = usize::from(area.width).saturating_sub(LABEL_WIDTH + 1);
     for ((place, field), area) in form.fields.iter().enumerate().zip(fields.rows()) {
-        let Field { label, text, is_secret } = field;
+        let FormField { label, text, is_secret } = field;
         let mut text = match form.shows_secrets {
             true => terminal_text(text).into_owned(),
             false => shown_text(text, *is_secret),

@@ -7,7 +7,7 @@ use zeroize::Zeroizing;
 use super::edit;
 use crate::config::{BrokerLogin, ConfiguredMeter, check_name};
 use crate::mqtt::Broker;
-use crate::scan::survey::KeyTrial;
+use crate::scan::survey::KeyVerdict;
 use crate::scan::{KeyState, Row, Survey};
 
 const MAX_FIELD_CHARS: usize = 200;
@@ -20,14 +20,14 @@ const PASSWORD: usize = 2;
 pub(super) struct Form {
     /// `None` for the broker's form.
     meter: Option<Row>,
-    pub fields: Vec<Field>,
+    pub fields: Vec<FormField>,
     pub focus: usize,
     pub shows_secrets: bool,
     /// Why the last Enter did not go on.
     refusal: Option<String>,
 }
 
-pub(super) struct Field {
+pub(super) struct FormField {
     pub label: &'static str,
     pub text: Zeroizing<String>,
     pub is_secret: bool,
@@ -47,7 +47,7 @@ pub(super) enum Hint {
     Bad(String),
 }
 
-impl Field {
+impl FormField {
     fn new(label: &'static str, is_secret: bool) -> Self {
         // With its full size from the start, growing leaves no copy of a secret behind.
         Self { label, text: Zeroizing::new(String::with_capacity(4 * MAX_FIELD_CHARS)), is_secret }
@@ -56,18 +56,18 @@ impl Field {
 
 impl Form {
     pub fn for_meter(row: Row) -> Self {
-        let mut fields = vec![Field::new("Name", false)];
+        let mut fields = vec![FormField::new("Name", false)];
         fields[NAME].text.push_str(row.name.as_deref().unwrap_or_default());
-        fields.extend((row.key != KeyState::NotNeeded).then(|| Field::new("Key", true)));
+        fields.extend((row.key != KeyState::NotNeeded).then(|| FormField::new("Key", true)));
         Self::new(Some(row), fields)
     }
 
     pub fn for_broker() -> Self {
         let fields = [("Broker", false), ("User", false), ("Password", true)];
-        Self::new(None, fields.map(|(label, is_secret)| Field::new(label, is_secret)).into())
+        Self::new(None, fields.map(|(label, is_secret)| FormField::new(label, is_secret)).into())
     }
 
-    fn new(meter: Option<Row>, fields: Vec<Field>) -> Self {
+    fn new(meter: Option<Row>, fields: Vec<FormField>) -> Self {
         Self { meter, fields, focus: 0, shows_secrets: false, refusal: None }
     }
 
@@ -145,14 +145,14 @@ impl Form {
             Err(error) => return Hint::Bad(sentence(error)),
         };
         match survey.try_key(row.sender, &key) {
-            KeyTrial::Fits { total: Some(total) } => {
+            KeyVerdict::Fits { total: Some(total) } => {
                 Hint::Good(format!("The key fits: the meter reads {total}."))
             }
-            KeyTrial::Fits { total: None } => Hint::Good("The key fits.".into()),
+            KeyVerdict::Fits { total: None } => Hint::Good("The key fits.".into()),
             // More often half of a long key than a short one.
             _ if key.as_bytes().len() == 8 => Hint::Plain("16 of 32 digits".into()),
-            KeyTrial::DoesNotFit => Hint::Bad(DOES_NOT_FIT.into()),
-            KeyTrial::NothingToTry => {
+            KeyVerdict::DoesNotFit => Hint::Bad(DOES_NOT_FIT.into()),
+            KeyVerdict::NothingToTry => {
                 Hint::Plain("No telegram that needs a key is at hand, so it is not checked.".into())
             }
         }
@@ -186,7 +186,8 @@ impl Form {
         check_name(self.text(NAME)).map_err(|cause| (NAME, sentence(cause)))?;
         let key = given(KEY).map(str::parse::<Key>).transpose();
         let key = key.map_err(|error| (KEY, sentence(error)))?;
-        if key.as_ref().is_some_and(|key| survey.try_key(row.sender, key) == KeyTrial::DoesNotFit) {
+        if key.as_ref().is_some_and(|key| survey.try_key(row.sender, key) == KeyVerdict::DoesNotFit)
+        {
             return Err((KEY, format!("Not saved. {DOES_NOT_FIT}")));
         }
         Ok(ConfiguredMeter { id: row.id, name: given(NAME).map(str::to_owned), key })

@@ -18,13 +18,13 @@ const DISCARDED_S: f64 = 0.02;
 /// A server that sees the connection end drops the commands that it has not yet carried out.
 const LAST_COMMAND_TIME: Duration = Duration::from_millis(300);
 
-/// [`Command::BiasTee`] with the value 0, and the same wait, for the watchdog.
+/// [`ServerCommand::BiasTee`] with the value 0, and the same wait, for the watchdog.
 const POWER_OFF_SCRIPT: &str = r"printf '\016\0\0\0\0' && command -p sleep 0.3";
 
 const TUNERS: [&str; 7] = ["unknown", "E4000", "FC0012", "FC0013", "FC2580", "R820T", "R828D"];
 
 #[derive(Clone, Copy)]
-enum Command {
+enum ServerCommand {
     Frequency = 0x01,
     SampleRate = 0x02,
     ManualGain = 0x03,
@@ -103,15 +103,15 @@ fn commands(tuning: &Tuning, sample_rate_hz: f64) -> Vec<u8> {
         Gain::Db(db) => Some(((db * 10.0).round() as i32).cast_unsigned()),
     };
     let commands = [
-        (Command::DirectSampling, Some(0)),
-        (Command::TestMode, Some(0)),
-        (Command::SampleRate, Some(sample_rate_hz as u32)),
-        (Command::Ppm, tuning.ppm.map(i32::cast_unsigned)),
-        (Command::Frequency, Some(tuning.center_hz.round() as u32)),
-        (Command::DigitalAgc, Some(0)),
-        (Command::ManualGain, Some(gain.is_some().into())),
-        (Command::GainTenthsDb, gain),
-        (Command::BiasTee, tuning.bias_tee.map(u32::from)),
+        (ServerCommand::DirectSampling, Some(0)),
+        (ServerCommand::TestMode, Some(0)),
+        (ServerCommand::SampleRate, Some(sample_rate_hz as u32)),
+        (ServerCommand::Ppm, tuning.ppm.map(i32::cast_unsigned)),
+        (ServerCommand::Frequency, Some(tuning.center_hz.round() as u32)),
+        (ServerCommand::DigitalAgc, Some(0)),
+        (ServerCommand::ManualGain, Some(gain.is_some().into())),
+        (ServerCommand::GainTenthsDb, gain),
+        (ServerCommand::BiasTee, tuning.bias_tee.map(u32::from)),
     ];
     let mut bytes = Vec::new();
     for (command, value) in commands {
@@ -157,7 +157,7 @@ impl Link for Client {
 
 impl Drop for Client {
     fn drop(&mut self) {
-        let power_off = [Command::BiasTee as u8, 0, 0, 0, 0];
+        let power_off = [ServerCommand::BiasTee as u8, 0, 0, 0, 0];
         if self.power_watchdog.is_none() || self.socket.write_all(&power_off).is_err() {
             return;
         }

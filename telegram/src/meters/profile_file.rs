@@ -23,7 +23,7 @@ pub(super) struct ProfileFile {
     _format: i64,
     pub extends: Option<String>,
     /// For every `[[meter]]` that states none of its own.
-    pub medium: Option<Medium>,
+    pub medium: Option<StatedMedium>,
     #[serde(default, rename = "meter")]
     pub meters: Vec<MeterSelector>,
     #[serde(default, rename = "record")]
@@ -116,15 +116,15 @@ pub(super) struct MeterSelector {
     #[serde(default)]
     device_types: Vec<u8>,
     pub model: Option<Label>,
-    pub medium: Option<Medium>,
+    pub medium: Option<StatedMedium>,
 }
 
 /// What a meter measures, by the name of a device type.
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(try_from = "String")]
-pub(super) struct Medium(pub DeviceType);
+pub(super) struct StatedMedium(pub DeviceType);
 
-impl TryFrom<String> for Medium {
+impl TryFrom<String> for StatedMedium {
     type Error = String;
 
     fn try_from(name: String) -> Result<Self, String> {

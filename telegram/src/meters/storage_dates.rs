@@ -37,7 +37,8 @@ pub(super) fn is_placeholder(stamp: &Value, storage: u64, records: &[Record]) ->
 /// VIF FD 24 to FD 29).
 pub(super) fn date_runs(records: &mut [Record], profile: &Profile) {
     let intervals = records.iter().filter(|record| record.quantity == Quantity::StorageInterval);
-    let runs: Vec<_> = intervals.filter_map(|interval| Run::around(interval, records)).collect();
+    let runs: Vec<_> =
+        intervals.filter_map(|interval| StorageRun::around(interval, records)).collect();
     for run in runs {
         let Some(direction) = run.direction(records) else { continue };
         for record in records.iter_mut().filter(|record| is_stored_register(record)) {
@@ -90,14 +91,14 @@ enum Direction {
     Backward = -1,
 }
 
-struct Run {
+struct StorageRun {
     storages: RangeInclusive<u64>,
     dated_storage: u64,
     date: Moment,
     interval: Interval,
 }
 
-impl Run {
+impl StorageRun {
     /// The run whose first storage number, or else whose last, is that of the `interval` record. It
     /// ends at a gap, at a second date, at another interval, or at the size that FD 22 gives.
     fn around(interval: &Record, records: &[Record]) -> Option<Self> {

@@ -10,7 +10,7 @@ use super::key_trial::Provenance;
 use super::pasted::Pasted;
 use super::reader::{Notes, Reader};
 use super::reassembly::Reassembly;
-use super::stack::{Input, Stack};
+use super::stack::{IncomingFrame, Stack};
 use super::{link, wired};
 use crate::keys::KeyStore;
 use crate::meters::Profiles;
@@ -83,7 +83,7 @@ impl Decoder {
             Timestamp::from_duration(SignedDuration::try_from_secs_f64(reception.offset_s).ok()?)
                 .ok()
         });
-        let input = Input {
+        let input = IncomingFrame {
             time,
             repaired: reception.repaired,
             ..input(Link::Wireless, frame, Provenance::Received)
@@ -139,7 +139,7 @@ impl Decoder {
         telegram
     }
 
-    fn decode_input(&mut self, input: Input, notes: &mut Notes) -> Telegram {
+    fn decode_input(&mut self, input: IncomingFrame, notes: &mut Notes) -> Telegram {
         let framing = match input.link {
             Link::Wired => wired::LongFrame::parse(input.frame).map(drop).map_err(LayerError::from),
             _ => link::check_length(input.frame),
@@ -173,6 +173,6 @@ impl Decoder {
     }
 }
 
-fn input(link: Link, frame: &[u8], provenance: Provenance) -> Input<'_> {
-    Input { link, frame, provenance, time: None, repaired: false }
+fn input(link: Link, frame: &[u8], provenance: Provenance) -> IncomingFrame<'_> {
+    IncomingFrame { link, frame, provenance, time: None, repaired: false }
 }

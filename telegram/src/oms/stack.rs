@@ -21,7 +21,7 @@ use crate::telegram::{Link, Protection, Status, Telegram};
 
 /// A frame, and how it reached the decoder.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Input<'a> {
+pub(super) struct IncomingFrame<'a> {
     pub link: Link,
     pub frame: &'a [u8],
     pub provenance: Provenance,
@@ -64,7 +64,7 @@ struct Message<'a> {
 }
 
 impl<'s> Stack<'s> {
-    pub fn decode(&mut self, input: Input, notes: &mut Notes) -> Telegram {
+    pub fn decode(&mut self, input: IncomingFrame, notes: &mut Notes) -> Telegram {
         let mut telegram = Telegram::new(input.link, input.frame.to_vec());
         if let Err(error) = self.pass_layers(input, &mut telegram, notes) {
             telegram.confirmed = false;
@@ -79,7 +79,7 @@ impl<'s> Stack<'s> {
 
     fn pass_layers(
         &mut self,
-        input: Input,
+        input: IncomingFrame,
         telegram: &mut Telegram,
         notes: &mut Notes,
     ) -> Result<(), LayerError> {
@@ -100,7 +100,7 @@ impl<'s> Stack<'s> {
 
     fn link_payload<'a>(
         &self,
-        input: Input<'a>,
+        input: IncomingFrame<'a>,
         header: &LinkHeader,
         telegram: &mut Telegram,
         notes: &mut Notes,
@@ -124,7 +124,7 @@ impl<'s> Stack<'s> {
     /// Reads the AFL, if there is one. It is an error that fragments are still missing.
     fn message<'a>(
         &mut self,
-        input: Input,
+        input: IncomingFrame,
         header: &LinkHeader,
         payload: &'a LinkPayload,
         telegram: &mut Telegram,
@@ -171,7 +171,7 @@ impl<'s> Stack<'s> {
 
     fn read_message(
         &mut self,
-        input: Input,
+        input: IncomingFrame,
         message: &Message,
         telegram: &mut Telegram,
         notes: &mut Notes,
@@ -231,7 +231,7 @@ impl<'s> Stack<'s> {
         contents.error.map_or(Ok(()), Err)
     }
 
-    fn key_trial(&self, id: MeterId, input: Input) -> KeyTrial<'s> {
+    fn key_trial(&self, id: MeterId, input: IncomingFrame) -> KeyTrial<'s> {
         KeyTrial { store: self.keys, id, provenance: input.provenance }
     }
 }

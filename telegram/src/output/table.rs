@@ -13,7 +13,7 @@ const NAME_WIDTH: usize = 28;
 const VALUE_WIDTH: usize = 19;
 const UNIT_WIDTH: usize = 5;
 
-struct Row<'a> {
+struct ShownValue<'a> {
     name: String,
     value: &'a Value,
     unit: Option<&'a Unit>,
@@ -29,7 +29,7 @@ pub fn write(out: &mut Vec<u8>, report: &Report) -> io::Result<()> {
     if !telegram.alarms.is_empty() {
         lines.push(format!("  {:name_width$}  {}", "alarms", telegram.alarms.join(", ")));
     }
-    for Row { name, value, unit, date } in rows {
+    for ShownValue { name, value, unit, date } in rows {
         let (value, unit) = (value.to_string(), unit.map_or("", Unit::as_str));
         let date = date.map(|date| date.to_string()).unwrap_or_default();
         // A width in a format pads one character at a time.
@@ -88,10 +88,10 @@ fn describe_reception(heard: &Reception) -> String {
 }
 
 /// The readings or, if no record became one, the records.
-fn rows(telegram: &Telegram) -> Vec<Row<'_>> {
+fn rows(telegram: &Telegram) -> Vec<ShownValue<'_>> {
     if telegram.readings.is_empty() {
         let records = telegram.records.iter();
-        let row = |it| Row {
+        let row = |it| ShownValue {
             name: describe_record(it),
             value: &it.value,
             unit: it.unit.as_ref(),
@@ -101,7 +101,7 @@ fn rows(telegram: &Telegram) -> Vec<Row<'_>> {
     }
     let readings = telegram.readings.iter();
     readings
-        .map(|(name, it)| Row {
+        .map(|(name, it)| ShownValue {
             name: name.to_owned(),
             value: &it.value,
             unit: it.unit.as_ref(),

@@ -1,7 +1,7 @@
 //! Finding the header and the rows of meters in a sheet.
 
 use super::choices::{ListChoices, Role};
-use super::ids::{self, Candidate, IdColumns, is_typical_id};
+use super::ids::{self, IdCandidate, IdColumns, is_typical_id};
 use super::title::{Title, Word, fold, is_among, mentions_a_meter};
 use super::{Remark, Row, Sheet, mostly};
 
@@ -28,7 +28,7 @@ pub enum LayoutError {
 }
 
 /// A sheet that lists meters.
-pub struct MeterList<'a> {
+pub struct ListSheet<'a> {
     /// All of the sheet.
     pub sheet: &'a Sheet,
     /// The row of titles, if there is one.
@@ -43,7 +43,7 @@ pub struct MeterList<'a> {
     guessed: bool,
 }
 
-impl<'a> MeterList<'a> {
+impl<'a> ListSheet<'a> {
     /// Finds the ids where the user says, else by their title, or failing that by their content.
     pub fn find(sheet: &'a Sheet, choices: &'a ListChoices) -> Result<Self, LayoutError> {
         let found = Self::by_choice(sheet, choices).or_else(|| Self::by_title(sheet, choices));
@@ -82,7 +82,7 @@ impl<'a> MeterList<'a> {
                 return None;
             }
             let titles = ids::titles(header);
-            let candidates = Candidate::all(&titles, &sheet.rows[index + 1..]);
+            let candidates = IdCandidate::all(&titles, &sheet.rows[index + 1..]);
             // A title row that happens to say "Meter" has fewer cells than the header.
             Some(((header.filled_cells(), !candidates.first()?.is_unusable), index, candidates))
         };
@@ -272,7 +272,7 @@ mod tests {
         let sheets = crate::table::parse(text.as_bytes()).unwrap();
         let choices: Vec<_> = choices.iter().map(|choice| choice.parse().unwrap()).collect();
         let choices = ListChoices::new(&choices, &[]);
-        let list = MeterList::find(&sheets[0], &choices).map_err(|error| error.to_string())?;
+        let list = ListSheet::find(&sheets[0], &choices).map_err(|error| error.to_string())?;
         choices.check().map_err(|error| error.to_string())?;
         Ok((list.header.map(|header| header.line), list.meters.iter().map(|it| it.id).collect()))
     }

@@ -83,7 +83,7 @@ fn likeliest_separator(text: &str) -> u8 {
     SEPARATORS.into_iter().rev().max_by_key(score).unwrap_or(b',')
 }
 
-struct Field<'a> {
+struct TextField<'a> {
     /// The line on which the field's row starts.
     line: usize,
     column: usize,
@@ -91,7 +91,7 @@ struct Field<'a> {
     quoted: bool,
 }
 
-impl Field<'_> {
+impl TextField<'_> {
     fn cell(&self) -> String {
         if self.quoted { self.text.replace("\"\"", "\"") } else { self.text.into() }
     }
@@ -132,9 +132,9 @@ impl<'a> Fields<'a> {
 }
 
 impl<'a> Iterator for Fields<'a> {
-    type Item = Field<'a>;
+    type Item = TextField<'a>;
 
-    fn next(&mut self) -> Option<Field<'a>> {
+    fn next(&mut self) -> Option<TextField<'a>> {
         if self.rest.is_empty() {
             return None;
         }
@@ -144,7 +144,7 @@ impl<'a> Iterator for Fields<'a> {
             self.rest.split_at(end.unwrap_or(self.rest.len()))
         });
         let field =
-            Field { line: self.row_line, column: self.column, text, quoted: quoted.is_some() };
+            TextField { line: self.row_line, column: self.column, text, quoted: quoted.is_some() };
         if field.quoted {
             self.line += text.matches('\n').count();
         }

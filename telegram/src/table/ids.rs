@@ -80,7 +80,7 @@ pub(super) fn names_ids(row: &Row) -> bool {
 /// A column whose title may mean the ids. The least is the likeliest.
 // The order of the fields is the order of preference.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Candidate {
+pub(super) struct IdCandidate {
     counts_rows: bool,
     pub is_unusable: bool,
     has_short_numbers: bool,
@@ -88,7 +88,7 @@ pub(super) struct Candidate {
     pub column: usize,
 }
 
-impl Candidate {
+impl IdCandidate {
     /// Those of a header, the likeliest first.
     pub fn all(titles: &[Title], body: &[Row]) -> Vec<Self> {
         let candidate = |(column, title): (usize, &Title)| {
@@ -179,19 +179,19 @@ impl IdColumns {
 }
 
 /// The meters of a row, from left to right, given the candidates in their order.
-pub(super) fn meters(candidates: &[Candidate], header: &Row, titles: &[Title]) -> Vec<IdColumns> {
+pub(super) fn meters(candidates: &[IdCandidate], header: &Row, titles: &[Title]) -> Vec<IdColumns> {
     let sound = candidates.iter().filter(|it| it.holds_ids());
     // The hot water meters beside sound cold ones are meters too, whatever their numbers are like.
-    let mark = |it: &Candidate| Distinction::of(&titles[it.column]);
-    let is_sibling = |it: &&Candidate| {
+    let mark = |it: &IdCandidate| Distinction::of(&titles[it.column]);
+    let is_sibling = |it: &&IdCandidate| {
         let is_alike =
-            |other: &Candidate| other.title == it.title && mark(other) != Distinction::default();
+            |other: &IdCandidate| other.title == it.title && mark(other) != Distinction::default();
         !it.holds_ids()
             && !it.counts_rows
             && mark(it) != Distinction::default()
             && sound.clone().any(is_alike)
     };
-    let (radios, others): (Vec<&Candidate>, Vec<_>) = sound
+    let (radios, others): (Vec<&IdCandidate>, Vec<_>) = sound
         .clone()
         .chain(candidates.iter().filter(is_sibling))
         .partition(|it| it.title == IdTitle::Radio);
@@ -217,8 +217,9 @@ pub(super) fn meters(candidates: &[Candidate], header: &Row, titles: &[Title]) -
 }
 
 /// One meter for each medium or ordinal in the titles, and for each repeat of a title.
-fn distinct_meters(candidates: &[&Candidate], header: &Row, titles: &[Title]) -> Vec<IdColumns> {
-    let is_marked = |it: &Candidate| Distinction::of(&titles[it.column]) != Distinction::default();
+fn distinct_meters(candidates: &[&IdCandidate], header: &Row, titles: &[Title]) -> Vec<IdColumns> {
+    let is_marked =
+        |it: &IdCandidate| Distinction::of(&titles[it.column]) != Distinction::default();
     let are_twins = |one: usize, other: usize| header.cell(one) == header.cell(other);
     let mut meters: Vec<IdColumns> = Vec::new();
     for candidate in candidates {

@@ -13,7 +13,7 @@ use std::fmt;
 use zeroize::{Zeroize, Zeroizing};
 
 pub use choices::{ChoiceError, ColumnChoice, ListChoices, Role};
-pub use columns::{LayoutError, MeterList};
+pub use columns::{LayoutError, ListSheet};
 pub use ids::{IdColumns, find_id, id_within};
 pub use title::{Medium, Title, Word, fold, is_among};
 

@@ -22,7 +22,7 @@ pub(super) struct Rows<'a> {
 }
 
 /// The cells of one meter, by the three groups of columns.
-pub(super) struct Row<'a> {
+pub(super) struct ExportRow<'a> {
     pub opening: [Cell<'a>; COLUMNS.len()],
     pub carried: Vec<Cell<'a>>,
     pub closing: [Cell<'a>; CLOSING_COLUMNS.len()],
@@ -55,8 +55,9 @@ impl<'a> Rows<'a> {
     }
 
     pub fn table(&'a self, only_missing: bool) -> Table<'a> {
-        let flatten =
-            |row: Row<'a>| row.opening.into_iter().chain(row.carried).chain(row.closing).collect();
+        let flatten = |row: ExportRow<'a>| {
+            row.opening.into_iter().chain(row.carried).chain(row.closing).collect()
+        };
         Table {
             name: if only_missing { "Missing" } else { "Readings" },
             titles: [&COLUMNS.map(String::from)[..], &self.carried, &self.closing].concat(),
@@ -64,7 +65,7 @@ impl<'a> Rows<'a> {
         }
     }
 
-    pub fn row(&self, meter: &'a Meter) -> Row<'a> {
+    pub fn row(&self, meter: &'a Meter) -> ExportRow<'a> {
         let (state, unit, assessment) = (meter.state(), meter.unit(), self.assessor.assess(meter));
         let (source, exchange) = (meter.source(), meter.typed.exchange());
         let reception = source.map(|source| source.result.reception);
@@ -126,6 +127,6 @@ impl<'a> Rows<'a> {
             Cell::degrees(heard_at.map(|position| position.latitude)),
             Cell::degrees(heard_at.map(|position| position.longitude)),
         ];
-        Row { opening, carried: carried.collect(), closing }
+        ExportRow { opening, carried: carried.collect(), closing }
     }
 }

@@ -7,7 +7,7 @@ use jiff::{SignedDuration, Timestamp};
 use super::Round;
 use crate::billing::Freshness;
 use crate::meter::Meter;
-use crate::store::{Result, Setting, Store};
+use crate::store::{Result, RoundSetting, Store};
 
 /// A round on foot may take a long weekend.
 const MAX_AGE_ON_FOOT: SignedDuration = SignedDuration::from_hours(3 * 24);
@@ -38,12 +38,12 @@ pub(super) struct Ages {
 impl Ages {
     pub fn load(store: &Store, given_limit: Option<Duration>) -> Result<Self> {
         let given_limit = given_limit.and_then(|limit| limit.min(LONGEST_MAX_AGE).try_into().ok());
-        let stored_limit = store.setting(Setting::MaxAgeS)?.map(SignedDuration::from_secs);
+        let stored_limit = store.setting(RoundSetting::MaxAgeS)?.map(SignedDuration::from_secs);
         Ok(Self {
             given_limit,
             limit: given_limit.or(stored_limit).unwrap_or(MAX_AGE_ON_FOOT),
             recorded_since: store
-                .setting(Setting::RecordedSince)?
+                .setting(RoundSetting::RecordedSince)?
                 .filter(|_| given_limit.is_none()),
             newest: None,
             newest_timed: None,
@@ -75,13 +75,13 @@ impl Round {
         let usual_limit = if is_script { MAX_AGE_IN_SCRIPT } else { MAX_AGE_ON_FOOT };
         ages.limit = ages.given_limit.unwrap_or(usual_limit);
         let starts_over = is_script && ages.given_limit.is_none();
-        let completed = self.store.setting(Setting::Completed)?.filter(|_| starts_over);
+        let completed = self.store.setting(RoundSetting::Completed)?.filter(|_| starts_over);
         let cutoffs = [now.checked_sub(ages.limit).ok(), ages.recorded_since, completed];
         // A clock that has been set back must not make what comes now look old.
         ages.recorded_since = cutoffs.into_iter().max().flatten().map(|since| since.min(now));
-        self.store.set(Setting::MaxAgeS, ages.limit.as_secs())?;
+        self.store.set(RoundSetting::MaxAgeS, ages.limit.as_secs())?;
         if let Some(since) = ages.recorded_since {
-            self.store.set(Setting::RecordedSince, since)?;
+            self.store.set(RoundSetting::RecordedSince, since)?;
         }
         self.beside_route.start_holding();
         self.revision += 1;
@@ -92,7 +92,7 @@ impl Round {
     /// leaves the round to be resumed.
     pub fn end_reading(&mut self) -> Result<()> {
         if !self.is_survey() && self.is_complete() {
-            self.store.set(Setting::Completed, Timestamp::now())?;
+            self.store.set(RoundSetting::Completed, Timestamp::now())?;
         }
         self.store.commit()
     }

@@ -17,7 +17,7 @@ use crate::amount::Amount;
 use crate::entry::{FiledEntry, Typed};
 use crate::ledger::Ledger;
 use crate::route::{Route, Stop};
-use crate::store::{Result, Setting, Store};
+use crate::store::{Result, RoundSetting, Store};
 use crate::wording::{count, few};
 
 /// How a round is opened.
@@ -94,12 +94,12 @@ impl Round {
                 ledger.meter_mut(index).best_place = Some(place);
             }
         }
-        match (store.setting::<Date>(Setting::BillingDate)?, setup.billing_date) {
+        match (store.setting::<Date>(RoundSetting::BillingDate)?, setup.billing_date) {
             (Some(before), None) => remarks.push(format!(
                 "this round was last used with --billing-date {before}; without it, consumption runs up to the readings"
             )),
             (before, Some(date)) if before != Some(date) && !store.is_version_1() => {
-                store.set(Setting::BillingDate, date)?;
+                store.set(RoundSetting::BillingDate, date)?;
             }
             _ => {}
         }
@@ -244,9 +244,10 @@ fn merge(store: &Store, other: &Store, ledger: &Ledger) -> Result<()> {
     for (meter, place) in other.best_places()? {
         store.improve_place(&meter, place)?;
     }
-    if let Some(mut profiles) = other.setting::<BTreeSet<String>>(Setting::Profiles)? {
-        profiles.extend(store.setting::<Vec<String>>(Setting::Profiles)?.into_iter().flatten());
-        store.set(Setting::Profiles, profiles)?;
+    if let Some(mut profiles) = other.setting::<BTreeSet<String>>(RoundSetting::Profiles)? {
+        profiles
+            .extend(store.setting::<Vec<String>>(RoundSetting::Profiles)?.into_iter().flatten());
+        store.set(RoundSetting::Profiles, profiles)?;
     }
     Ok(())
 }

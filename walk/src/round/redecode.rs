@@ -8,7 +8,7 @@ use wmbus_telegram::{Decoder, Protection};
 use super::Round;
 use crate::amount::Amount;
 use crate::result::SenderResult;
-use crate::store::{Result, Setting};
+use crate::store::{Result, RoundSetting};
 use crate::wording::{count, few};
 
 /// A result from the file, while the frames are decoded again.
@@ -96,10 +96,11 @@ impl Round {
 
     /// Notes the profiles of this run in the file, and returns those of earlier runs that it lacks.
     fn settle_profiles(&mut self, given: &BTreeSet<String>) -> Result<Vec<String>> {
-        let before: BTreeSet<String> = self.store.setting(Setting::Profiles)?.unwrap_or_default();
+        let before: BTreeSet<String> =
+            self.store.setting(RoundSetting::Profiles)?.unwrap_or_default();
         let after = if self.redecode { given.clone() } else { &before | given };
         if after != before {
-            self.store.set(Setting::Profiles, &after)?;
+            self.store.set(RoundSetting::Profiles, &after)?;
         }
         let missing: Vec<String> = after.difference(given).cloned().collect();
         if !missing.is_empty() {

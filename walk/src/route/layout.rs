@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 
 use wmbus_telegram::keys::files::list::KeyColumns;
-use wmbus_telegram::table::{Medium, MeterList, Role, Row, Title, Word, fold, is_among};
+use wmbus_telegram::table::{ListSheet, Medium, Role, Row, Title, Word, fold, is_among};
 
 use super::previous::{date_in, unit_in};
 use crate::amount::{Amount, WrittenUnit};
@@ -38,7 +38,7 @@ pub(super) struct Column {
     pub is_carried: bool,
 }
 
-pub(super) struct Layout {
+pub(super) struct ColumnRoles {
     pub keys: KeyColumns,
     /// From left to right.
     pub columns: Vec<Column>,
@@ -47,8 +47,8 @@ pub(super) struct Layout {
     pub is_export: bool,
 }
 
-impl Layout {
-    pub fn find(list: &MeterList) -> Self {
+impl ColumnRoles {
+    pub fn find(list: &ListSheet) -> Self {
         let (keys, is_export) = (KeyColumns::find(list), is_export(list));
         let mut layout =
             Self { keys, columns: Vec::new(), rivals_of_previous: Vec::new(), is_export };
@@ -118,7 +118,7 @@ impl Layout {
         layout
     }
 
-    fn add(&mut self, list: &MeterList, role: Role, sources: Vec<Option<usize>>) {
+    fn add(&mut self, list: &ListSheet, role: Role, sources: Vec<Option<usize>>) {
         let Some(&first) = sources.iter().flatten().next() else { return };
         let is_one_column = sources.iter().all(|source| *source == Some(first));
         let is_carried = match role {
@@ -150,7 +150,7 @@ impl Layout {
     }
 
     /// A column's title as the office wrote it.
-    fn title(&self, list: &MeterList, column: usize) -> String {
+    fn title(&self, list: &ListSheet, column: usize) -> String {
         let was_taken = |title: &&str| self.is_export && COLUMNS.contains(&&*title.to_lowercase());
         match list.title(column) {
             "" => format!("column_{}", column + 1),
@@ -159,7 +159,7 @@ impl Layout {
     }
 
     /// The columns among `free` that may have a role, the likeliest first.
-    fn candidates(&self, list: &MeterList, role: Role, free: &[usize]) -> Vec<usize> {
+    fn candidates(&self, list: &ListSheet, role: Role, free: &[usize]) -> Vec<usize> {
         let rank = |&column: &usize| {
             let title = list.meaning(column)?;
             let rank = self.likelihoods(list, role, column, title).iter().position(|&fits| fits)?;
@@ -171,7 +171,7 @@ impl Layout {
     }
 
     /// The ways in which a column can have a role, the surest first, and whether it does.
-    fn likelihoods(&self, list: &MeterList, role: Role, column: usize, title: &Title) -> Vec<bool> {
+    fn likelihoods(&self, list: &ListSheet, role: Role, column: usize, title: &Title) -> Vec<bool> {
         use Word::*;
         let holds = |test: fn(&str) -> bool| list.mostly(column, test);
         let holds_numbers = || holds(|cell| Amount::parse(cell, '.', None).is_some());
@@ -258,14 +258,14 @@ fn is_shared(role: Role) -> bool {
 }
 
 /// Whether a list is an export of ours, even one with some columns deleted or renamed.
-fn is_export(list: &MeterList) -> bool {
+fn is_export(list: &ListSheet) -> bool {
     let ours = (0..list.width()).filter(|&column| COLUMNS.contains(&list.title(column)));
     3 * ours.count() > 2 * COLUMNS.len()
 }
 
 /// The columns of an export that hold the last visit's results, which would pass for the office's
 /// word on make and type.
-fn result_columns(list: &MeterList) -> Vec<usize> {
+fn result_columns(list: &ListSheet) -> Vec<usize> {
     let all: Vec<&str> = (0..list.width()).map(|column| list.title(column)).collect();
     let is_result = |&column: &usize| match all[column] {
         "address" | "flat" | "previous" | "unit" | "heard_latitude" | "heard_longitude" => false,

@@ -1,9 +1,9 @@
 //! How one column of previous readings is written: its decimal mark, unit and date.
 
 use jiff::civil::Date;
-use wmbus_telegram::table::{MeterList, Role, Row};
+use wmbus_telegram::table::{ListSheet, Role, Row};
 
-use super::layout::Layout;
+use super::layout::ColumnRoles;
 use crate::amount::{Amount, WrittenUnit, doubtful_mark, evident_mark};
 use crate::dates::parse_date;
 
@@ -22,8 +22,8 @@ pub(super) struct PreviousColumn<'a> {
 
 impl<'a> PreviousColumn<'a> {
     pub fn find(
-        list: &MeterList<'a>,
-        layout: &Layout,
+        list: &ListSheet<'a>,
+        layout: &ColumnRoles,
         meter: usize,
         given_mark: Option<char>,
     ) -> Option<Self> {
@@ -78,7 +78,7 @@ impl<'a> PreviousColumn<'a> {
 }
 
 /// A second line of the header with nothing but units, such as `[kWh]`.
-pub(super) fn row_of_units<'a>(list: &MeterList<'a>) -> Option<&'a Row> {
+pub(super) fn row_of_units<'a>(list: &ListSheet<'a>) -> Option<&'a Row> {
     let is_unit =
         |cell: &str| WrittenUnit::parse(cell.trim_matches([' ', '(', ')', '[', ']'])).is_some();
     let is_no_value = |cell: &String| is_unit(cell) || !cell.contains(char::is_alphanumeric);

@@ -5,11 +5,11 @@ use std::collections::{HashMap, HashSet};
 
 use wmbus_telegram::keys::Redactor;
 use wmbus_telegram::records::parse_id;
-use wmbus_telegram::table::{self, MAX_CELLS, Medium, MeterList, Role, Row, TableError, find_id};
+use wmbus_telegram::table::{self, ListSheet, MAX_CELLS, Medium, Role, Row, TableError, find_id};
 use wmbus_telegram::{KeyStore, MeterId, Remark};
 
 use super::expected::{Expected, make_codes, make_in_id};
-use super::layout::Layout;
+use super::layout::ColumnRoles;
 use super::previous::{PreviousColumn, row_of_units};
 use super::stop::{Details, ROW_KEY_PREFIX, Repeat, Stop};
 use super::{Columns, LoadedRoute, OfficeColumn, Route, RouteError, RouteOptions, arrange, report};
@@ -24,8 +24,8 @@ const MIN_CELLS_PER_STOP: usize = 10;
 
 /// A list with all that is known of its columns.
 pub(super) struct Understood<'a> {
-    pub list: MeterList<'a>,
-    pub layout: Layout,
+    pub list: ListSheet<'a>,
+    pub layout: ColumnRoles,
     /// For each meter of a row.
     pub previous: Vec<Option<PreviousColumn<'a>>>,
     line_of_units: Option<usize>,
@@ -40,7 +40,7 @@ pub(super) fn read(
     let fail = |cause: &dyn ToString| RouteError(Remark::new(name, cause.to_string()));
     let sheets = table::parse(bytes).map_err(|error| fail(&error))?;
     let (sheets, unread) = options.choices.part_sheets(sheets);
-    let found: Vec<_> = sheets.iter().map(|it| MeterList::find(it, &options.choices)).collect();
+    let found: Vec<_> = sheets.iter().map(|it| ListSheet::find(it, &options.choices)).collect();
     if let (false, Some(Err(error))) = (found.iter().any(Result::is_ok), found.first()) {
         return Err(fail(error));
     }
@@ -66,7 +66,7 @@ pub(super) fn read(
         warnings.extend(report::doubts(name, understood));
         understood.read_keys(name, keys, &mut warnings);
     }
-    let mut reader = Reader {
+    let mut reader = RouteReader {
         name,
         redactor: Redactor::new(keys),
         route: Route::default(),
@@ -84,7 +84,7 @@ pub(super) fn read(
         understood.extend(lines.iter().map(|line| reader.clean(line)));
     }
     understood.extend(left_out.iter().map(Remark::to_string));
-    let Reader { route, warnings, .. } = reader;
+    let RouteReader { route, warnings, .. } = reader;
     if route.stops.is_empty() {
         let first = warnings.into_iter().next();
         return Err(first.map_or_else(|| fail(&"there are no meters in it"), RouteError));
@@ -93,8 +93,8 @@ pub(super) fn read(
 }
 
 impl<'a> Understood<'a> {
-    fn new(list: MeterList<'a>, options: &RouteOptions) -> Self {
-        let layout = Layout::find(&list);
+    fn new(list: ListSheet<'a>, options: &RouteOptions) -> Self {
+        let layout = ColumnRoles::find(&list);
         let previous = |meter| PreviousColumn::find(&list, &layout, meter, options.decimal_mark);
         let line_of_units = row_of_units(&list).map(|row| row.line);
         Self {
@@ -151,7 +151,7 @@ struct FirstRow<'a> {
     line: usize,
 }
 
-struct Reader<'a> {
+struct RouteReader<'a> {
     name: &'a str,
     redactor: Redactor,
     route: Route,
@@ -164,7 +164,7 @@ struct Reader<'a> {
     warnings: Vec<Remark>,
 }
 
-impl<'a> Reader<'a> {
+impl<'a> RouteReader<'a> {
     fn read_list(&mut self, from: &Understood<'a>, keys: &mut KeyStore) -> Result<(), TableError> {
         let mut columns = Columns::default();
         for column in &from.layout.columns {

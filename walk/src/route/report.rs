@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use wmbus_telegram::Remark;
-use wmbus_telegram::table::{Medium, MeterList, Role, Sheet};
+use wmbus_telegram::table::{ListSheet, Medium, Role, Sheet};
 
 use super::expected::make_codes;
 use super::layout::is_unit_title;
@@ -23,7 +23,7 @@ fn sheet_name(file: &str, sheet: &Sheet) -> String {
 }
 
 /// Such as `column 3 "Vorjahr"`. In a list whose header is in fact a row, a title may be a key.
-fn column_name(list: &MeterList, column: usize) -> String {
+fn column_name(list: &ListSheet, column: usize) -> String {
     let title = list.title(column);
     let looks_like_key = title.bytes().filter(u8::is_ascii_hexdigit).count() * 4 > title.len() * 3;
     if title.is_empty() || title.len() > MAX_TITLE_SHOWN_BYTES || title.len() > 15 && looks_like_key
@@ -157,7 +157,7 @@ fn notation(written: &PreviousColumn) -> String {
 }
 
 /// Says how many cells of a column name a make or medium that is not known.
-fn unchecked(list: &MeterList, column: usize, is_known: fn(&str) -> bool) -> String {
+fn unchecked(list: &ListSheet, column: usize, is_known: fn(&str) -> bool) -> String {
     let cells: HashSet<&str> = list.rows().map(|row| row.cell(column)).collect();
     match cells.into_iter().filter(|cell| !cell.is_empty() && !is_known(cell)).count() {
         0 => ", which what is heard must match".into(),

@@ -19,7 +19,7 @@ use rusqlite::{Connection, OpenFlags, Params, Row};
 
 use error::Cause;
 pub use error::RoundError;
-pub(crate) use tables::Setting;
+pub(crate) use tables::RoundSetting;
 
 const APPLICATION_ID: i32 = i32::from_be_bytes(*b"wmbR");
 /// Each takes a file from the version of its index to the next.

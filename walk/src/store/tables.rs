@@ -18,7 +18,7 @@ use crate::route::{Columns, Route, Stop};
 
 /// A row of the table `settings`.
 #[derive(Clone, Copy)]
-pub(crate) enum Setting {
+pub(crate) enum RoundSetting {
     /// Random, and made with the file.
     Id,
     OfficeColumns,
@@ -34,7 +34,7 @@ pub(crate) enum Setting {
     Profiles,
 }
 
-impl Setting {
+impl RoundSetting {
     fn name(self) -> &'static str {
         match self {
             Self::Id => "id",
@@ -49,13 +49,13 @@ impl Setting {
 }
 
 impl Store {
-    pub fn setting<T: DeserializeOwned>(&self, setting: Setting) -> Result<Option<T>> {
+    pub fn setting<T: DeserializeOwned>(&self, setting: RoundSetting) -> Result<Option<T>> {
         let sql = "SELECT value FROM settings WHERE name = ?";
         let mut values = self.query_since_version_2(sql, [setting.name()], |row| row.get(0))?;
         Ok(values.pop().map(|Json(value)| value))
     }
 
-    pub fn set(&self, setting: Setting, value: impl Serialize) -> Result<()> {
+    pub fn set(&self, setting: RoundSetting, value: impl Serialize) -> Result<()> {
         let sql = "INSERT OR REPLACE INTO settings VALUES (?, ?)";
         self.write(sql, params![setting.name(), Json(value)]).map(drop)
     }
@@ -66,13 +66,13 @@ impl Store {
             self.begin()?;
             self.commit()?;
         }
-        Ok(self.setting(Setting::Id)?.unwrap_or_default())
+        Ok(self.setting(RoundSetting::Id)?.unwrap_or_default())
     }
 
     pub fn route(&self) -> Result<Route> {
         let carried =
             self.query("SELECT title FROM route_columns ORDER BY position", [], |row| row.get(0))?;
-        let office = self.setting(Setting::OfficeColumns)?.unwrap_or_default();
+        let office = self.setting(RoundSetting::OfficeColumns)?.unwrap_or_default();
         let details = if self.is_version_1() { "'{}'" } else { "details" };
         let sql = format!(
             "SELECT meter, address, flat, previous, listed_twice, cells, {details} FROM route ORDER BY position"
@@ -108,7 +108,7 @@ impl Store {
             ];
             self.write("INSERT INTO route VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", values)?;
         }
-        self.set(Setting::OfficeColumns, &route.columns.office)
+        self.set(RoundSetting::OfficeColumns, &route.columns.office)
     }
 
     /// Those of one meter, or of all.

@@ -3,7 +3,7 @@
 use super::{Cause, Key, KeyStore, Loader};
 use crate::keys::redact::{Redactor, is_uuid};
 use crate::records::{MeterId, parse_id};
-use crate::table::{MeterList, Remark, Role, Row, Sheet, Title, Word, find_id, fold};
+use crate::table::{ListSheet, Remark, Role, Row, Sheet, Title, Word, find_id, fold};
 
 /// Parts of titles that mean a key only above keys: "Key holder" is no key column.
 const KEY_HINTS: &str =
@@ -18,14 +18,14 @@ pub struct KeyColumns {
 
 impl KeyColumns {
     /// Those that the user has chosen, or else those that title or content give away.
-    pub fn find(list: &MeterList) -> Self {
+    pub fn find(list: &ListSheet) -> Self {
         let all = list.chosen(Role::Key).unwrap_or_else(|| Self::detect(list));
         let paired = if list.meters.len() > 1 { list.pair(&all) } else { vec![None] };
         Self { all, paired }
     }
 
     /// The columns that seem to hold keys. They are never passed on, whichever the user has chosen.
-    pub fn detect(list: &MeterList) -> Vec<usize> {
+    pub fn detect(list: &ListSheet) -> Vec<usize> {
         let is_key =
             |title: &Title| title.is(&[Word::Key], &[Word::Cipher, Word::Radio, Word::Meter]);
         let titled = |&column: &usize| {
@@ -84,7 +84,7 @@ pub(super) fn load(loader: &mut Loader, file: &str, sheets: Vec<Sheet>) -> Resul
     let mut first_failure: Option<Cause> = None;
     let mut found = false;
     for sheet in &sheets {
-        match MeterList::find(sheet, choices).map(|list| (KeyColumns::find(&list), list)) {
+        match ListSheet::find(sheet, choices).map(|list| (KeyColumns::find(&list), list)) {
             Ok((columns, _)) if columns.all.is_empty() => {
                 let advice = "give that column the title \"key\", or use --column key=TITLE";
                 first_failure = Some(format!("no column holds keys; {advice}").into());
@@ -99,7 +99,7 @@ pub(super) fn load(loader: &mut Loader, file: &str, sheets: Vec<Sheet>) -> Resul
     first_failure.filter(|_| !found).map_or(Ok(()), Err)
 }
 
-fn load_rows(loader: &mut Loader, file: &str, list: &MeterList, columns: &KeyColumns) {
+fn load_rows(loader: &mut Loader, file: &str, list: &ListSheet, columns: &KeyColumns) {
     let names = list.pair(&list.chosen(Role::Name).unwrap_or_else(|| {
         let is_name = |title: &Title| title.is(&[Word::Name], &[Word::Meter]);
         list.open_columns().into_iter().filter(|&it| list.is_titled(it, is_name)).collect()

@@ -32,7 +32,7 @@ const CIPHERTEXT: Range<usize> = 5..QUNDIS_BYTES;
 const TOTAL: Range<usize> = 12..16;
 
 /// Where a block has the fields that both makes send.
-struct Layout {
+struct BlockLayout {
     /// The kind of meter, which the VIF of the values and the date of an error follow.
     kind: usize,
     /// Each is a date, which a register follows.
@@ -43,10 +43,10 @@ struct Layout {
     differences: Range<usize>,
 }
 
-const QUNDIS: Layout =
-    Layout { kind: 8, billing: 16, month_end: 22, register_bytes: 4, differences: 28..52 };
-const SIEMENS: Layout =
-    Layout { kind: 7, billing: 11, month_end: 17, register_bytes: 3, differences: 23..47 };
+const QUNDIS: BlockLayout =
+    BlockLayout { kind: 8, billing: 16, month_end: 22, register_bytes: 4, differences: 28..52 };
+const SIEMENS: BlockLayout =
+    BlockLayout { kind: 7, billing: 11, month_end: 17, register_bytes: 3, differences: 23..47 };
 
 pub(super) fn read(
     address: &Address,
@@ -163,7 +163,7 @@ struct Scale {
 
 impl Scale {
     /// `None` unless the kind of meter and the VIF agree.
-    fn of(block: &[u8], layout: &Layout) -> Option<Self> {
+    fn of(block: &[u8], layout: &BlockLayout) -> Option<Self> {
         let (kind, code) = (block[layout.kind], block[layout.kind + 1]);
         let vif = Meaning::standard(&[code]);
         let difference_exponent = match (kind, vif.quantity) {
@@ -182,7 +182,7 @@ impl Scale {
     }
 
     /// Everything but the total.
-    fn stored(&self, block: &[u8], layout: &Layout) -> Vec<Record> {
+    fn stored(&self, block: &[u8], layout: &BlockLayout) -> Vec<Record> {
         let day = |at: usize| -> Option<Date> { decode_date([block[at], block[at + 1]]) };
         let mut records = Vec::new();
         for (at, storage) in [(layout.billing, BILLING), (layout.month_end, MONTH_END)] {

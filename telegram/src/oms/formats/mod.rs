@@ -56,7 +56,7 @@ pub(super) enum NoFormat {
 }
 
 #[derive(Debug)]
-struct Entry {
+struct KnownFormat {
     signature: u16,
     last_used: u64,
     /// Empty for a format that serves every make: one built in, or stored without its make.
@@ -64,7 +64,7 @@ struct Entry {
     senders: VecDeque<FormatSender>,
 }
 
-impl Entry {
+impl KnownFormat {
     fn new(format: &[u8], last_used: u64) -> Self {
         let (makes, senders) = Default::default();
         Self { signature: crc16(format), last_used, makes, senders }
@@ -98,7 +98,7 @@ fn push_new<T: PartialEq>(latest: &mut VecDeque<T>, item: T, limit: usize) -> bo
 /// Formats are the DIF, DIFE, VIF and VIFE bytes of a full frame; their CRC is their signature.
 #[derive(Debug)]
 pub(super) struct Formats {
-    known: HashMap<Box<[u8]>, Entry>,
+    known: HashMap<Box<[u8]>, KnownFormat>,
     /// Counts uses, to order them.
     clock: u64,
     /// The formats, and their makes.
@@ -110,7 +110,7 @@ pub(super) struct Formats {
 
 impl Formats {
     pub fn new() -> Self {
-        let known = built_in::formats().map(|it| (it[..].into(), Entry::new(&it, BUILT_IN)));
+        let known = built_in::formats().map(|it| (it[..].into(), KnownFormat::new(&it, BUILT_IN)));
         Self {
             known: known.collect(),
             clock: 0,
@@ -174,7 +174,7 @@ impl Formats {
     }
 
     /// Finds or adds a format, and marks it as used. `None` if no frame can have it.
-    fn entry(&mut self, format: &[u8]) -> Option<&mut Entry> {
+    fn entry(&mut self, format: &[u8]) -> Option<&mut KnownFormat> {
         self.clock += 1;
         if !(1..=MAX_FORMAT_BYTES).contains(&format.len()) {
             return None;
@@ -186,7 +186,7 @@ impl Formats {
                 let oldest_kept = *uses.select_nth_unstable(MAX_FORMATS / 8).1;
                 self.known.retain(|_, entry| entry.last_used >= oldest_kept);
             }
-            self.known.insert(format.into(), Entry::new(format, self.clock));
+            self.known.insert(format.into(), KnownFormat::new(format, self.clock));
         }
         let entry = self.known.get_mut(format)?;
         entry.last_used = entry.last_used.max(self.clock);
