@@ -17,16 +17,16 @@ enum Column {
     Medium,
     Total,
     Key,
-    HeardLevel,
+    Signal,
     Interval,
     Age,
     Notes,
 }
 
-use Column::{Age, HeardLevel, Id, Interval, Key, Make, Medium, Name, Notes, Serial, Total};
+use Column::{Age, Id, Interval, Key, Make, Medium, Name, Notes, Serial, Signal, Total};
 
 const COLUMNS: [Column; 11] =
-    [Id, Name, Serial, Make, Medium, Total, Key, HeardLevel, Interval, Age, Notes];
+    [Id, Name, Serial, Make, Medium, Total, Key, Signal, Interval, Age, Notes];
 
 /// How a narrow terminal is served: the columns are cut to these widths in turn, until they fit.
 /// A number is dropped whole, since a part of it would be another number.
@@ -35,7 +35,7 @@ const NARROWING: [(Column, usize); 15] = [
     (Name, 16),
     (Medium, 10),
     (Notes, 5),
-    (HeardLevel, 0),
+    (Signal, 0),
     (Name, 10),
     (Notes, 0),
     (Interval, 0),
@@ -58,7 +58,7 @@ impl Column {
             Medium => "medium",
             Total => "total",
             Key => "key",
-            HeardLevel => "dBFS",
+            Signal => "dBFS",
             Interval => "every",
             Age => "age",
             Notes => "notes",
@@ -77,7 +77,7 @@ impl Column {
             Medium => row.medium.to_string().replace('_', " "),
             Total => row.total.as_ref().map(ToString::to_string).unwrap_or_default(),
             Key => key_text(row.key).to_owned(),
-            HeardLevel => format!("{:.0}", row.rssi_dbfs),
+            Signal => format!("{:.0}", row.rssi_dbfs),
             Interval => row.interval_s.map(seconds_text).unwrap_or_default(),
             Age => seconds_text(row.age_s),
             Notes => notes(row).join(", "),
@@ -87,7 +87,7 @@ impl Column {
 
     fn pad(self, text: &str, width: usize) -> String {
         match self {
-            Total | HeardLevel | Interval | Age => {
+            Total | Signal | Interval | Age => {
                 " ".repeat(width.saturating_sub(text.width())) + text
             }
             _ => fit(text, width),
