@@ -10,9 +10,6 @@ use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, bounded};
 
 use super::{Output, Progress, Settings, named};
 
-/// How long the consumer goes without being called.
-pub(super) const TICK: Duration = Duration::from_millis(50);
-
 /// Outputs that may wait for a slow consumer: minutes of a busy site's frames.
 const QUEUED_OUTPUTS: usize = 8192;
 
@@ -69,23 +66,24 @@ pub(super) fn run_beside<T: Send>(
     thread::scope(|scope| {
         let producer =
             named("demodulator").spawn_scoped(scope, move || produce(&Outbox { queue, latest }));
-        let progress = deliver(outputs, latest, consume);
+        let progress = deliver(outputs, latest, settings.progress_interval, consume);
         abandon();
         let produced = producer.context("cannot start a thread")?.join();
         Ok((progress?, produced.map_err(|_| anyhow!("the demodulating thread failed"))?))
     })
 }
 
-/// Hands outputs to the consumer, with progress whenever it has caught up or a tick has passed.
+/// Hands outputs to the consumer, with progress whenever it has caught up or `interval` has passed.
 fn deliver(
     outputs: Receiver<Output>,
     latest: &LatestProgress,
+    interval: Duration,
     consume: &mut Consumer,
 ) -> anyhow::Result<Progress> {
     let mut progress = latest.get();
     let mut reported = Instant::now();
     loop {
-        match outputs.recv_timeout(TICK) {
+        match outputs.recv_timeout(interval) {
             Ok(Output::Progress(marker)) if marker.samples >= progress.samples => progress = marker,
             Ok(Output::Progress(_)) | Err(RecvTimeoutError::Timeout) => {}
             Ok(output) => {
@@ -103,7 +101,7 @@ fn deliver(
         if has_caught_up && newest.samples >= progress.samples {
             progress = newest;
         }
-        if has_caught_up || reported.elapsed() >= TICK {
+        if has_caught_up || reported.elapsed() >= interval {
             reported = Instant::now();
             if consume(Output::Progress(progress))?.is_break() {
                 return Ok(progress);

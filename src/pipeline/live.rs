@@ -12,20 +12,23 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, anyhow};
 use crossbeam_channel::{RecvTimeoutError, bounded};
 
-use super::delivery::{self, Consumer, Outbox, TICK};
+use super::delivery::{self, Consumer, Outbox};
 use super::reader::{Block, Reader};
 use super::stages::{DemodulatorStage, ScannerStage};
 use super::{Output, Pace, Progress, Settings, Source, named};
 
+/// How long a reader gets to notice that it is to stop.
+const LAST_READ: Duration = Duration::from_millis(100);
+
 /// How long a radio gets to return from its last read and shut down.
 const RADIO_SHUTDOWN: Duration = Duration::from_secs(3);
 
-/// How many blocks may be in use. A radio's hold about a second, to ride out a busy machine.
-const RADIO_BLOCKS: usize = 64;
+/// How many blocks may be in use. A radio's hold a second or two, to ride out a busy machine.
+const RADIO_BLOCKS: usize = 48;
 const PIPE_BLOCKS: usize = 4;
 
-/// A stream's reads are short, whatever room they have.
-const BLOCK_BYTES: usize = 1 << 17;
+/// Room for 80 ms at the usual rate, which is more than waits between two reads.
+const BLOCK_BYTES: usize = 1 << 18;
 
 /// The stages and blocks that no thread has in hand.
 struct Idle {
@@ -83,7 +86,7 @@ pub(super) fn run(
         .spawn(move || _ = to_caller.send(stream.0.read(reader)))
         .context("cannot start a thread")?;
 
-    // Such a reader cannot see the stop flag either. It gets one tick, and then the stream ends without it.
+    // Such a reader cannot see the stop flag either. It gets a moment, and then the stream ends without it.
     let mut stopped_at = None;
     let delivered = delivery::run_beside(
         settings,
@@ -91,7 +94,7 @@ pub(super) fn run(
         &mut |output| {
             if matches!(output, Output::Progress(_))
                 && shared.stop.load(Ordering::Relaxed)
-                && stopped_at.get_or_insert_with(Instant::now).elapsed() >= TICK
+                && stopped_at.get_or_insert_with(Instant::now).elapsed() >= LAST_READ
             {
                 shared.end_stream();
             }
@@ -104,12 +107,15 @@ pub(super) fn run(
         },
         || shared.end_stream(),
     );
-    let reader_result =
-        match reader_result.recv_timeout(if pace == Pace::Pipe { TICK } else { RADIO_SHUTDOWN }) {
-            Ok(result) => result,
-            Err(RecvTimeoutError::Timeout) => Ok(()),
-            Err(RecvTimeoutError::Disconnected) => Err(anyhow!("the reading thread failed")),
-        };
+    let reader_result = match reader_result.recv_timeout(if pace == Pace::Pipe {
+        LAST_READ
+    } else {
+        RADIO_SHUTDOWN
+    }) {
+        Ok(result) => result,
+        Err(RecvTimeoutError::Timeout) => Ok(()),
+        Err(RecvTimeoutError::Disconnected) => Err(anyhow!("the reading thread failed")),
+    };
     let (progress, ()) = delivered?;
     reader_result.map(|()| progress)
 }

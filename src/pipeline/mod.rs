@@ -24,6 +24,7 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::thread;
+use std::time::Duration;
 
 use wmbus_dsp::{Config, Event, Levels, Receiver};
 
@@ -40,6 +41,12 @@ pub trait Source: Send + 'static {
     /// Puts the next bytes at the start of `buffer`. A read may end inside a sample. A radio should
     /// return several times a second, with [`Delivery::Nothing`] if need be.
     fn read(&mut self, buffer: &mut [u8]) -> anyhow::Result<Delivery>;
+
+    /// How many bytes may wait to be read without any being lost or the sender held up. Such a source
+    /// can be read less often than it delivers.
+    fn backlog_bytes(&self) -> usize {
+        0
+    }
 }
 
 /// How a [`Source`]'s samples arrive.
@@ -82,6 +89,8 @@ pub struct Settings {
     pub forward_samples: bool,
     /// Once set, reading stops and what was read is still decoded and delivered.
     pub stop: Arc<AtomicBool>,
+    /// The longest time between two [`Output::Progress`]; by default 50 ms.
+    pub progress_interval: Duration,
     /// Where the power across the band is left, once someone reads it.
     pub spectrum: LiveSpectrum,
 }
@@ -94,6 +103,7 @@ impl Settings {
             threads: None,
             forward_samples: false,
             stop: Arc::default(),
+            progress_interval: Duration::from_millis(50),
             spectrum: LiveSpectrum::default(),
         }
     }
@@ -114,7 +124,7 @@ pub enum Output {
         bytes: Vec<u8>,
     },
     /// Everything so far has been delivered: the moment to flush and to redraw. It comes after each
-    /// batch of events, and at least every 50 ms.
+    /// batch of events, and at least every [`Settings::progress_interval`].
     Progress(Progress),
 }
 

@@ -18,6 +18,15 @@ const PACE_TOLERANCE: f64 = 0.25;
 const LONGEST_BACKLOG_S: f64 = 5.0;
 const FASTEST_RADIO: f64 = 1.01;
 
+/// The time between the reads of a stream in real time. With a radio's own 20 ms, a frame is still
+/// printed within 100 ms. They may take this share of the room, and come this much faster than the clock.
+const BATCH: Duration = Duration::from_millis(55);
+const BATCH_SHARE: f64 = 0.7;
+const MOST_BATCHED_SPEED: f64 = 1.5;
+
+/// A sender that delivers less often than this makes batches of its own.
+const LONGEST_DELIVERY: Duration = Duration::from_millis(30);
+
 /// Radios deliver whole buffers. Smaller reads can be slow by their number alone.
 const SMALLEST_RADIO_BUFFER: u64 = 4096;
 
@@ -80,6 +89,8 @@ pub(super) struct Arrivals {
     position: u64,
     opened: Instant,
     liveness: Liveness,
+    /// When the last read ended, and how many bytes it gave if they came as a radio's small buffers do.
+    last_read: (Instant, Option<usize>),
 }
 
 enum Liveness {
@@ -105,7 +116,14 @@ impl Arrivals {
     pub fn live(clock: &Clock, config: Config) -> Self {
         let sample_bytes = config.sample_format.bytes_per_sample() as u64;
         let (clock, opened) = (clock.clone(), Instant::now());
-        Self { clock, sample_bytes, position: 0, opened, liveness: Liveness::Live }
+        Self {
+            clock,
+            sample_bytes,
+            position: 0,
+            opened,
+            liveness: Liveness::Live,
+            last_read: (opened, None),
+        }
     }
 
     /// For a pipe, which sets the clock only if it turns out to run in real time.
@@ -115,6 +133,16 @@ impl Arrivals {
 
     /// Takes what a read gave that lasted for the time `read`.
     pub fn note(&mut self, delivery: Delivery, read: Range<Instant>) {
+        let period = read.end - self.last_read.0;
+        let is_soon = period
+            <= LONGEST_DELIVERY + if self.last_read.1.is_some() { BATCH } else { Duration::ZERO };
+        let most_s = period.as_secs_f64() * MOST_BATCHED_SPEED;
+        self.last_read = match delivery {
+            Delivery::Bytes(bytes) if is_soon && self.air_s(bytes) <= most_s => {
+                (read.end, Some(bytes))
+            }
+            _ => (read.end, None),
+        };
         match delivery {
             Delivery::Bytes(bytes) => {
                 self.position += bytes as u64;
@@ -134,6 +162,19 @@ impl Arrivals {
             }
             Delivery::Nothing | Delivery::End => {}
         }
+    }
+
+    /// When to read next, if `room_bytes` can wait and then be taken at once. Each read wakes a thread
+    /// with cold caches, which costs more than the work on its samples, so a stream in real time is left
+    /// to pile up for a while. One that is faster, or behind, is read at once.
+    pub fn next_read(&self, room_bytes: usize) -> Option<Instant> {
+        let (ended, bytes) = self.last_read;
+        let pause = BATCH.min(Duration::from_secs_f64(BATCH_SHARE * self.air_s(room_bytes)));
+        bytes.is_some_and(|bytes| bytes < room_bytes).then(|| ended + pause)
+    }
+
+    fn air_s(&self, bytes: usize) -> f64 {
+        (bytes as u64 / self.sample_bytes) as f64 / self.clock.sample_rate_hz
     }
 
     fn is_live(&self) -> bool {
@@ -201,6 +242,23 @@ mod tests {
             }
         }
         clock.time_of(0).is_some()
+    }
+
+    #[test]
+    fn only_a_stream_in_real_time_with_room_to_wait_is_read_in_batches() {
+        let pause = |bytes: usize, period_ms: u64, room_bytes: usize| {
+            let config = Config::new(1e6, 868.95e6, SampleFormat::Cu8);
+            let mut arrivals = Arrivals::live(&Clock::new(1e6, Vec::new()), config);
+            let read = arrivals.opened..arrivals.opened + Duration::from_millis(period_ms);
+            arrivals.note(Delivery::Bytes(bytes), read.clone());
+            arrivals.next_read(room_bytes).map(|next| (next - read.end).as_millis())
+        };
+        assert_eq!(pause(40_000, 20, 262_144), Some(55));
+        assert_eq!(pause(40_000, 20, 101_000), Some(35));
+        assert_eq!(pause(40_000, 2, 262_144), None, "from a file");
+        assert_eq!(pause(40_000, 20, 40_000), None, "with more waiting");
+        assert_eq!(pause(65_536, 82, 262_144), None, "in large buffers");
+        assert_eq!(pause(40_000, 20, 0), None, "with no room");
     }
 
     #[test]

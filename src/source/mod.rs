@@ -14,6 +14,7 @@ pub(crate) mod sigmf;
 mod sink;
 mod wav;
 
+use std::thread;
 use std::time::Instant;
 
 use crossbeam_channel::{Receiver, Sender};
@@ -91,12 +92,30 @@ impl Source for Stream {
 
     fn read(&mut self, buffer: &mut [u8]) -> anyhow::Result<Delivery> {
         let began = Instant::now();
+        let room_bytes = buffer.len().min(self.source.backlog_bytes() / 2);
+        if let Some(next) =
+            self.arrivals.as_ref().and_then(|arrivals| arrivals.next_read(room_bytes))
+        {
+            thread::sleep(next.saturating_duration_since(began));
+        }
         let delivery = self.source.read(buffer)?;
         if let Some(arrivals) = &mut self.arrivals {
             arrivals.note(delivery, began..Instant::now());
         }
         Ok(delivery)
     }
+}
+
+/// Asks for a pipe to hold a third of a second at the usual rate, and returns how much it now holds.
+/// That is 0 for what is no pipe, and where the size cannot be set.
+#[cfg(target_os = "linux")]
+fn widen_pipe(pipe: impl std::os::fd::AsFd) -> usize {
+    rustix::pipe::fcntl_setpipe_size(pipe, 1 << 20).unwrap_or(0)
+}
+
+#[cfg(not(target_os = "linux"))]
+fn widen_pipe<T>(_: T) -> usize {
+    0
 }
 
 /// The sending end of [`Input::notices`].

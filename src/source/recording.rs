@@ -14,6 +14,7 @@ use super::sigmf::{self, Meta, MetaError, Pair};
 use super::wav::{self, WavError};
 use super::{
     Clock, Description, Encoding, Input, Notifier, StartTime, Stream, describe_name, format_name,
+    widen_pipe,
 };
 use crate::pipeline::Pace;
 use wmbus_telegram::text;
@@ -74,6 +75,8 @@ impl From<io::Error> for RecordingError {
 struct Opened {
     reader: Box<dyn Read + Send>,
     pace: Pace,
+    /// How much a pipe holds, or 0 if that is not known.
+    pipe_bytes: usize,
     /// What flags and header say.
     description: Description,
     pieces: Vec<Piece>,
@@ -87,6 +90,7 @@ impl Opened {
         Self {
             reader,
             pace: Pace::Pipe,
+            pipe_bytes: 0,
             description,
             pieces,
             anchors: Vec::new(),
@@ -135,7 +139,9 @@ pub(crate) fn open_raw_stdin(config: Config) -> Result<Input, RecordingError> {
         encoding: Some(config.sample_format.into()),
         start: Some(StartTime::Now),
     };
-    into_input("stdin".to_owned(), Opened::pipe(stdin_file()?, description))
+    let stdin = stdin_file()?;
+    let pipe_bytes = widen_pipe(&stdin);
+    into_input("stdin".to_owned(), Opened { pipe_bytes, ..Opened::pipe(stdin, description) })
 }
 
 fn open_stdin(given: Description) -> Result<Input, RecordingError> {
@@ -189,10 +195,11 @@ fn open_plain(mut file: File, given: Description) -> Result<Opened, RecordingErr
     };
     let is_wav = wav::is_wav(&head);
     if !is_whole_file {
+        let pipe_bytes = widen_pipe(&file);
         let mut reader = Cursor::new(head).chain(file);
         let header = is_wav.then(|| wav::read_header(&mut reader)).transpose()?;
         let stated = header.map(|header| header.description).unwrap_or_default();
-        return Ok(Opened::pipe(reader, given.or(stated)).warning(doubt));
+        return Ok(Opened { pipe_bytes, ..Opened::pipe(reader, given.or(stated)) }.warning(doubt));
     }
     file.rewind()?;
     if !is_wav {
@@ -280,7 +287,7 @@ fn open_sigmf(
 }
 
 fn into_input(name: String, opened: Opened) -> Result<Input, RecordingError> {
-    let Opened { reader, pace, description, pieces, anchors, warnings } = opened;
+    let Opened { reader, pace, pipe_bytes, description, pieces, anchors, warnings } = opened;
     if !pieces.iter().any(|piece| matches!(piece, Piece::Samples(1..))) {
         return Err(RecordingError::Empty);
     }
@@ -306,7 +313,8 @@ fn into_input(name: String, opened: Opened) -> Result<Input, RecordingError> {
         notifier.tell(format!("{name}: {warning}"));
     }
     let total_samples = (pace == Pace::File).then(|| total_samples(&pieces, encoding));
-    let source = Box::new(Samples::new(name.clone(), reader, pace, encoding, pieces, notifier));
+    let samples = Samples::new(name.clone(), reader, pace, encoding, pieces, notifier);
+    let source = Box::new(samples.with_backlog(pipe_bytes));
     let stream = Stream { source, arrivals };
     Ok(Input {
         name,

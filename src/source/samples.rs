@@ -33,6 +33,7 @@ pub(super) struct Samples<R> {
     encoding: Encoding,
     pieces: VecDeque<Piece>,
     notifier: Notifier,
+    backlog_bytes: usize,
     bytes_read: u64,
     /// Bytes on their way to being converted; between reads, the start of a split sample.
     unconverted: Vec<u8>,
@@ -48,7 +49,24 @@ impl<R: Read> Samples<R> {
         notifier: Notifier,
     ) -> Self {
         let (pieces, unconverted) = (pieces.into(), Vec::new());
-        Self { name, reader, pace, encoding, pieces, notifier, bytes_read: 0, unconverted }
+        Self {
+            name,
+            reader,
+            pace,
+            encoding,
+            pieces,
+            notifier,
+            backlog_bytes: 0,
+            bytes_read: 0,
+            unconverted,
+        }
+    }
+
+    /// For a pipe that holds this many bytes.
+    pub fn with_backlog(self, pipe_bytes: usize) -> Self {
+        // Converted samples are larger than those stored, or half as large.
+        let backlog_bytes = pipe_bytes / if self.encoding.needs_conversion() { 2 } else { 1 };
+        Self { backlog_bytes, ..self }
     }
 
     fn deliver(&mut self, buffer: &mut [u8]) -> io::Result<Delivery> {
@@ -103,6 +121,10 @@ impl<R: Read> Samples<R> {
 impl<R: Read + Send + 'static> Source for Samples<R> {
     fn pace(&self) -> Pace {
         self.pace
+    }
+
+    fn backlog_bytes(&self) -> usize {
+        self.backlog_bytes
     }
 
     fn read(&mut self, buffer: &mut [u8]) -> anyhow::Result<Delivery> {
