@@ -75,7 +75,7 @@ fn each_fault_gets_its_reason() {
 #[test]
 fn a_crystal_far_off_is_named_whether_or_not_frames_come() {
     let sandbox = Sandbox::new();
-    for (offset_khz, frames) in [(-110.0, true), (150.0, true), (-185.0, false)] {
+    for (offset_khz, frames) in [(-110.0, true), (150.0, true), (-185.0, false), (230.0, false)] {
         let offsets = [-3.0, 4.0, 0.0, 1.0, -2.0].map(|own| format!("{}k", offset_khz + own));
         let options = format!("--offset {} --mode t1,c1 --level 30", offsets.join(","));
         let report = inspect(&sandbox, &sandbox.synth(&[1, 2, 3, 4, 5], &options));

@@ -6,7 +6,6 @@ mod notch;
 mod report;
 mod search;
 
-use std::ops::Range;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use crate::config::Config;
@@ -26,8 +25,8 @@ const BASE_BUDGET: f64 = 0.2 * RATE_HZ as f64;
 const BUDGET_PER_SAMPLE: f64 = 6.0;
 
 /// The outer tone of a burst this far off the channel is near the edge of the filter.
-/// Further off than the end of the range, it is taken for another radio.
-const FAR_OFF_HZ: Range<f32> = 70e3..175e3;
+/// What is left of it there may still be read, but at a wrong frequency, so its own tuning comes first.
+const FAR_OFF_HZ: f32 = 70e3;
 
 const KEPT_SETUPS: usize = 4;
 
@@ -113,10 +112,10 @@ impl BurstDecoder {
         events: &mut Vec<Event>,
     ) -> Result<(), NeedsSamples> {
         let site = &setup.sites[burst.site];
-        let is_far_off = FAR_OFF_HZ.contains(&burst.centroid_hz.abs());
+        let is_far_off = burst.centroid_hz.abs() > FAR_OFF_HZ;
         let tunings = [
-            burst.has_neighbour.then(|| (setup.narrow(), 0.0)),
             is_far_off.then_some((&setup.wide, burst.centroid_hz)),
+            burst.has_neighbour.then(|| (setup.narrow(), 0.0)),
             Some((&setup.wide, 0.0)),
         ];
         events.clear();

@@ -8,7 +8,7 @@ use std::f32::consts::PI;
 
 use super::floor::Floor;
 use super::plan::Plan;
-use crate::burst::baseband::{Baseband, NeedsSamples};
+use crate::burst::baseband::{Baseband, NeedsSamples, RATE_HZ};
 use crate::kernels::{self, Tap};
 use crate::site::SiteChannel;
 
@@ -35,6 +35,9 @@ const MEASURED_DEVIATION: f32 = 0.85;
 
 /// Below this modulation index, the pattern is a ripple on some other signal.
 const LEAST_INDEX: f32 = 0.25;
+
+/// Tones further from their carrier are noise, or one of them has folded over from beyond the baseband.
+const MOST_DEVIATION_HZ: f32 = 140e3;
 
 /// A place where the search word may lie. Positions are in the baseband.
 #[derive(Clone, Copy, Debug)]
@@ -138,7 +141,9 @@ impl SyncFinder {
             while let Some((place, pattern)) = self.first_peak(watched, from..places, per_chip) {
                 from = place + per_chip;
                 let hit = self.describe(plan, place, &self.patterns[pattern], first);
-                if hit.index.abs() > LEAST_INDEX {
+                if hit.index.abs() > LEAST_INDEX
+                    && hit.index.abs() / 2.0 / hit.chip_samples as f32 * RATE_HZ < MOST_DEVIATION_HZ
+                {
                     *position = first + from;
                     return Ok(Some(hit));
                 }
