@@ -74,6 +74,7 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
         recording.recorder = Some(Recorder::create(path, &input, args.bursts_only)?);
         input.forward_samples();
     }
+    input.has_screen = false;
     radio::announce(&input, &args.device);
 
     let mut console = Console::new(false);

@@ -12,7 +12,7 @@ use wmbus_dsp::{Config, Event, Frame, Mode, Receiver, SampleFormat};
 
 use super::radio::{self, Heard, ReceiverArgs, say};
 use crate::source::radio::Band;
-use crate::source::{self, Clock};
+use crate::source::{self, Clock, Input};
 
 /// wmbusmeters passes -f only if it finds the words `-f exit` here.
 const USAGE: &str = "\
@@ -94,7 +94,7 @@ fn print_frames(args: &Args) -> anyhow::Result<ExitCode> {
     }
     let mut events = Vec::new();
     let (mut samples, mut flowed, mut has_stalled) = (0, Instant::now(), false);
-    radio::receive(input, &ReceiverArgs::default(), |heard| {
+    radio::receive(Input { has_screen: false, ..input }, &ReceiverArgs::default(), |heard| {
         match (heard, &mut s_at_center) {
             (Heard::Frame { frame, .. }, _) => {
                 lines.print(frame)?;

@@ -49,6 +49,8 @@ pub(crate) struct Input {
     pub notices: Receiver<String>,
     pub stream: Stream,
     pub forwards_samples: bool,
+    /// Whether the consumer has keys to answer. If not, it is woken less often.
+    pub has_screen: bool,
 }
 
 impl Input {

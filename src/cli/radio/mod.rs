@@ -11,6 +11,7 @@ mod signals;
 use std::io::{self, Write};
 use std::ops::ControlFlow;
 use std::sync::Arc;
+use std::time::Duration;
 
 use wmbus_dsp::{Event, FailedBurst, Frame};
 use wmbus_telegram::Reception;
@@ -25,6 +26,9 @@ pub(super) use console::Console;
 pub(super) use results::{Results, ResultsArgs, stand_in_for_time};
 pub(super) use signals::{interrupted, stop};
 
+/// As often as a status line is redrawn. Frames do not wait for it.
+const STATUS_INTERVAL_WITHOUT_SCREEN: Duration = Duration::from_millis(250);
+
 /// What [`receive`] calls its consumer with.
 pub(super) enum Heard<'a> {
     /// A frame whose CRCs hold; `frame.bytes` is what a decoder takes.
@@ -35,7 +39,8 @@ pub(super) enum Heard<'a> {
     Samples { first_sample: u64, bytes: Vec<u8> },
     /// A sentence for the user: what was assumed, that the radio was lost, that it is back.
     Notice(String),
-    /// All so far has been delivered: the moment to flush and redraw. At least every 50 ms.
+    /// All so far has been delivered: the moment to flush and redraw. At least every 50 ms
+    /// if the input [has a screen](Input::has_screen).
     Status(&'a Status),
 }
 
@@ -61,12 +66,15 @@ pub(super) fn receive(
     mut consume: impl FnMut(Heard) -> anyhow::Result<ControlFlow<()>>,
 ) -> anyhow::Result<Status> {
     let mut status = Status::new(&input);
-    let Input { stream, config, clock, notices, forwards_samples, .. } = input;
+    let Input { stream, config, clock, notices, forwards_samples, has_screen, .. } = input;
     let mut settings = Settings::new(config);
     settings.receiver.repair = !receiver.no_repair;
     settings.threads = receiver.threads;
     settings.forward_samples = forwards_samples;
     settings.stop = Arc::clone(signals::stop_flag());
+    if !has_screen {
+        settings.progress_interval = STATUS_INTERVAL_WITHOUT_SCREEN;
+    }
     settings.spectrum = status.live_spectrum.clone();
 
     let progress = pipeline::run(stream, &settings, |output| {

@@ -117,10 +117,11 @@ fn print_lines(lines: Vec<Line>, results: &mut Results) -> anyhow::Result<()> {
 }
 
 fn print_frames(
-    input: Input,
+    mut input: Input,
     receiver: &ReceiverArgs,
     results: &mut Results,
 ) -> anyhow::Result<Status> {
+    input.has_screen = false;
     let total_samples = input.total_samples;
     let mut console = Console::new(total_samples.is_some());
     radio::receive(input, receiver, |heard| {

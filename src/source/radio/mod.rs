@@ -8,6 +8,7 @@ mod settings;
 #[cfg(feature = "soapy")]
 mod soapy;
 mod supervisor;
+mod timed_pipe;
 mod usb;
 mod watchdog;
 
@@ -55,6 +56,11 @@ pub(crate) struct Radio {
 trait Link: Send {
     /// Like [`crate::pipeline::Source::read`], within `timeout`. A gap is an overflow.
     fn read(&mut self, buffer: &mut [u8], timeout: Duration) -> Result<Delivery, RadioError>;
+
+    /// As in [`crate::pipeline::Source`].
+    fn backlog_bytes(&self) -> usize {
+        0
+    }
 }
 
 /// A radio that has just been opened and tuned.
@@ -96,6 +102,7 @@ pub(crate) fn open(device: Device, mut tuning: Tuning) -> Result<Input, RadioErr
         notices,
         stream,
         forwards_samples: false,
+        has_screen: true,
     })
 }
 

@@ -1,13 +1,14 @@
 //! The `rtl_sdr` program as a child process, which needs no library at build time.
 
-use std::io::{self, BufRead, BufReader, Cursor, ErrorKind, Read};
-use std::process::{Child, ChildStdout, Command, Stdio};
+use std::io::{self, BufRead, BufReader, ErrorKind, Read};
+use std::process::{Child, Command, Stdio};
 use std::thread;
 use std::time::Duration;
 
-use crossbeam_channel::{Receiver, RecvTimeoutError, bounded, never};
+use crossbeam_channel::{Receiver, bounded, never};
 
 use super::selector::{ListedDongle, mistaken_index};
+use super::timed_pipe::TimedPipe;
 use super::usb::Obstacle;
 use super::watchdog::Watchdog;
 use super::{Connection, DRIVER_BUFFER_BYTES, Gain, Link, RadioError, Tuning, rtl_config, usb};
@@ -29,8 +30,7 @@ const LIST_TIMEOUT: Duration = Duration::from_secs(5);
 
 struct Program {
     child: Child,
-    chunks: Receiver<Vec<u8>>,
-    chunk: Cursor<Vec<u8>>,
+    samples: Option<TimedPipe>,
     /// Yields the last messages once the program has closed its stderr.
     messages: Receiver<Vec<String>>,
     dongle: Dongle,
@@ -76,8 +76,7 @@ pub(super) fn start(
         .stdout(Stdio::piped())
         .stderr(to_stderr);
     let child = dongle.watchdog.spawn(&mut command).map_err(failed)?;
-    let mut program =
-        Program { child, chunks: never(), chunk: Cursor::default(), messages: never(), dongle };
+    let mut program = Program { child, samples: None, messages: never(), dongle };
     program.watch(stderr, notifier.clone()).map_err(failed)?;
     Ok(Connection {
         link: Box::new(program),
@@ -169,10 +168,7 @@ impl Program {
     /// A pipe cannot be read with a timeout, so each gets a thread that ends when it closes.
     fn watch(&mut self, stderr: io::PipeReader, notifier: Notifier) -> io::Result<()> {
         let stdout = self.child.stdout.take().ok_or(ErrorKind::NotConnected)?;
-        let (to_reader, chunks) = bounded(8);
-        self.chunks = chunks;
-        thread::Builder::new()
-            .spawn(move || pass_chunks(stdout, |chunk| to_reader.send(chunk).is_ok()))?;
+        self.samples = Some(TimedPipe::new(stdout)?);
         let warn = move |warning| notifier.tell(format!("rtl_sdr: {warning}"));
         self.messages = collect_messages(stderr, warn)?;
         Ok(())
@@ -185,17 +181,6 @@ impl Program {
             Obstacle::in_messages(&messages.join("\n"))
                 .map_or_else(|| format!("rtl_sdr stopped: {last}"), |it| it.to_string()),
         )
-    }
-}
-
-fn pass_chunks(mut stdout: ChildStdout, mut pass: impl FnMut(Vec<u8>) -> bool) {
-    let mut buffer = vec![0; DRIVER_BUFFER_BYTES];
-    loop {
-        match stdout.read(&mut buffer) {
-            Ok(read @ 1..) if pass(buffer[..read].to_vec()) => {}
-            Err(error) if error.kind() == ErrorKind::Interrupted => {}
-            _ => return,
-        }
     }
 }
 
@@ -234,23 +219,26 @@ fn last_messages(stderr: impl Read, warn: impl Fn(String)) -> Vec<String> {
 
 impl Link for Program {
     fn read(&mut self, buffer: &mut [u8], timeout: Duration) -> Result<Delivery, RadioError> {
-        loop {
-            if let Ok(read @ 1..) = self.chunk.read(buffer) {
-                return Ok(Delivery::Bytes(read));
+        match self.samples.as_mut().map(|samples| samples.read(buffer, timeout)) {
+            Some(Ok(read @ 1..)) => Ok(Delivery::Bytes(read)),
+            Some(Err(error))
+                if matches!(error.kind(), ErrorKind::TimedOut | ErrorKind::Interrupted) =>
+            {
+                Ok(Delivery::Nothing)
             }
-            match self.chunks.recv_timeout(timeout) {
-                Ok(chunk) => self.chunk = Cursor::new(chunk),
-                Err(RecvTimeoutError::Timeout) => return Ok(Delivery::Nothing),
-                Err(RecvTimeoutError::Disconnected) => return Err(self.why_it_ended()),
-            }
+            _ => Err(self.why_it_ended()),
         }
+    }
+
+    fn backlog_bytes(&self) -> usize {
+        self.samples.as_ref().map_or(0, |samples| samples.backlog_bytes)
     }
 }
 
 impl Drop for Program {
     fn drop(&mut self) {
         // With its pipe closed, a healthy rtl_sdr shuts the dongle down and exits.
-        self.chunks = never();
+        self.samples = None;
         let _ = self.messages.recv_timeout(EXIT_TIMEOUT);
         let _ = self.child.kill();
         let _ = self.child.wait();

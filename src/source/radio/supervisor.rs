@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use super::{Link, RadioError};
+use super::{DRIVER_BUFFER_BYTES, Link, RadioError};
 use crate::pipeline::{Delivery, Pace, Source};
 use crate::source::Notifier;
 
@@ -118,13 +118,16 @@ impl Supervisor {
         Arc::clone(&self.health)
     }
 
-    /// Reads until a good part of the buffer is full or the gathering time is over.
+    /// Reads until a driver's buffer has come or the gathering time is over.
     fn gather(&mut self, buffer: &mut [u8]) -> Option<Result<Delivery, RadioError>> {
         let link = self.link.as_mut()?;
         let first = self.postponed.take().unwrap_or_else(|| link.read(buffer, READ_TIMEOUT));
         let Ok(Delivery::Bytes(mut filled)) = first else { return Some(first) };
         let began = Instant::now();
-        while filled < buffer.len() / 2 && began.elapsed() < GATHER && self.postponed.is_none() {
+        while filled < DRIVER_BUFFER_BYTES.min(buffer.len())
+            && began.elapsed() < GATHER
+            && self.postponed.is_none()
+        {
             match link.read(&mut buffer[filled..], GATHER) {
                 Ok(Delivery::Bytes(read)) => filled += read,
                 other => self.postponed = Some(other),
@@ -201,6 +204,10 @@ impl Drop for Supervisor {
 impl Source for Supervisor {
     fn pace(&self) -> Pace {
         Pace::Radio
+    }
+
+    fn backlog_bytes(&self) -> usize {
+        self.link.as_ref().map_or(0, |link| link.backlog_bytes())
     }
 
     fn read(&mut self, buffer: &mut [u8]) -> anyhow::Result<Delivery> {
