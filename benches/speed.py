@@ -127,10 +127,7 @@ def live(program: str, folder: Path, _runs: int) -> None:
               f"{usage.ru_stime:.3f} s; {(usage.ru_nvcsw + usage.ru_nivcsw) / air_s:.0f} context switches a second")
     print(f"  share of rtl_433's CPU time: {cpu_s(ours) / cpu_s(peer):.3f}")
 
-    ends = {}
-    for sent in sent_in(path):
-        tx = airsim.Transmitter(**{key: sent[key] for key in airsim.Transmitter.__dataclass_fields__})
-        ends[sent["frame"]] = sent["time"] + len(airsim.chips(bytes.fromhex(sent["frame"]), tx)) / tx.chip_rate
+    ends = {sent["frame"]: airsim.end_s(sent) for sent in sent_in(path)}
     delays_ms = [1e3 * (came - ends[json.loads(line)["frame"].lower()]) for came, line in lines]
     print(f"  delay from a frame's end to its line: median {statistics.median(delays_ms):.0f} ms, "
           f"worst {max(delays_ms):.0f} ms, over {len(delays_ms)} of {len(ends)} frames", flush=True)
