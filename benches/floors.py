@@ -23,7 +23,7 @@ FLOORS = [
     ("c1-extreme", 20, 100, 1.6e6, 0.98),
     ("s1-extreme", 25, 50, 1.6e6, 0.98),
     ("collisions", 20, 100, 1.6e6, 0.95),
-    ("tower-block", 8, 300, 1.6e6, 0.87),
+    ("tower-block", 8, 300, 1.6e6, 0.85),
 ]
 
 FIELD_FRAMES = 50

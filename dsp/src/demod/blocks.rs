@@ -5,7 +5,7 @@ use num_complex::Complex32;
 use super::differential::DifferentialDetector;
 use super::lock::Lock;
 use super::plan::FramingPlan;
-use super::risks::ErrorRisks;
+use super::risks::{ErrorRisks, is_overpowered};
 use super::sequence::{Sequencer, WordShape};
 use super::tracker::Tracker;
 use super::verify::{Acceptance, Verifier};
@@ -124,7 +124,9 @@ impl BlockReader {
                 block.clone(),
                 &self.sequencer,
                 &self.tracker.words,
-                may_repair && risks.allows_repair(),
+                may_repair
+                    && risks.allows_repair()
+                    && !is_overpowered(framing, &self.tracker.words, block.clone()),
             )?;
             if !framing.is_balanced && self.verifier.may_be_shifted(&self.air, block, risks.slip) {
                 return None;

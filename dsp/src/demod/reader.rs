@@ -47,7 +47,7 @@ struct TrainedSync<'a> {
 pub(crate) struct FrameReader {
     may_repair: bool,
     /// Set while the baseband may hold the errors of a frame that was subtracted unverified. They look as
-    /// certain as right chips, and only a line code exposes them.
+    /// certain as right chips, so a repair would only give them more chances to pass.
     pub is_on_trial: bool,
     pub(super) sync_samples: Vec<Complex32>,
     pub(super) fitter: Fitter,
@@ -175,7 +175,7 @@ impl FrameReader {
         detector: Detector,
         is_sync_flawless: bool,
     ) -> Result<Option<VerifiedFrame>, NeedsSamples> {
-        let may_repair = self.may_repair && (framing.is_balanced || !self.is_on_trial);
+        let may_repair = self.may_repair && !self.is_on_trial;
         let frame = self.blocks.read(framing, baseband, lock, detector, may_repair)?;
         self.tracked_samples += (self.blocks.locks[1].position - lock.position) as u64;
         // A bare header in format B is also the first block of a frame in format A, with the same

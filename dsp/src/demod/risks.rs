@@ -1,7 +1,9 @@
 //! Signs that a frame has errors which the [`Verifier`](super::verify::Verifier)'s costs, made for
 //! noise, know nothing of.
 //!
-//! A line code exposes such errors, so only frames without one are at risk.
+//! A line code exposes most such errors, so frames without one have more rules.
+
+use std::ops::Range;
 
 use super::plan::FramingPlan;
 use super::tracker::Tracker;
@@ -20,6 +22,10 @@ const UNEVEN_NOISE: f32 = 4.0;
 
 /// At 10.5 dB, noise hardly ever turns a chip.
 const FLAWLESS_CHIP_SNR: f32 = 11.2;
+
+/// A word is overpowered below this signal-to-noise ratio in a chip, if its frame has [`UNEVEN_NOISE`]
+/// times as much elsewhere.
+const OVERPOWERED_CHIP_SNR: f32 = 2.0;
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct ErrorRisks {
@@ -45,6 +51,16 @@ impl ErrorRisks {
     pub fn allows_repair(self) -> bool {
         !(self.slip || self.disturbance)
     }
+}
+
+/// Whether two words in a row of the `block` of bytes lie under something about as strong as the frame.
+/// They may then be that one's words, in any line code.
+pub(super) fn is_overpowered(framing: &FramingPlan, words: &[Word], block: Range<usize>) -> bool {
+    let chip_snr = |word: &Word| framing.chip_samples * word.amplitude.powi(2) / word.noise;
+    let is_low = |pair: &[Word]| pair.iter().all(|word| chip_snr(word) < OVERPOWERED_CHIP_SNR);
+    let clear = |word: &&Word| chip_snr(word) > UNEVEN_NOISE * OVERPOWERED_CHIP_SNR;
+    words[2 * block.start..2 * block.end].windows(2).any(is_low)
+        && 2 * words.iter().filter(clear).count() > words.len()
 }
 
 fn has_unsteady_clock(framing: &FramingPlan, words: &[Word]) -> bool {
