@@ -44,7 +44,6 @@ pub mod fuzzing;
 mod lorawan;
 mod mqtt;
 mod output;
-mod pipeline;
 mod scan;
 mod screen;
 mod source;
@@ -52,6 +51,7 @@ mod tcp;
 mod web;
 mod wired;
 
+use wmbus_pipeline as pipeline;
 pub use wmbus_telegram::{
     Address, Code, Decoder, DeviceType, Function, InvalidManufacturer, InvalidMeterId, Key,
     KeyError, KeyFileError, KeyStore, Label, Link, Manufacturer, MeterId, Moment, PasteError,

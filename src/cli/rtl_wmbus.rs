@@ -31,7 +31,7 @@ This is wmbus-rx in the place of rtl_wmbus. It reads unsigned 8-bit IQ on stdin.
   -o, -a, -r N and -t N are accepted, and have no effect";
 
 const RATE_STEP_HZ: f64 = 800e3;
-const INPUT_PATIENCE: Duration = Duration::from_secs(2);
+const INPUT_TIMEOUT: Duration = Duration::from_secs(2);
 
 #[derive(Parser)]
 #[command(name = "rtl_wmbus", disable_help_flag = true, args_override_self = true)]
@@ -109,7 +109,7 @@ fn print_frames(args: &Args) -> anyhow::Result<ExitCode> {
             (Heard::Status(status), _) => {
                 if status.progress.samples > samples {
                     (samples, flowed) = (status.progress.samples, Instant::now());
-                } else if args.exits_without_input && flowed.elapsed() > INPUT_PATIENCE {
+                } else if args.exits_without_input && flowed.elapsed() > INPUT_TIMEOUT {
                     has_stalled = true;
                     radio::stop();
                 }

@@ -59,8 +59,8 @@ impl Block {
     }
 }
 
-pub(super) struct Reader<S> {
-    source: S,
+pub(super) struct Reader {
+    source: Box<dyn Source>,
     sample_bytes: usize,
     /// The start of a sample that the last read split.
     split_sample: Vec<u8>,
@@ -68,8 +68,8 @@ pub(super) struct Reader<S> {
     gap: Option<Gap>,
 }
 
-impl<S: Source> Reader<S> {
-    pub fn new(source: S, format: SampleFormat) -> Self {
+impl Reader {
+    pub fn new(source: Box<dyn Source>, format: SampleFormat) -> Self {
         Self {
             source,
             sample_bytes: format.bytes_per_sample(),

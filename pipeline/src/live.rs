@@ -15,7 +15,7 @@ use crossbeam_channel::{RecvTimeoutError, bounded};
 use super::delivery::{self, Consumer, Outbox};
 use super::reader::{Block, Reader};
 use super::stages::{DemodulatorStage, ScannerStage};
-use super::{Output, Pace, Progress, Settings, Source, named};
+use super::{Output, Pace, Progress, Settings, named};
 
 /// How long a reader gets to notice that it is to stop.
 const LAST_READ: Duration = Duration::from_millis(100);
@@ -58,7 +58,7 @@ impl Drop for EndOnDrop {
 }
 
 pub(super) fn run(
-    reader: Reader<impl Source>,
+    reader: Reader,
     scanner: ScannerStage,
     mut demodulator: DemodulatorStage,
     settings: &Settings,
@@ -126,7 +126,7 @@ impl Shared {
     }
 
     /// Reads until the stream ends or is stopped, and then drops the source.
-    fn read(&self, mut reader: Reader<impl Source>) -> anyhow::Result<()> {
+    fn read(&self, mut reader: Reader) -> anyhow::Result<()> {
         let mut overflow = Block::with_room(BLOCK_BYTES);
         while !self.stop.load(Ordering::Relaxed) {
             let must_wait = |idle: &mut Idle| {

@@ -13,10 +13,10 @@ use rayon::{Scope, ThreadPool};
 use super::delivery::{self, Consumer, LatestProgress, Outbox};
 use super::reader::{Block, Reader};
 use super::stages::{DemodulatorStage, ScannerStage};
-use super::{Output, Progress, Settings, Source};
+use super::{Output, Progress, Settings};
 
 /// So many bytes of samples take less time to receive than a pool and its blocks take to set up.
-pub(crate) const SHORT_FILE_BYTES: u64 = 4 << 20;
+pub const SHORT_FILE_BYTES: u64 = 4 << 20;
 
 /// One thread's block stays in its cache from the read to the last burst. A pool's blocks hold enough
 /// bursts for all threads.
@@ -25,7 +25,7 @@ const POOL_BLOCK_BYTES: usize = 1 << 21;
 const POOL_BLOCKS: usize = 4;
 
 pub(super) fn run(
-    reader: Reader<impl Source>,
+    reader: Reader,
     scanner: ScannerStage,
     mut demodulator: DemodulatorStage,
     settings: &Settings,
@@ -68,12 +68,12 @@ pub(super) fn run(
 }
 
 /// Reads and scans. It is one task, as carrying samples to another core costs as much as scanning.
-struct Front<S> {
-    reader: Reader<S>,
+struct Front {
+    reader: Reader,
     scanner: ScannerStage,
 }
 
-impl<S: Source> Front<S> {
+impl Front {
     /// Makes `block` the next one. After the last there is a result: how the stream ended.
     fn advance(&mut self, block: &mut Block, stops: bool) -> Option<anyhow::Result<()>> {
         let more = if stops { Ok(false) } else { self.reader.fill(block) };
@@ -87,8 +87,8 @@ impl<S: Source> Front<S> {
 }
 
 /// The stages and blocks that no task has in hand.
-struct Idle<S> {
-    front: Option<Front<S>>,
+struct Idle {
+    front: Option<Front>,
     demodulator: Option<DemodulatorStage>,
     /// The last is taken first, as it is still in the cache.
     empty: Vec<Block>,
@@ -96,15 +96,15 @@ struct Idle<S> {
     end: anyhow::Result<()>,
 }
 
-struct Replay<'a, S> {
-    idle: Mutex<Idle<S>>,
+struct Replay<'a> {
+    idle: Mutex<Idle>,
     outbox: &'a Outbox<'a>,
     stopping: &'a (dyn Fn() -> bool + Sync),
 }
 
 /// Sends the file's outputs to `outbox`, and returns how reading ended.
 fn replay(
-    front: Front<impl Source>,
+    front: Front,
     demodulator: DemodulatorStage,
     pool: &ThreadPool,
     outbox: &Outbox,
@@ -124,14 +124,14 @@ fn replay(
     replay.idle.into_inner().unwrap_or_else(PoisonError::into_inner).end
 }
 
-impl<S: Source> Replay<'_, S> {
-    fn idle(&self) -> MutexGuard<'_, Idle<S>> {
+impl Replay<'_> {
+    fn idle(&self) -> MutexGuard<'_, Idle> {
         self.idle.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Starts each idle stage that has a block. A thread takes its newest task first, so the one that
     /// scanned a block goes on to demodulate it.
-    fn resume<'s>(&'s self, scope: &Scope<'s>, mut idle: MutexGuard<Idle<S>>) {
+    fn resume<'s>(&'s self, scope: &Scope<'s>, mut idle: MutexGuard<Idle>) {
         let Idle { front, empty, scanned, demodulator, .. } = &mut *idle;
         if !empty.is_empty()
             && let Some(front) = front.take()
@@ -147,7 +147,7 @@ impl<S: Source> Replay<'_, S> {
         }
     }
 
-    fn scan<'s>(&'s self, scope: &Scope<'s>, mut front: Front<S>, mut block: Block) {
+    fn scan<'s>(&'s self, scope: &Scope<'s>, mut front: Front, mut block: Block) {
         let end = front.advance(&mut block, (self.stopping)());
         let mut idle = self.idle();
         idle.scanned.push_back(block);

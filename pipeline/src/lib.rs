@@ -28,7 +28,7 @@ use std::time::Duration;
 
 use wmbus_dsp::{Config, Event, Levels, Receiver};
 
-pub(crate) use file::SHORT_FILE_BYTES;
+pub use file::SHORT_FILE_BYTES;
 use reader::Reader;
 pub use spectrum::LiveSpectrum;
 use stages::{DemodulatorStage, ScannerStage};
@@ -111,7 +111,6 @@ impl Settings {
 
 /// What the consumer is called with.
 #[derive(Clone, Debug)]
-#[non_exhaustive]
 pub enum Output {
     /// A frame or a failed burst.
     Event(Event),
@@ -152,6 +151,16 @@ pub fn run(
     settings: &Settings,
     mut consume: impl FnMut(Output) -> anyhow::Result<ControlFlow<()>>,
 ) -> anyhow::Result<Progress> {
+    run_stages(Box::new(source), settings, &mut consume)
+}
+
+/// Not generic, so that it is compiled here, with this crate's optimisation.
+#[inline(never)]
+fn run_stages(
+    source: Box<dyn Source>,
+    settings: &Settings,
+    mut consume: &mut dyn FnMut(Output) -> anyhow::Result<ControlFlow<()>>,
+) -> anyhow::Result<Progress> {
     let (scanner, demodulator) = Receiver::new(settings.receiver)?.split();
     let reader = Reader::new(source, settings.receiver.sample_format);
     let scanner = ScannerStage::new(scanner, settings);
@@ -163,7 +172,7 @@ pub fn run(
 }
 
 /// The threads that were asked for, or else one for each core.
-pub(crate) fn thread_count(wanted: Option<NonZeroUsize>) -> usize {
+pub fn thread_count(wanted: Option<NonZeroUsize>) -> usize {
     wanted.or_else(|| thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get)
 }
 
