@@ -92,7 +92,8 @@ impl Device<'_> {
             "name": "Alarm",
             "device_class": "problem",
             "state_topic": self.topics.alarms(),
-            "value_template": "{{ 'ON' if value_json.alarms else 'OFF' }}",
+            "value_template":
+                "{{ 'None' if value_json.alarms is none else 'ON' if value_json.alarms else 'OFF' }}",
             "json_attributes_topic": self.topics.alarms(),
             "expire_after": expire_after_s,
         });

@@ -173,8 +173,7 @@ impl MeterSensors {
             states.push((StateTopic::Reception, payload));
         }
         if is_latest || counts(judgement.alarms) {
-            let payload = |alarms| json!({ "alarms": alarms }).to_string();
-            states.extend(self.alarms.as_ref().map(|alarms| (StateTopic::Alarms, payload(alarms))));
+            states.push((StateTopic::Alarms, json!({ "alarms": self.alarms }).to_string()));
         }
         states
     }

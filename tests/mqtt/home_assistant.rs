@@ -92,6 +92,7 @@ fn listed_meters_appear_by_name_with_or_without_a_key_and_the_others_are_explain
     let entities = entities(&broker);
     assert_eq!(entities["01_water_total"].config["device"]["name"], "Kitchen {{ 1 }}");
     assert_eq!(entities["03_water_diagnostic_status"].state, "no_key");
+    assert_eq!(entities["03_water_alarm"].state, "None", "an unread body is no all-clear");
     let ids: Vec<_> = entities.keys().filter(|id| id.ends_with("_total")).collect();
     assert_eq!(ids.len(), 2, "{ids:?}");
     assert!(entities.keys().all(|id| &id[..2] <= "03"));
