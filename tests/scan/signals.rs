@@ -12,7 +12,8 @@ fn a_signal_to_end_prints_the_list() {
         let mut command = sandbox.command_as("env", "--default-signal");
         let mut scan = Running::start(command.arg(PROGRAM).args(arguments.split(' ')));
         // Far more than a pipe holds, so that the first pass has been read.
-        scan.feed(&sandbox.read(AIR).repeat(20));
+        let air = sandbox.read(AIR);
+        scan.feed(&air.repeat(2 + (4 << 20) / air.len()));
         assert_eq!(scan.signal(signal).succeeded().ids().len(), 2, "{signal}");
     }
 }
