@@ -5,7 +5,8 @@
 
 The server hangs up once for each hour of air, and sends only as fast as frames are printed. The run
 fails if a frame is lost or wrong, or if resident memory passes 32 MB or grows by over 2 MB after
-the first tenth. It also reports how long a frame takes to be printed in real time. Linux only.
+the first tenth. A debug build has 25 MB of code in memory, so with --debug-build the limit is
+16 MB for all else. It also reports how long a frame takes to be printed in real time. Linux only.
 """
 import argparse
 import json
@@ -24,7 +25,7 @@ BYTES_PER_SECOND = 2 * 1_600_000
 METERS = 40
 GAP_S = 0.4
 KEY = "00112233445566778899aabbccddeeff"
-MOST_MB, MOST_GROWTH_MB = 32, 2
+MOST_MB, MOST_DATA_MB, MOST_GROWTH_MB = 32, 16, 2
 PATIENCE_S = 30
 
 
@@ -132,7 +133,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("program", type=lambda path: str(Path(path).resolve()))
     parser.add_argument("--hours", type=float, default=10)
+    parser.add_argument("--debug-build", action="store_true", help="leave the program's code out of the peak")
     arguments = parser.parse_args()
+    most_mb = MOST_DATA_MB if arguments.debug_build else MOST_MB
     with tempfile.TemporaryDirectory() as folder:
         bursts = synthesise(arguments.program, Path(folder))
         rig = Rig(arguments.program, Path(folder))
@@ -142,14 +145,16 @@ def main():
             print(f"last sample to line: median {statistics.median(latencies):.0f} ms, worst {max(latencies):.0f} ms")
             memory = soak(rig, bursts, arguments.hours)
             peak, growth = memory_mb(rig.receiver.pid, "VmHWM"), memory[-1] - memory[0]
+            if arguments.debug_build:
+                peak -= memory_mb(rig.receiver.pid, "RssFile")
             rig.receiver.send_signal(signal.SIGTERM)
             status = rig.receiver.wait(PATIENCE_S)
         finally:
             rig.receiver.kill()
         print(rig.log.read_text().splitlines()[-1])
     print(f"peak {peak:.1f} MB, growth after the first tenth {growth:+.1f} MB")
-    if status or peak > MOST_MB or growth > MOST_GROWTH_MB:
-        sys.exit(f"failed: exit status {status}; memory may reach {MOST_MB} MB and grow by {MOST_GROWTH_MB} MB")
+    if status or peak > most_mb or growth > MOST_GROWTH_MB:
+        sys.exit(f"failed: exit status {status}; memory may reach {most_mb} MB and grow by {MOST_GROWTH_MB} MB")
 
 
 if __name__ == "__main__":
