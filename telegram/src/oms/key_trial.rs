@@ -56,8 +56,9 @@ impl<'a> KeyTrial<'a> {
     /// name. A neighbour's key says nothing about a meter that has another.
     pub fn on_behalf_of(self, named: MeterId, protection: Protection) -> Protection {
         let is_foreign = |key: &Key| self.store.candidates(named).all(|other| other != key);
-        let is_neighbours =
-            self.store.has_own_key(named) && self.store.own_keys(self.id).iter().any(is_foreign);
+        let is_neighbours = named != self.id
+            && self.store.has_own_key(named)
+            && self.store.own_keys(self.id).iter().any(is_foreign);
         if is_neighbours { Protection::None } else { protection }
     }
 
