@@ -8,7 +8,7 @@ use rustls::crypto::CryptoProvider;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::sign::CertifiedKey;
-use wmbus_telegram::text;
+use wmbus_files::text;
 use zeroize::Zeroizing;
 
 /// A system's whole bundle of roots has about 220 KiB.

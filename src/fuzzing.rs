@@ -16,12 +16,14 @@ pub use telegrams::{
     frames, lorawan_payloads, lorawan_uplinks, mqtt_payloads, pasted, records, vendors, wired,
 };
 
-use crate::output::{Format, Printer, terminal_text};
+use wmbus_files::inert::terminal_text;
 use wmbus_telegram::keys::{Key, KeyStore};
 use wmbus_telegram::meters::Profiles;
 use wmbus_telegram::oms::Decoder;
 use wmbus_telegram::telegram::{Report, Status};
 use wmbus_telegram::to_json;
+
+use crate::output::{Format, Printer};
 
 /// Splits `data` into pieces that each follow a byte with their length. The last may be shorter.
 fn pieces(mut data: &[u8]) -> impl Iterator<Item = &[u8]> {

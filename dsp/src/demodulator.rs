@@ -27,8 +27,6 @@ pub struct Demodulator {
     order: Order,
 }
 
-type ForEach<'a> = dyn Fn(&mut [Task], &(dyn Fn(&mut Task) + Sync)) + 'a;
-
 /// A burst that is not decoded yet. One that runs past the samples so far is begun again when they
 /// are there, which gives the same result as if they always had been.
 struct Task {
@@ -65,12 +63,6 @@ impl Demodulator {
         workers: &impl Workers,
         events: &mut Vec<Event>,
     ) {
-        self.push_to(bytes, scan, &|tasks, work| workers.for_each(tasks, work), events);
-    }
-
-    /// Not being generic, it is compiled with this crate's optimisation and not with the caller's.
-    #[inline(never)]
-    fn push_to(&mut self, bytes: &[u8], scan: &Scan, for_each: &ForEach, events: &mut Vec<Event>) {
         let Self { setup, idle_decoders, history, tasks, spare_lists, order } = self;
         let (setup, idle_decoders) = (&**setup, &*idle_decoders);
         tasks.extend(scan.bursts.iter().map(|burst| Task {
@@ -86,7 +78,7 @@ impl Demodulator {
                 (!is_ready(task), task.burst.samples.start.wrapping_sub(task.burst.samples.end))
             });
             let ready = tasks.partition_point(is_ready);
-            for_each(&mut tasks[..ready], &|task| {
+            workers.for_each(&mut tasks[..ready], |task| {
                 let idle = || idle_decoders.lock().unwrap_or_else(PoisonError::into_inner);
                 let decoder = idle().pop();
                 let mut decoder = decoder.unwrap_or_else(|| BurstDecoder::new(setup));

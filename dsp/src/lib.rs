@@ -25,8 +25,6 @@
 #[cfg(feature = "bench")]
 #[doc(hidden)]
 pub mod bench;
-#[doc(hidden)]
-pub mod bulk;
 mod burst;
 mod config;
 mod demod;

@@ -1,4 +1,4 @@
-//! What a Wireless M-Bus receiver and a decoder share: modes, frames and block CRCs (EN 13757-4).
+//! What a Wireless M-Bus receiver and a decoder share: modes, frames, ids and block CRCs (EN 13757-4).
 //!
 //! It is a crate of its own so that `wmbus-telegram` builds without the receiver, `wmbus-dsp`.
 //!
@@ -12,8 +12,13 @@
 
 mod blocks;
 mod frame;
+mod meter_id;
 mod mode;
+mod sappel_label;
 
 pub use blocks::{CRC_BYTES, FrameFormat, HEADER_BYTES, add_crcs, crc16, strip_crcs, syndrome};
 pub use frame::Frame;
+pub use meter_id::{InvalidMeterId, MeterId};
 pub use mode::Mode;
+#[doc(hidden)]
+pub use sappel_label::SappelLabel;

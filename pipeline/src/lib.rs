@@ -151,18 +151,8 @@ pub fn run(
     settings: &Settings,
     mut consume: impl FnMut(Output) -> anyhow::Result<ControlFlow<()>>,
 ) -> anyhow::Result<Progress> {
-    run_stages(Box::new(source), settings, &mut consume)
-}
-
-/// Not generic, so that it is compiled here, with this crate's optimisation.
-#[inline(never)]
-fn run_stages(
-    source: Box<dyn Source>,
-    settings: &Settings,
-    mut consume: &mut dyn FnMut(Output) -> anyhow::Result<ControlFlow<()>>,
-) -> anyhow::Result<Progress> {
     let (scanner, demodulator) = Receiver::new(settings.receiver)?.split();
-    let reader = Reader::new(source, settings.receiver.sample_format);
+    let reader = Reader::new(Box::new(source), settings.receiver.sample_format);
     let scanner = ScannerStage::new(scanner, settings);
     let demodulator = DemodulatorStage::new(demodulator, settings);
     match reader.pace() {

@@ -7,7 +7,8 @@ use std::sync::OnceLock;
 use std::time::Duration;
 
 use jiff::SignedDuration;
-use wmbus_telegram::table::{ColumnChoice, ListChoices};
+use wmbus_files::inert::terminal_text;
+use wmbus_files::table::{ColumnChoice, ListChoices};
 use wmbus_telegram::telegram::{IdFilter, IdPattern};
 use wmbus_telegram::{Decoder, KeyStore, MeterId, Profiles};
 use zeroize::Zeroizing;
@@ -15,7 +16,7 @@ use zeroize::Zeroizing;
 use super::radio::say;
 use super::{UsageError, configured, misplaced};
 use crate::config::ConfiguredMeter;
-use crate::output::{Format, Printer, terminal_text};
+use crate::output::{Format, Printer};
 
 // Not a doc comment, which clap would take for the help of every command that includes this.
 #[derive(clap::Args)]

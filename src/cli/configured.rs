@@ -11,7 +11,7 @@ use std::sync::OnceLock;
 use clap::parser::ValueSource;
 use clap::{Arg, ArgMatches, Command};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
-use wmbus_telegram::table::ColumnChoice;
+use wmbus_files::table::ColumnChoice;
 
 use super::common::warn;
 use super::misplaced;

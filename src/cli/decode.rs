@@ -4,11 +4,12 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
+use wmbus_telegram::oms::{Decoder, PasteError, Pasted};
+use wmbus_telegram::telegram::{IdFilter, Report};
+
 use super::common::{DecodeArgs, OutputArgs, warn};
 use super::text_input::{self, InputName, LineKind, MISPLACED_KEY};
 use crate::output::{Format, Printer, write_explanation};
-use wmbus_telegram::oms::{Decoder, PasteError, Pasted};
-use wmbus_telegram::telegram::{IdFilter, Report};
 
 pub(super) const TELEGRAMS: LineKind = LineKind { noun: "telegram", is_meant };
 
@@ -139,10 +140,7 @@ impl Decoding<'_> {
         if !self.args.output.format.can_carry(&telegram) {
             return self.warn(format_args!("{}: this format takes only wireless frames", place()));
         }
-        let report = Report::new(telegram, None);
-        self.printer.print(&report)?;
-        wmbus_telegram::output::discard(pasted, report);
-        Ok(())
+        self.printer.print(&Report::new(telegram, None))
     }
 
     fn unreadable(&mut self, message: std::fmt::Arguments) -> io::Result<()> {

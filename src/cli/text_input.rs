@@ -4,8 +4,8 @@ use std::fs::File;
 use std::io::{self, BufRead, BufReader, Cursor, IsTerminal, Read};
 use std::path::{Path, PathBuf};
 
+use wmbus_files::text::{self, Lines};
 use wmbus_telegram::records::parse_id;
-use wmbus_telegram::text::{self, Lines};
 use wmbus_telegram::{Key, Status, Telegram};
 
 use super::common::warn;

@@ -10,7 +10,7 @@ use std::fmt::Display;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use wmbus_telegram::text::{self, TextError};
+use wmbus_files::text::{self, TextError};
 use wmbus_telegram::{Key, KeyStore, MeterId};
 use zeroize::Zeroizing;
 

@@ -1,7 +1,10 @@
 //! The power of a stream over frequency and time, in a fixed amount of memory.
 
+use std::f32::consts::PI;
+use std::sync::Arc;
+
+use rustfft::{Fft, FftPlanner};
 use wmbus_dsp::SampleFormat;
-use wmbus_dsp::bulk::Periodogram;
 
 pub(super) const BINS: usize = 512;
 
@@ -15,8 +18,10 @@ const AVERAGED_SPECTRA: u64 = 16;
 type Row = [f32; BINS];
 
 pub(crate) struct Waterfall {
-    sample_bytes: usize,
-    periodogram: Periodogram,
+    format: SampleFormat,
+    fft: Arc<dyn Fft<f32>>,
+    /// A Hann window, scaled so that a full-scale tone has a power of 1.
+    window: Row,
     /// Samples that do not fill a transform yet, and the position after them.
     pending: Vec<u8>,
     next_sample: u64,
@@ -29,9 +34,11 @@ pub(crate) struct Waterfall {
 
 impl Waterfall {
     pub fn new(format: SampleFormat) -> Self {
+        let hann = |n: usize| (PI * n as f32 / BINS as f32).sin().powi(2) * 2.0 / BINS as f32;
         Self {
-            sample_bytes: format.bytes_per_sample(),
-            periodogram: Periodogram::new(format, BINS),
+            format,
+            fft: FftPlanner::new().plan_fft_forward(BINS),
+            window: std::array::from_fn(hann),
             pending: Vec::new(),
             next_sample: 0,
             sum: [0.0; BINS],
@@ -48,11 +55,12 @@ impl Waterfall {
             self.pending.clear();
             self.next_sample = first_sample;
         }
-        let whole = BINS * self.sample_bytes;
+        let sample_bytes = self.format.bytes_per_sample();
+        let whole = BINS * sample_bytes;
         while !bytes.is_empty() {
             let (now, later) = bytes.split_at(bytes.len().min(whole - self.pending.len()));
             self.pending.extend_from_slice(now);
-            self.next_sample += (now.len() / self.sample_bytes) as u64;
+            self.next_sample += (now.len() / sample_bytes) as u64;
             bytes = later;
             if self.pending.len() == whole {
                 self.transform();
@@ -61,7 +69,11 @@ impl Waterfall {
     }
 
     fn transform(&mut self) {
-        self.periodogram.add(&self.pending, &mut self.sum);
+        let samples = self.format.decode(&self.pending).zip(self.window);
+        let mut bins: Vec<_> = samples.map(|(sample, weight)| sample * weight).collect();
+        self.fft.process(&mut bins);
+        bins.rotate_left(BINS / 2);
+        self.sum.iter_mut().zip(bins).for_each(|(sum, bin)| *sum += bin.norm_sqr());
         self.pending.clear();
         self.summed += 1;
         if self.summed >= self.spectra_per_row.min(AVERAGED_SPECTRA) {

@@ -5,6 +5,11 @@ use std::io::{Cursor, Write};
 use std::path::Path;
 
 use tempfile::TempDir;
+use wmbus_files::text;
+use wmbus_telegram::keys::KeyStore;
+use wmbus_telegram::meters::Profiles;
+use wmbus_telegram::oms::Decoder;
+use wmbus_walk::Route;
 use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipWriter};
 
@@ -12,11 +17,6 @@ use super::telegrams::decode_all;
 use crate::config::Config;
 use crate::pipeline::{Delivery, Source};
 use crate::source::{Description, describe_name, open_recording, parse_hz};
-use wmbus_telegram::keys::KeyStore;
-use wmbus_telegram::meters::Profiles;
-use wmbus_telegram::oms::Decoder;
-use wmbus_telegram::text;
-use wmbus_walk::Route;
 
 /// The members of a workbook that the input of [`workbooks`] fills, in this order.
 const WORKBOOK_PARTS: [&str; 7] = [
@@ -81,7 +81,7 @@ pub fn formats(data: &[u8]) {
 /// The name of a recording, or a frequency or an id on the command line.
 pub fn names(data: &[u8]) {
     let name = String::from_utf8_lossy(data);
-    let _ = wmbus_telegram::table::find_id(&name);
+    let _ = wmbus_files::table::find_id(&name);
     let Description { sample_rate_hz, center_hz, .. } = describe_name(&name);
     let mut found_hz = [sample_rate_hz, center_hz, parse_hz(&name).ok()].into_iter().flatten();
     assert!(found_hz.all(|hz| hz.is_finite() && hz > 0.0));

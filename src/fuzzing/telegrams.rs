@@ -1,14 +1,15 @@
 //! Telegrams, as bytes and as text, and from a bus or a broker.
 
-use super::{check, check_inert, decoder, pieces, store_of};
-use crate::lorawan::{self, DATA_PORT, Messages, Uplink};
-use crate::output::write_explanation;
+use wmbus_files::text::Lines;
 use wmbus_telegram::meters::Profiles;
 use wmbus_telegram::oms::wired::{LONG_START, STOP, checksum};
 use wmbus_telegram::oms::{Decoder, Pasted};
 use wmbus_telegram::records::Manufacturer;
 use wmbus_telegram::telegram::Report;
-use wmbus_telegram::text::Lines;
+
+use super::{check, check_inert, decoder, pieces, store_of};
+use crate::lorawan::{self, DATA_PORT, Messages, Uplink};
+use crate::output::write_explanation;
 
 /// Short enough for a fuzzer's inputs to pass it.
 const MAX_LINE_BYTES: usize = 1500;

@@ -3,7 +3,7 @@
 use std::io;
 use std::iter::Peekable;
 
-use wmbus_telegram::text::{Line, LineTooLong};
+use wmbus_files::text::{Line, LineTooLong};
 
 /// Gives each message as one line as soon as it is whole, with its first line's number.
 pub(crate) struct Messages<L: Iterator> {
@@ -74,7 +74,7 @@ fn depth_change(line: &str) -> i64 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use wmbus_telegram::text::Lines;
+    use wmbus_files::text::Lines;
 
     fn first_lines(text: &str) -> Vec<u64> {
         let messages = Messages::new(Lines::new(text.as_bytes(), 100), 100);

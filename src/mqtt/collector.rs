@@ -4,6 +4,8 @@ use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, Sender, bounded};
+use wmbus_files::inert::terminal_text;
+use wmbus_telegram::telegram::Report;
 
 use super::client::{Client, LONGEST_RETRY, Listener, Session};
 use super::merge::{Merged, Merger, Transmission};
@@ -12,8 +14,6 @@ use super::outbox::{Message, Retention};
 use super::payload::{self, RawFrame, Receipt};
 use super::topics::ANY;
 use super::{Error, ListedMeters, Name, Settings};
-use crate::output::terminal_text;
-use wmbus_telegram::telegram::Report;
 
 /// Frames between the broker's thread and the merger, and the most that one batch takes in.
 const INTAKE_FRAMES: usize = 1024;

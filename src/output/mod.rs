@@ -1,13 +1,15 @@
 //! The choice of an output format, and the buffer that reports are printed through.
 
+mod csv;
+mod explanation;
+mod rtlwmbus;
+mod table;
+
 use std::io::{self, Write};
 
-pub(crate) use wmbus_telegram::inert::terminal_text;
-pub(crate) use wmbus_telegram::output::write_explanation;
-use wmbus_telegram::output::{csv, rtlwmbus, table};
-use wmbus_telegram::write_json;
+use wmbus_telegram::{Report, Telegram, write_json};
 
-use wmbus_telegram::telegram::{Report, Telegram};
+pub(crate) use explanation::write_explanation;
 
 /// Output is handed on in pieces of about this size, unless it is flushed sooner.
 const BUFFER_BYTES: usize = 64 * 1024;

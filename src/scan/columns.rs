@@ -1,8 +1,8 @@
 //! Rows as lines of text, for the screen and for the printed list.
 
 use unicode_width::UnicodeWidthStr;
+use wmbus_files::inert::terminal_text;
 use wmbus_telegram::Status;
-use wmbus_telegram::inert::terminal_text;
 use wmbus_telegram::trust::HeldBack;
 
 use super::{KeyState, Row};

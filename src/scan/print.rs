@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use wmbus_telegram::inert::{csv_text, terminal_text};
+use wmbus_files::inert::{csv_text, terminal_text};
 
 use super::{Row, columns};
 

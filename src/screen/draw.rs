@@ -5,12 +5,12 @@ use ratatui::layout::{Constraint, Layout, Rect};
 use ratatui::style::{Color, Stylize};
 use ratatui::text::{Line, Text};
 use unicode_width::UnicodeWidthStr;
+use wmbus_files::inert::terminal_text;
+use wmbus_walk::Round;
 
 use super::panes::HELP;
 use super::widgets::{fit, progress_bar, wrap};
 use super::{Pane, Prompt, View};
-use crate::output::terminal_text;
-use wmbus_walk::Round;
 
 /// The pane below the list, with its heading.
 const BRIEF_ROWS: u16 = 5;

@@ -4,9 +4,8 @@ use jiff::Timestamp;
 use ratatui::style::{Color, Style};
 use ratatui::text::Span;
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
+use wmbus_files::inert::terminal_text;
 use wmbus_walk::{State, Tally};
-
-use crate::output::terminal_text;
 
 /// The SNR from which each step of a signal bar shows. Reception ends a little below the second.
 const SIGNAL_STEPS_DB: [f32; 5] = [f32::NEG_INFINITY, 10.0, 15.0, 21.0, 28.0];

@@ -1,7 +1,17 @@
 //! The ways files store samples, and the conversion of those that the receiver does not take.
 
-pub(crate) use wmbus_dsp::bulk::RailKind as Kind;
-use wmbus_dsp::{SampleFormat, bulk};
+use wmbus_dsp::SampleFormat;
+
+/// The kind of number that I or Q is stored as.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    /// An integer around the middle of its range.
+    Unsigned,
+    /// An integer in two's complement.
+    Signed,
+    /// An IEEE 754 float.
+    Float,
+}
 
 /// How I or Q is stored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,7 +69,25 @@ impl Encoding {
 
     /// Converts as many whole values as both slices hold to little-endian floats.
     pub fn convert(self, stored: &[u8], floats: &mut [u8]) {
-        bulk::to_floats(self.kind, self.rail_bytes, self.big_endian, stored, floats);
+        for (rail, float) in stored.chunks_exact(self.rail_bytes).zip(floats.as_chunks_mut().0) {
+            *float = self.value(rail).to_le_bytes();
+        }
+    }
+
+    /// One stored I or Q, on a full scale of ±1.
+    fn value(self, rail: &[u8]) -> f32 {
+        let append = |bits: u64, byte: &u8| bits << 8 | u64::from(*byte);
+        let bits = match self.big_endian {
+            true => rail.iter().fold(0, append),
+            false => rail.iter().rev().fold(0, append),
+        };
+        let (left_aligned, full_scale) = (bits << (64 - 8 * self.rail_bytes), i64::MAX as f32);
+        match self.kind {
+            Kind::Float if self.rail_bytes == 4 => f32::from_bits(bits as u32),
+            Kind::Float => f64::from_bits(bits) as f32,
+            Kind::Signed => left_aligned.cast_signed() as f32 / full_scale,
+            Kind::Unsigned => (left_aligned ^ 1 << 63).cast_signed() as f32 / full_scale,
+        }
     }
 }
 

@@ -7,6 +7,7 @@ use std::io::{self, Cursor, IsTerminal, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
 use wmbus_dsp::{Config, ConfigError, SampleFormat};
+use wmbus_files::text;
 
 use super::clock::{Anchor, Arrivals};
 use super::samples::{Piece, Samples};
@@ -17,7 +18,6 @@ use super::{
     widen_pipe,
 };
 use crate::pipeline::Pace;
-use wmbus_telegram::text;
 
 /// What rtl-wmbus expects of `rtl_sdr`, and so what most people's pipes carry.
 pub(crate) const STDIN_RATE_HZ: f64 = 1.6e6;

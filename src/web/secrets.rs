@@ -10,7 +10,7 @@ use anyhow::Context;
 use rcgen::{Certificate, CertificateParams, DnType, ExtendedKeyUsagePurpose, KeyPair};
 use rustls::ServerConfig;
 use rustls::sign::{CertifiedKey, SingleCertAndKey};
-use wmbus_telegram::text;
+use wmbus_files::text;
 
 use super::WebArgs;
 use super::access::Token;

@@ -261,7 +261,7 @@ impl Json<'_> {
             match character {
                 '"' => self.raw("\\\""),
                 '\\' => self.raw("\\\\"),
-                _ if crate::inert::steers_terminal(character) => {
+                _ if wmbus_files::inert::steers_terminal(character) => {
                     self.display(format_args!("\\u{:04x}", u32::from(character)))
                 }
                 _ => self.short(character.encode_utf8(&mut [0; 4])),

@@ -46,8 +46,6 @@
 #[doc(hidden)]
 pub mod cipher;
 #[doc(hidden)]
-pub mod inert;
-#[doc(hidden)]
 pub mod json;
 #[doc(hidden)]
 pub mod keys;
@@ -56,16 +54,9 @@ pub mod meters;
 #[doc(hidden)]
 pub mod oms;
 #[doc(hidden)]
-pub mod output;
-#[doc(hidden)]
 pub mod records;
-#[cfg(feature = "key-files")]
-#[doc(hidden)]
-pub mod table;
 #[doc(hidden)]
 pub mod telegram;
-#[doc(hidden)]
-pub mod text;
 pub mod trust;
 
 pub use json::{to_json, write_json};
@@ -78,9 +69,9 @@ pub use records::{
     Address, Code, DeviceType, Function, IdError, InvalidManufacturer, InvalidMeterId, Label,
     Manufacturer, MeterId, Moment, Qualifier, Qualifiers, Quantity, Record, Unit, Value, parse_id,
 };
-#[cfg(feature = "key-files")]
-pub use table::Remark;
 pub use telegram::{Link, Protection, Reception, Report, Status, Telegram};
+#[cfg(feature = "key-files")]
+pub use wmbus_files::table::Remark;
 pub use wmbus_link::{Frame, FrameFormat, Mode};
 
 #[cfg(doctest)]

@@ -1,6 +1,6 @@
 //! The titles of an export, which may come back as the route of a second visit.
 
-use wmbus_telegram::table::{fold, is_among};
+use wmbus_files::table::{fold, is_among};
 
 use crate::amount::WrittenUnit;
 

@@ -1,6 +1,7 @@
 //! Readings, notes and exchanges from the command line, as when a tenant has phoned one in.
 
 use anyhow::bail;
+use wmbus_files::inert::terminal_text;
 use wmbus_telegram::Decoder;
 use wmbus_telegram::records::parse_id;
 use wmbus_walk::{Input, Outcome, Query, Round, Submission};
@@ -8,7 +9,6 @@ use wmbus_walk::{Input, Outcome, Query, Round, Submission};
 use super::Args;
 use crate::cli::UsageError;
 use crate::cli::radio::say;
-use crate::output::terminal_text;
 
 /// One option's value. Messages never quote it, as it may be a key in the wrong place.
 pub(super) struct GivenEntry {

@@ -10,13 +10,13 @@ use std::process::ExitCode;
 
 use anyhow::{Context, bail};
 use jiff::Timestamp;
+use wmbus_files::inert::terminal_text;
 use wmbus_telegram::Decoder;
 use wmbus_walk::{Overview, Purpose, Round, Route, RouteOptions, Setup, Style};
 
 use super::UsageError;
 use super::common::warn;
 use super::radio::say;
-use crate::output::terminal_text;
 pub(super) use args::Args;
 use session::WalkSession;
 

@@ -6,7 +6,7 @@ use ratatui::style::{Style, Stylize};
 use ratatui::text::{Line, Text};
 use ratatui::widgets::{Block, Borders};
 use unicode_width::UnicodeWidthStr;
-use wmbus_telegram::inert::terminal_text;
+use wmbus_files::inert::terminal_text;
 
 use super::View;
 use super::form::{Form, FormField, Hint};

@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use crate::output::terminal_text;
+use wmbus_files::inert::terminal_text;
 
 /// Programs that open dongles. Of another user's process we may read nothing but the name.
 const DONGLE_PROGRAMS: [&str; 14] = [

@@ -6,13 +6,13 @@ use std::thread;
 use std::time::Duration;
 
 use crossbeam_channel::{Receiver, bounded, never};
+use wmbus_files::inert::terminal_text;
 
 use super::selector::{ListedDongle, mistaken_index};
 use super::timed_pipe::TimedPipe;
 use super::usb::Obstacle;
 use super::watchdog::Watchdog;
 use super::{Connection, DRIVER_BUFFER_BYTES, Gain, Link, RadioError, Tuning, rtl_config, usb};
-use crate::output::terminal_text;
 use crate::pipeline::Delivery;
 use crate::source::Notifier;
 

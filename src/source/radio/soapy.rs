@@ -7,12 +7,12 @@ use num_complex::Complex;
 use soapysdr::Direction::Rx;
 use soapysdr::{Args, ErrorCode, Format, RxStream, StreamSample};
 use wmbus_dsp::{Config, SampleFormat};
+use wmbus_files::inert::terminal_text;
 
 use super::settings::{E4000_GAINS, nearest_gain_db};
 use super::{
     Connection, DRIVER_BUFFER_BYTES, Device, Gain, Link, Listing, RadioError, Tuning, usb,
 };
-use crate::output::terminal_text;
 use crate::pipeline::Delivery;
 use crate::source::Notifier;
 

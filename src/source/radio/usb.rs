@@ -5,8 +5,9 @@ use std::fs::{self, OpenOptions};
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
+use wmbus_files::inert::terminal_text;
+
 use super::holders;
-use crate::output::terminal_text;
 
 /// What stands between us and a dongle. It prints with its cure.
 #[derive(Clone, Copy, Debug, PartialEq)]

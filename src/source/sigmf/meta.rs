@@ -3,12 +3,12 @@
 use jiff::Timestamp;
 use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize};
+use wmbus_files::text::TextError;
 
 use crate::source::clock::Anchor;
 use crate::source::encoding::Kind;
 use crate::source::samples::Piece;
 use crate::source::{Description, Encoding};
-use wmbus_telegram::text::TextError;
 
 /// Over three years at 10 MS/s, and small enough for all arithmetic on positions.
 const LAST_POSITION: u64 = 1 << 50;

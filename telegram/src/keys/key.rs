@@ -4,9 +4,8 @@ use std::fmt;
 use std::str::FromStr;
 
 use subtle::ConstantTimeEq;
+use wmbus_files::text::is_invisible;
 use zeroize::Zeroizing;
-
-use crate::text::is_invisible;
 
 /// A meter's key: 16 bytes for AES, 8 for DES and PRIOS. Wiped on drop, and never printed.
 // On the heap, so that moving a key leaves no copy behind.

@@ -5,10 +5,11 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, LazyLock};
 
+use wmbus_files::text;
+
 use super::profile::Profile;
 use super::profile_file::{MeterSelector, ProfileFile};
 use crate::records::{Address, DeviceType, Label, Manufacturer};
-use crate::text;
 
 const MAX_FILE_BYTES: u64 = 256 << 10;
 const MAX_FILES: usize = 1000;

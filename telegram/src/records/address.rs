@@ -3,6 +3,8 @@
 use std::fmt;
 use std::str::FromStr;
 
+pub use wmbus_link::{InvalidMeterId, MeterId};
+
 /// A meter's full address.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Address {
@@ -48,44 +50,6 @@ impl Address {
     }
 }
 
-/// A meter's id, whose hex digits are the printed ones: `MeterId(0x0300_2648)` is 03002648.
-///
-/// The standard asks for BCD, but real meters also use the digits A to F.
-#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct MeterId(pub u32);
-
-/// Text that is not a meter id. It does not repeat the text, which may be a misplaced key.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("a meter id has one to eight digits (0-9, a-f)")]
-pub struct InvalidMeterId;
-
-impl FromStr for MeterId {
-    type Err = InvalidMeterId;
-
-    /// Takes up to eight digits, since spreadsheets drop leading zeros.
-    fn from_str(text: &str) -> Result<Self, InvalidMeterId> {
-        if text.len() > 8 || !text.bytes().all(|byte| byte.is_ascii_hexdigit()) {
-            return Err(InvalidMeterId);
-        }
-        u32::from_str_radix(text, 16).map(Self).map_err(|_| InvalidMeterId)
-    }
-}
-
-impl fmt::Display for MeterId {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let digits: [u8; 8] = std::array::from_fn(|place| {
-            b"0123456789abcdef"[(self.0 >> (28 - 4 * place)) as usize & 0xF]
-        });
-        pad_ascii(f, &digits)
-    }
-}
-
-impl fmt::Debug for MeterId {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        fmt::Display::fmt(self, f)
-    }
-}
-
 /// The M field as sent: three letters of five bits each, and bit 15, which some meters set.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Manufacturer(pub u16);
@@ -119,7 +83,7 @@ impl FromStr for Manufacturer {
 
 impl fmt::Display for Manufacturer {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        pad_ascii(f, &self.letters())
+        f.pad(str::from_utf8(&self.letters()).map_err(|_| fmt::Error)?)
     }
 }
 
@@ -127,10 +91,6 @@ impl fmt::Debug for Manufacturer {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         fmt::Display::fmt(self, f)
     }
-}
-
-fn pad_ascii(f: &mut fmt::Formatter<'_>, ascii: &[u8]) -> fmt::Result {
-    f.pad(str::from_utf8(ascii).map_err(|_| fmt::Error)?)
 }
 
 /// The device type byte. It prints as its name, or as `type_80` if the standard gives it none.

@@ -20,12 +20,10 @@ mod parser;
 mod qualifier;
 mod quantity;
 mod record;
-mod sappel_label;
 mod series;
 mod unit;
 mod value;
 mod vif;
-mod written_id;
 
 pub use address::{
     Address, DeviceType, InvalidManufacturer, InvalidMeterId, Manufacturer, MeterId,
@@ -45,12 +43,12 @@ pub(crate) use parser::parse_with;
 pub use qualifier::{Qualifier, Qualifiers};
 pub use quantity::Quantity;
 pub use record::{Function, Record};
-pub(crate) use sappel_label::SappelLabel;
 pub(crate) use series::{add_months, add_seconds};
 pub use unit::Unit;
 pub use value::{Moment, Value};
 pub(crate) use vif::{Meaning, ValueType};
-pub use written_id::{IdError, parse_id};
+pub use wmbus_files::{IdError, parse_id};
+pub(crate) use wmbus_link::SappelLabel;
 
 /// Defines a fieldless enum whose variants have the names used in output and in profiles.
 macro_rules! named_enum {

@@ -2,7 +2,7 @@
 
 use jiff::civil::Date;
 use rust_decimal::Decimal;
-use wmbus_telegram::table::Medium;
+use wmbus_files::table::Medium;
 
 use super::{Flag, allocator};
 use crate::amount::Amount;

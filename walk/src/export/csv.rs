@@ -1,9 +1,9 @@
 //! CSV, for programs and for an Excel that writes decimals with a comma.
 
 use jiff::tz::TimeZone;
+use wmbus_files::inert::csv_text;
 
 use super::table::{Cell, Table};
-use wmbus_telegram::inert::csv_text;
 
 pub(super) fn render(table: Table, for_excel: bool) -> std::io::Result<Vec<u8>> {
     let mut builder = csv::WriterBuilder::new();

@@ -1,6 +1,6 @@
 //! The route of the next period: the office's columns, with this period's outcome in them.
 
-use wmbus_telegram::table::{Role, Title};
+use wmbus_files::table::{Role, Title};
 
 use super::Snapshot;
 use super::table::{Cell, Table};

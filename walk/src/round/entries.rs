@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
-use wmbus_telegram::table::find_id;
+use wmbus_files::table::find_id;
 
 use super::Round;
 use crate::amount::Amount;

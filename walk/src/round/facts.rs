@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use serde::Serialize;
-use wmbus_telegram::table::Role;
+use wmbus_files::table::Role;
 
 use super::Round;
 use crate::wording::duration;

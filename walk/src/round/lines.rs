@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use wmbus_telegram::inert::terminal_text;
+use wmbus_files::inert::terminal_text;
 
 use super::{Round, Update};
 use crate::meter::Meter;

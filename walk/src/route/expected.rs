@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::LazyLock;
 
 use serde::{Deserialize, Serialize};
-use wmbus_telegram::table::{Medium, fold};
+use wmbus_files::table::{Medium, fold};
 use wmbus_telegram::{DeviceType, Manufacturer};
 
 static MAKERS: LazyLock<BTreeMap<String, String>> =

@@ -2,8 +2,8 @@
 
 use std::cmp::Reverse;
 
+use wmbus_files::table::{ListSheet, Medium, Role, Row, Title, Word, fold, is_among};
 use wmbus_telegram::keys::files::list::KeyColumns;
-use wmbus_telegram::table::{ListSheet, Medium, Role, Row, Title, Word, fold, is_among};
 
 use super::previous::{date_in, unit_in};
 use crate::amount::{Amount, WrittenUnit};

@@ -13,8 +13,9 @@ use std::collections::HashSet;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
-use wmbus_telegram::table::{ListChoices, MAX_FILE_BYTES, Role};
-use wmbus_telegram::{KeyStore, Remark, text};
+use wmbus_files::table::{ListChoices, MAX_FILE_BYTES, Role};
+use wmbus_files::text;
+use wmbus_telegram::{KeyStore, Remark};
 
 pub(crate) use expected::has_register;
 pub(crate) use layout::{is_previous_title, is_unit_title};

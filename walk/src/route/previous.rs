@@ -1,7 +1,7 @@
 //! How one column of previous readings is written: its decimal mark, unit and date.
 
 use jiff::civil::Date;
-use wmbus_telegram::table::{ListSheet, Role, Row};
+use wmbus_files::table::{ListSheet, Role, Row};
 
 use super::layout::ColumnRoles;
 use crate::amount::{Amount, WrittenUnit, doubtful_mark, evident_mark};

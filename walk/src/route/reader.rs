@@ -3,9 +3,9 @@
 use std::cell::RefCell;
 use std::collections::{HashMap, HashSet};
 
+use wmbus_files::table::{self, ListSheet, MAX_CELLS, Medium, Role, Row, TableError, find_id};
 use wmbus_telegram::keys::Redactor;
 use wmbus_telegram::records::parse_id;
-use wmbus_telegram::table::{self, ListSheet, MAX_CELLS, Medium, Role, Row, TableError, find_id};
 use wmbus_telegram::{KeyStore, MeterId, Remark};
 
 use super::expected::{Expected, make_codes, make_in_id};

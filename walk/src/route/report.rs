@@ -2,8 +2,8 @@
 
 use std::collections::HashSet;
 
+use wmbus_files::table::{ListSheet, Medium, Role, Sheet};
 use wmbus_telegram::Remark;
-use wmbus_telegram::table::{ListSheet, Medium, Role, Sheet};
 
 use super::expected::make_codes;
 use super::layout::is_unit_title;

@@ -2,6 +2,9 @@
 
 use base64::Engine;
 use roxmltree::{Document, Node};
+use wmbus_files::table::MAX_FILE_BYTES;
+use wmbus_files::table::archive::Archive;
+use wmbus_files::text;
 use zeroize::Zeroizing;
 
 use super::{Cause, Key, Loader, xml};
@@ -9,9 +12,6 @@ use crate::cipher::{AES_BLOCK_BYTES, aes_cbc_decrypt};
 use crate::keys::store::MAX_KEYS_PER_METER;
 use crate::records::IdError;
 use crate::records::parse_id;
-use crate::table::MAX_FILE_BYTES;
-use crate::table::archive::Archive;
-use crate::text;
 
 const METER_ELEMENTS: [&str; 2] = ["Meter", "Device"];
 /// A meter sends its customer number if it has been given one, else its serial number.

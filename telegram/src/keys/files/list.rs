@@ -1,9 +1,10 @@
 //! Keys and names in the columns of a list.
 
+use wmbus_files::table::{ListSheet, Remark, Role, Row, Sheet, Title, Word, find_id, fold};
+
 use super::{Cause, Key, KeyStore, Loader};
 use crate::keys::redact::{Redactor, is_uuid};
 use crate::records::{MeterId, parse_id};
-use crate::table::{ListSheet, Remark, Role, Row, Sheet, Title, Word, find_id, fold};
 
 /// Parts of titles that mean a key only above keys: "Key holder" is no key column.
 const KEY_HINTS: &str =

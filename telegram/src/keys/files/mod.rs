@@ -7,12 +7,12 @@ mod xml;
 
 use std::path::Path;
 
+use wmbus_files::table::archive::{self, Archive};
+use wmbus_files::table::{self, ListChoices, MAX_FILE_BYTES, Remark};
+use wmbus_files::text;
 use zeroize::Zeroizing;
 
 use super::{Key, KeyStore};
-use crate::table::archive::{self, Archive};
-use crate::table::{self, ListChoices, MAX_FILE_BYTES, Remark};
-use crate::text;
 
 /// Further ones are only counted.
 const MAX_PROBLEMS: usize = 1000;

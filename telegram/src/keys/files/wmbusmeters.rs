@@ -3,13 +3,13 @@
 use std::fs;
 use std::path::Path;
 
+use wmbus_files::table::Remark;
+use wmbus_files::text;
 use zeroize::Zeroizing;
 
 use super::{Cause, Key, KeyStore, Loader};
 use crate::keys::store::GroupKey;
-use crate::table::Remark;
 use crate::telegram::{IdFilter, InvalidPattern};
-use crate::text;
 
 const MAX_METER_FILE_BYTES: u64 = 64 << 10;
 const MAX_FILES: usize = 200_000;

@@ -106,7 +106,7 @@ fn parse(bytes: &[u8], title: &'static str) -> Result<Vec<Vec<u8>>, FileError> {
     if bytes.iter().all(|&byte| byte == 0) {
         return Ok(Vec::new());
     }
-    let text = crate::text::decode(bytes).map_err(|_| FileError::Foreign(title))?;
+    let text = wmbus_files::text::decode(bytes).map_err(|_| FileError::Foreign(title))?;
     let mut lines = text.lines().map(str::trim).filter(|line| !line.is_empty());
     match lines.next().map(|first| first.strip_prefix(title)) {
         None | Some(Some(VERSION)) => Ok(lines.filter_map(|line| hex::decode(line).ok()).collect()),

@@ -1,7 +1,8 @@
 //! Hex digits among separators.
 
+use wmbus_files::text::is_invisible;
+
 use super::PasteError;
-use crate::text::is_invisible;
 
 /// The bytes in `text`. `before` is the line up to `text`.
 pub(super) fn decode(text: &str, before: &str) -> Result<Vec<u8>, PasteError> {

@@ -5,9 +5,9 @@ mod hex_text;
 mod log_line;
 
 use serde::Deserialize;
+use wmbus_files::text::is_invisible;
 
 use crate::telegram::Link;
-use crate::text::is_invisible;
 
 /// Why a line holds no telegram. The messages never quote the line, which might be a key.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

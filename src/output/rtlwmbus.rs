@@ -4,10 +4,9 @@ use std::io::{self, Write};
 
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
-use wmbus_link::Mode;
-
-use crate::json::push_hex;
-use crate::telegram::{Link, Report, Telegram};
+use wmbus_telegram::Mode;
+use wmbus_telegram::json::push_hex;
+use wmbus_telegram::telegram::{Link, Report, Telegram};
 
 /// The id in the link header of a whole wireless frame. wmbusmeters would mend the L-field of any
 /// other and go on to read it, so such a frame must not be passed on as good.

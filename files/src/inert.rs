@@ -23,7 +23,7 @@ fn is_plain_ascii(text: &str) -> bool {
     text.bytes().fold(true, |all, byte| all & (b' '..=b'~').contains(&byte))
 }
 
-pub(crate) fn steers_terminal(character: char) -> bool {
+pub fn steers_terminal(character: char) -> bool {
     // Besides control codes: line separators, and the marks that change the writing direction.
     character.is_control()
         || matches!(character, '\u{200E}' | '\u{200F}' | '\u{2028}'..='\u{202E}' | '\u{2066}'..='\u{2069}')

@@ -1,6 +1,6 @@
 //! Lists as offices save them: CSV, TSV and xlsx, as rows of text.
 
-pub(crate) mod archive;
+pub mod archive;
 mod choices;
 mod columns;
 mod delimited;
@@ -78,7 +78,7 @@ pub struct Row {
 }
 
 impl Row {
-    pub(crate) fn new(line: usize, cells: Vec<String>) -> Self {
+    pub fn new(line: usize, cells: Vec<String>) -> Self {
         Self { line, cells, numbers: Default::default() }
     }
 
@@ -101,7 +101,7 @@ impl Row {
         self.cells.get(column).map_or("", |cell| cell.trim())
     }
 
-    pub(crate) fn is_comment(&self) -> bool {
+    pub fn is_comment(&self) -> bool {
         let first = self.cell(0);
         // "#12" is a flat's number and "#N/A" a spreadsheet's error.
         first.starts_with("# ") || first.starts_with('#') && self.cells.len() == 1
@@ -131,7 +131,7 @@ pub struct Sheet {
     pub name: Option<String>,
     /// A hidden sheet is not read, and so has no rows.
     pub is_hidden: bool,
-    pub(crate) rows: Vec<Row>,
+    pub rows: Vec<Row>,
     /// The decimal mark that goes with this kind of file, where one does.
     pub decimal_mark: Option<char>,
 }

@@ -1,8 +1,10 @@
 //! Which columns hold the ids that meters send, and how many meters a row has.
 
+use wmbus_link::MeterId;
+
 use super::title::{Medium, Title, Word};
 use super::{Row, mostly, sample};
-use crate::records::{IdError, MeterId, parse_id};
+use crate::{IdError, parse_id};
 
 /// Shorter numbers are more often flats, rows and postcodes than meter ids.
 const TYPICAL_ID_DIGITS: usize = 6;

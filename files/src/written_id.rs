@@ -1,6 +1,7 @@
 //! Meter ids as people and spreadsheets write them.
 
-use super::{MeterId, SappelLabel};
+use wmbus_link::{MeterId, SappelLabel};
+
 use crate::text::is_invisible;
 
 /// Why a text is no meter id. The text is not quoted, as it may be a key in the wrong column.

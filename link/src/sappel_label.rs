@@ -14,7 +14,7 @@ const SERIALS: u64 = 1_000_000;
 
 /// The address bits that a label stands for. It prints as the label.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct SappelLabel(u64);
+pub struct SappelLabel(u64);
 
 impl SappelLabel {
     /// From the address field as sent. `None` unless its three letters are letters.

@@ -3,10 +3,9 @@
 use std::io::{self, Write};
 
 use unicode_width::UnicodeWidthStr;
-
-use crate::inert::terminal_text;
-use crate::records::{Function, Moment, Record, Unit, Value};
-use crate::telegram::{Protection, Reception, Report, Telegram};
+use wmbus_files::inert::terminal_text;
+use wmbus_telegram::records::{Function, Moment, Record, Unit, Value};
+use wmbus_telegram::telegram::{Protection, Reception, Report, Telegram};
 
 /// Wide enough for most readings, so that the columns of successive telegrams line up.
 const NAME_WIDTH: usize = 28;

@@ -10,7 +10,7 @@ use super::TableError;
 const MAX_EXPANDED_BYTES: u64 = 128 << 20;
 const MAX_MEMBERS: usize = 10_000;
 
-pub(crate) fn is_zip(bytes: &[u8]) -> bool {
+pub fn is_zip(bytes: &[u8]) -> bool {
     bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"PK\x05\x06")
 }
 
@@ -18,10 +18,10 @@ pub(super) fn damaged(cause: impl ToString) -> TableError {
     TableError::Damaged(cause.to_string())
 }
 
-pub(crate) struct Archive<'a>(ZipArchive<Cursor<&'a [u8]>>);
+pub struct Archive<'a>(ZipArchive<Cursor<&'a [u8]>>);
 
 impl<'a> Archive<'a> {
-    pub(crate) fn open(bytes: &'a [u8]) -> Result<Self, TableError> {
+    pub fn open(bytes: &'a [u8]) -> Result<Self, TableError> {
         let archive = ZipArchive::new(Cursor::new(bytes)).map_err(damaged)?;
         if archive.len() > MAX_MEMBERS {
             return Err(TableError::TooMany(MAX_MEMBERS, "archive members"));
@@ -29,7 +29,7 @@ impl<'a> Archive<'a> {
         Ok(Self(archive))
     }
 
-    pub(crate) fn is_workbook(&self) -> bool {
+    pub fn is_workbook(&self) -> bool {
         self.0.index_for_name("[Content_Types].xml").is_some()
     }
 
@@ -39,10 +39,7 @@ impl<'a> Archive<'a> {
     }
 
     /// The content of every member, of at most `max_bytes` together.
-    pub(crate) fn members(
-        &mut self,
-        max_bytes: u64,
-    ) -> Result<Vec<Zeroizing<Vec<u8>>>, TableError> {
+    pub fn members(&mut self, max_bytes: u64) -> Result<Vec<Zeroizing<Vec<u8>>>, TableError> {
         let mut members = Vec::new();
         self.unpack(max_bytes, |member| {
             let mut content = Zeroizing::new(Vec::new());

@@ -3,11 +3,11 @@
 use std::fmt::{self, Display, Write};
 use std::io;
 
-use crate::inert::{csv_text, terminal_text};
-use crate::json::{push_hex, rounded};
-use crate::meters::Readings;
-use crate::records::Value;
-use crate::telegram::Report;
+use wmbus_files::inert::{csv_text, terminal_text};
+use wmbus_telegram::json::{push_hex, rounded};
+use wmbus_telegram::meters::Readings;
+use wmbus_telegram::records::Value;
+use wmbus_telegram::telegram::Report;
 
 /// Programs may go by position, so new columns come last.
 const HEADER: &str = "time,offset_s,mode,rssi_dbfs,snr_db,repaired,manufacturer,id,version,\

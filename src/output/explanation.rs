@@ -2,10 +2,11 @@
 
 use std::io::{self, Write};
 
+use wmbus_files::inert::terminal_text;
+use wmbus_telegram::records::Record;
+use wmbus_telegram::telegram::Annotation;
+
 use super::table::{amount, describe_record};
-use crate::inert::terminal_text;
-use crate::records::Record;
-use crate::telegram::Annotation;
 
 const BYTES_PER_LINE: usize = 8;
 const REPORT_ADVICE: &str = "\

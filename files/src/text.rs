@@ -46,7 +46,7 @@ pub fn read_bytes(path: &Path, max_bytes: u64) -> Result<Zeroizing<Vec<u8>>, Tex
 }
 
 /// Reads and [`decode`]s a whole file of at most `max_bytes`.
-pub(crate) fn read(path: &Path, max_bytes: u64) -> Result<String, TextError> {
+pub fn read(path: &Path, max_bytes: u64) -> Result<String, TextError> {
     decode(&read_bytes(path, max_bytes)?)
 }
 
@@ -75,7 +75,7 @@ pub fn decode(bytes: &[u8]) -> Result<String, TextError> {
 
 /// White space, the marks without width that web pages and mail clients add, and the byte that ends
 /// a DOS file.
-pub(crate) fn is_invisible(letter: char) -> bool {
+pub fn is_invisible(letter: char) -> bool {
     letter.is_whitespace()
         || matches!(letter, '\x1A' | '\u{AD}' | '\u{2060}' | '\u{FEFF}')
         || matches!(letter, '\u{200B}'..='\u{200F}' | '\u{202A}'..='\u{202E}')

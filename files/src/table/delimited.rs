@@ -4,7 +4,7 @@
 //! for text. Here a quote opens a field only if a matching one ends it.
 
 use super::{Budget, Sheet, TableError};
-use crate::records::parse_id;
+use crate::parse_id;
 
 /// Commas come last, because addresses and decimals hold them.
 const SEPARATORS: [u8; 4] = [b'\t', b';', b'|', b','];
