@@ -54,9 +54,10 @@ mod wired;
 use wmbus_pipeline as pipeline;
 pub use wmbus_telegram::{
     Address, Code, Decoder, DeviceType, Function, InvalidManufacturer, InvalidMeterId, Key,
-    KeyError, KeyFileError, KeyStore, Label, Link, Manufacturer, MeterId, Moment, PasteError,
-    Pasted, ProfileError, Profiles, Protection, Qualifier, Qualifiers, Quantity, Reading, Readings,
-    Reception, Record, Remark, Report, Status, Telegram, Unit, Value, to_json, trust, write_json,
+    KeyError, KeyFileError, KeyStore, Label, Level, Link, Manufacturer, MeterId, Moment,
+    PasteError, Pasted, ProfileError, Profiles, Protection, Qualifier, Qualifiers, Quantity,
+    Reading, Readings, Reception, Record, Remark, Report, Reported, Status, Telegram, Unit, Value,
+    to_json, trust, write_json,
 };
 
 /// Internals for this package's own tests and benchmarks. Any release may change or remove them.

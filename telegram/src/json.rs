@@ -10,7 +10,7 @@ use rust_decimal::Decimal;
 
 use crate::meters::Reading;
 use crate::records::{Address, Code, DeviceType, Function, Moment, Record, Unit, Value};
-use crate::telegram::{Link, Protection, Reception, Report, Status, Telegram};
+use crate::telegram::{Link, Protection, Reception, Report, Reported, Status, Telegram};
 
 /// The JSON text of `report`, without a line end.
 pub fn to_json(report: &Report) -> String {
@@ -59,6 +59,13 @@ impl Json<'_> {
         if let Some(time) = reception.time {
             self.display(format_args!(r#""time":"{time:.3}","#));
         }
+        if let Some(Reported { mode, rssi_dbm, is_unchecked, .. }) = reception.reported {
+            mode.inspect(|mode| _ = self.display(format_args!(r#""mode":"{mode}","#)));
+            rssi_dbm.inspect(|&it| _ = self.raw(r#""rssi_dbm":"#).figure(rounded(it, 1)).raw(","));
+            self.raw(if is_unchecked { r#""unchecked":true,"# } else { "" });
+            self.raw(r#""repaired":"#).display(reception.repaired).raw(",");
+            return;
+        }
         self.raw(r#""offset_s":"#).figure(rounded(reception.offset_s, 6));
         self.raw(r#","mode":""#).display(reception.mode);
         self.raw(r#"","frame_format":""#).display(reception.frame_format);
@@ -84,6 +91,12 @@ impl Json<'_> {
         }
         if let Some(address) = telegram.link_address {
             self.raw(r#","link_address":{"#).address(address).raw("}");
+        }
+        if telegram.is_to_meter {
+            self.raw(r#","to_meter":true"#);
+        }
+        if telegram.is_repeated {
+            self.raw(r#","repeated":true"#);
         }
         if let Some(model) = &telegram.model {
             self.raw(r#","model":"#).text(model);

@@ -69,7 +69,7 @@ pub use records::{
     Address, Code, DeviceType, Function, IdError, InvalidManufacturer, InvalidMeterId, Label,
     Manufacturer, MeterId, Moment, Qualifier, Qualifiers, Quantity, Record, Unit, Value, parse_id,
 };
-pub use telegram::{Link, Protection, Reception, Report, Status, Telegram};
+pub use telegram::{Level, Link, Protection, Reception, Report, Reported, Status, Telegram};
 #[cfg(feature = "key-files")]
 pub use wmbus_files::table::Remark;
 pub use wmbus_link::{Frame, FrameFormat, Mode};

@@ -10,4 +10,4 @@ mod store;
 pub use files::KeyFileError;
 pub use key::{Key, KeyError};
 pub use redact::Redactor;
-pub use store::KeyStore;
+pub use store::{KeyStore, MeterKind};

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::{Key, KeyError, Redactor};
-use crate::records::{MeterId, parse_id};
+use crate::records::{Address, DeviceType, Manufacturer, MeterId, parse_id};
 use crate::telegram::IdFilter;
 
 /// Bounds the work that one telegram can cause.
@@ -25,12 +25,29 @@ pub(super) struct GroupKey {
 #[error("this meter already has the limit of {MAX_KEYS_PER_METER} keys")]
 pub(super) struct TooManyKeys;
 
+/// Which of the meters that share an id the user means. What is left open matches any.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct MeterKind {
+    pub manufacturer: Option<Manufacturer>,
+    pub device_type: Option<DeviceType>,
+}
+
+impl MeterKind {
+    /// Whether a meter is of this kind. Device types that have one name are one type.
+    pub fn admits(self, address: Address) -> bool {
+        self.manufacturer.is_none_or(|it| it.letters() == address.manufacturer.letters())
+            && self.device_type.is_none_or(|it| it.canonical() == address.device_type.canonical())
+    }
+}
+
 /// The meters that the user has listed, with their keys and names, and keys to try on every meter.
 #[derive(Debug, Clone, Default)]
 pub struct KeyStore {
     /// Empty for a meter that is listed without a key.
     own: HashMap<MeterId, Vec<Key>>,
     names: HashMap<MeterId, Box<str>>,
+    /// For an id that is listed for certain kinds of meter only: these, each with its own name.
+    kinds: HashMap<MeterId, Vec<(MeterKind, Option<Box<str>>)>>,
     pub(super) groups: Vec<GroupKey>,
     defaults: Vec<Key>,
 }
@@ -115,10 +132,55 @@ impl KeyStore {
     /// a long one is cut to 100 characters, and anything in it that looks like a key is removed.
     pub fn set_name(&mut self, id: MeterId, name: &str) {
         self.list(id);
-        let name = Redactor::of(self.own_keys(id)).redact(name.trim());
-        if !name.is_empty() {
-            self.names.insert(id, name.chars().take(MAX_NAME_CHARS).collect::<String>().into());
+        if let Some(name) = self.clean_name(id, name) {
+            self.names.insert(id, name);
         }
+    }
+
+    fn clean_name(&self, id: MeterId, name: &str) -> Option<Box<str>> {
+        let name = Redactor::of(self.own_keys(id)).redact(name.trim());
+        (!name.is_empty()).then(|| name.chars().take(MAX_NAME_CHARS).collect::<String>().into())
+    }
+
+    /// [`set_name`](Self::set_name) for one of the meters that may share an id. The others are then
+    /// not listed, unless they are in the same way.
+    #[doc(hidden)]
+    pub fn list_kind(&mut self, id: MeterId, kind: MeterKind, name: &str) {
+        self.set_name(id, name);
+        let name = self.clean_name(id, name);
+        let kinds = self.kinds.entry(id).or_default();
+        kinds.retain(|(other, _)| *other != kind);
+        kinds.push((kind, name));
+    }
+
+    /// Takes a meter off the list. Its keys go too, unless another meter with this id stays listed.
+    #[doc(hidden)]
+    pub fn unlist_kind(&mut self, id: MeterId, kind: MeterKind) {
+        let kinds = self.kinds.entry(id).or_default();
+        kinds.retain(|(other, _)| *other != kind);
+        if kinds.is_empty() {
+            self.kinds.remove(&id);
+            self.own.remove(&id);
+            self.names.remove(&id);
+        }
+    }
+
+    /// Whether the meter with this address is listed.
+    pub fn lists(&self, address: Address) -> bool {
+        self.own.contains_key(&address.id) && !self.is_namesake(address)
+    }
+
+    /// Whether the id is listed, but for another make or type of meter.
+    #[doc(hidden)]
+    pub fn is_namesake(&self, address: Address) -> bool {
+        self.kinds.get(&address.id).is_some_and(|it| !it.iter().any(|it| it.0.admits(address)))
+    }
+
+    /// What the user calls the meter with this address.
+    pub fn name_of(&self, address: Address) -> Option<&str> {
+        let Some(kinds) = self.kinds.get(&address.id) else { return self.name(address.id) };
+        let (_, name) = kinds.iter().find(|(kind, _)| kind.admits(address))?;
+        name.as_deref().or_else(|| self.name(address.id).filter(|_| kinds.len() == 1))
     }
 
     /// [`set_name`](Self::set_name), unless the meter has a name already.

@@ -1,14 +1,49 @@
 //! Alarms in words, from the status byte, from error flags and from digital inputs.
 
+use serde::{Deserialize, Serialize};
+
 use super::profile::{Flags, Profile};
-use super::{Interpretation, Reading};
+use super::readings::{Reading, Readings};
 use crate::records::{Label, Quantity, Record, Value};
 
 /// Raised for error flags that no profile puts into words.
 const UNNAMED_FLAGS: &str = "error_flags";
 
-/// Adds the alarms of `status` and of the records in `meaning`.
-pub(super) fn add(meaning: &mut Interpretation, status: u8, profile: &Profile) {
+/// The part of a telegram that raises an alarm, and that alone can end it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum AlarmSource {
+    StatusByte,
+    /// A record of flags, known by its subunit and the first bytes of its VIF.
+    Flags(u16, u64),
+    /// A vendor's own layout, or the kind of the message.
+    Payload,
+}
+
+impl AlarmSource {
+    /// The source that this record is, if it holds the meter's present flags.
+    pub fn of_record(record: &Record) -> Option<Self> {
+        let vif = record.vif.iter().take(8).fold(0, |vif, &byte| vif << 8 | u64::from(byte));
+        present_flags(record).map(|_| Self::Flags(record.subunit, vif))
+    }
+}
+
+/// Where the alarms of one telegram come from.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct AlarmSources {
+    /// Whether the telegram has a status byte that may be believed.
+    pub has_status_byte: bool,
+    /// An alarm that is not among these is the payload's.
+    pub raised: Vec<(Label, AlarmSource)>,
+}
+
+/// The alarms of `status` and of `records`. Flags that a profile calls states go to `readings`.
+pub(super) fn find(
+    status: u8,
+    records: &[Record],
+    readings: &mut Readings,
+    profile: &Profile,
+) -> Vec<(Label, AlarmSource)> {
     /// Mask, value and name of each state of the status byte (EN 13757-7).
     const STANDARD: [(u8, u8, &str); 6] = [
         (0x03, 0x01, "busy"),
@@ -18,12 +53,7 @@ pub(super) fn add(meaning: &mut Interpretation, status: u8, profile: &Profile) {
         (0x08, 0x08, "permanent_error"),
         (0x10, 0x10, "temporary_error"),
     ];
-    let Interpretation { records, readings, alarms, .. } = meaning;
-    let mut raise = |name: Label| {
-        if !alarms.contains(&name) {
-            alarms.push(name);
-        }
-    };
+    let mut raised = Vec::new();
     let mut spell_out = |flags: &Flags, quantity, bits: u64, raise: &mut dyn FnMut(Label)| {
         let set = flags.words.iter().filter(|word| bits & word.mask == word.value);
         set.fold(0, |explained, word| {
@@ -35,6 +65,7 @@ pub(super) fn add(meaning: &mut Interpretation, status: u8, profile: &Profile) {
         })
     };
 
+    let mut raise = |name| raised.push((name, AlarmSource::StatusByte));
     for (_, _, name) in STANDARD.iter().filter(|(mask, value, _)| status & mask == *value) {
         raise(Label::fixed(name));
     }
@@ -43,6 +74,7 @@ pub(super) fn add(meaning: &mut Interpretation, status: u8, profile: &Profile) {
     }
     for (record, bits) in records.iter().filter_map(|record| Some((record, present_flags(record)?)))
     {
+        let mut raise = |name| raised.extend(AlarmSource::of_record(record).map(|it| (name, it)));
         let tables = profile.flags.iter().filter(|flags| flags.vif == Some(record.vif));
         let explained = tables.fold(0, |explained, flags| {
             explained | spell_out(flags, record.quantity, bits, &mut raise)
@@ -51,6 +83,7 @@ pub(super) fn add(meaning: &mut Interpretation, status: u8, profile: &Profile) {
             raise(Label::fixed(UNNAMED_FLAGS));
         }
     }
+    raised
 }
 
 /// The bits of a record that holds the meter's present error flags, or the state of an input.

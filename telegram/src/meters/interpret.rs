@@ -1,5 +1,6 @@
 //! From a payload to its records, readings and alarms.
 
+use super::alarms::AlarmSources;
 use super::profile::Profile;
 use super::vendors::{self, BlockKeys};
 use super::{Profiles, Readings, alarms, derive, storage_dates};
@@ -45,6 +46,7 @@ pub struct Interpretation {
     pub readings: Readings,
     /// Names such as `low_battery`, from the status byte and from error flags.
     pub alarms: Vec<Label>,
+    pub(crate) alarm_sources: AlarmSources,
     /// The bytes after DIF 0F or 1F, or a vendor payload that could not be read.
     pub manufacturer_data: Vec<u8>,
     /// DIF 1F: the meter has more records for the next telegram.
@@ -115,7 +117,13 @@ impl Profiles {
             let medium = self.medium(meaning.address.as_ref().unwrap_or(address));
             meaning.readings = derive::readings(&meaning.records, medium, profile);
         }
-        alarms::add(&mut meaning, status, profile);
+        let raised = alarms::find(status, &meaning.records, &mut meaning.readings, profile);
+        for (name, _) in &raised {
+            if !meaning.alarms.contains(name) {
+                meaning.alarms.push(name.clone());
+            }
+        }
+        meaning.alarm_sources = AlarmSources { has_status_byte: true, raised };
         if !gives_readings {
             meaning.readings = Readings::default();
         } else if meaning.problem.is_none() && meaning.is_all_private() {

@@ -100,6 +100,13 @@ named_enum! {
     }
 }
 
+/// Whether a reading of this name is the present value of a register, or of one of its parts.
+pub(crate) fn is_present_register(name: &str) -> bool {
+    let stems = Stem::ALL.iter().filter(|stem| stem.is_register());
+    let mut parts = stems.filter_map(|stem| name.strip_prefix(stem.name()));
+    parts.any(|rest| Part::ALL.iter().any(|part| part.name() == rest))
+}
+
 /// A name such as `hour_log_max_flow` or `billing_total_tariff_1`.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct ReadingName {

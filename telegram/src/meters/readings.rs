@@ -3,7 +3,7 @@
 use crate::records::{Label, Moment, Quantity, Unit, Value};
 
 /// One named value.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Reading {
     /// The value, which is [`Value::Invalid`] where the meter marks it so.
@@ -16,6 +16,16 @@ pub struct Reading {
     pub quantity: Quantity,
     /// Whether this is history or a logger's entry, and not a present or billing value.
     pub is_history: bool,
+}
+
+/// The value with its unit.
+impl std::fmt::Display for Reading {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match &self.unit {
+            Some(unit) if self.value != Value::Invalid => write!(f, "{} {unit}", self.value),
+            _ => write!(f, "{}", self.value),
+        }
+    }
 }
 
 /// Readings by name, `total` first. The names are the same for every make.
@@ -52,6 +62,15 @@ impl Readings {
     /// Whether there are none.
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
+    }
+
+    /// Every name and reading, with names that are cheap to keep.
+    pub(crate) fn labelled(&self) -> &[(Label, Reading)] {
+        &self.0
+    }
+
+    pub(crate) fn retain(&mut self, is_kept: impl Fn(&str) -> bool) {
+        self.0.retain(|(name, _)| is_kept(name));
     }
 
     /// Dates the present values, for a meter that sends them some time after it took them.

@@ -14,7 +14,9 @@ use super::quirks::{KEY_CHECK, after_key_check};
 use super::reader::{Reader, decimal};
 use super::security::{Origin, Plaintext};
 use super::transport::{Security, Transport};
-use crate::meters::{Interpretation, KeySource, Payload, PayloadError, Profiles, Reading};
+use crate::meters::{
+    AlarmSource, Interpretation, KeySource, Payload, PayloadError, Profiles, Reading,
+};
 use crate::records::{self, Address, FILLER};
 use crate::telegram::{Protection, Status};
 
@@ -309,6 +311,9 @@ impl Application<'_> {
         let mut meaning = self.status_alone();
         if !meaning.alarms.iter().any(|known| *known == alarm) {
             meaning.alarms.push(alarm.into());
+            if self.transport.access_number.is_some() {
+                meaning.alarm_sources.raised.push((alarm.into(), AlarmSource::StatusByte));
+            }
         }
         Contents { detail: Some(detail), ..meaning.into() }
     }

@@ -2,8 +2,6 @@
 
 use std::path::Path;
 
-use jiff::{SignedDuration, Timestamp};
-
 use super::error::LayerError;
 use super::formats::Formats;
 use super::key_trial::Provenance;
@@ -79,15 +77,10 @@ impl Decoder {
     /// It gives no values unless any MAC or tag that it claims holds. Fragments expire by the time of
     /// their reception, so that a recording gives the same result at any speed.
     pub fn receive(&mut self, frame: &[u8], reception: Reception) -> Report {
-        let time = reception.time.or_else(|| {
-            Timestamp::from_duration(SignedDuration::try_from_secs_f64(reception.offset_s).ok()?)
-                .ok()
-        });
-        let input = IncomingFrame {
-            time,
-            repaired: reception.repaired,
-            ..input(Link::Wireless, frame, Provenance::Received)
-        };
+        let is_text = reception.reported.is_some_and(|reported| reported.is_text);
+        let link = if is_text && wired::looks_wired(frame) { Link::Wired } else { Link::Wireless };
+        let provenance = if is_text { Provenance::Pasted } else { Provenance::Received };
+        let input = IncomingFrame { link, frame, provenance, reception: Some(reception) };
         Report::new(self.decode_input(input, &mut Notes::default()), Some(reception))
     }
 
@@ -105,25 +98,43 @@ impl Decoder {
 
     /// Decodes a frame that came as text.
     pub fn decode_pasted(&mut self, pasted: &Pasted) -> Telegram {
-        self.decode_line(pasted, &mut Notes::default())
+        self.decode_line(pasted, None, &mut Notes::default())
     }
 
-    /// [`decode_pasted`](Self::decode_pasted), with the meaning of each byte up to any failure.
+    /// [`decode_pasted`](Self::decode_pasted) for a line of a log. With `explains`, it also gives the
+    /// meaning of each byte up to any failure.
     #[doc(hidden)]
-    pub fn explain(&mut self, pasted: &Pasted) -> (Telegram, Vec<Annotation>) {
-        let mut notes = Notes::on();
-        let telegram = self.decode_line(pasted, &mut notes);
+    pub fn read_line(
+        &mut self,
+        pasted: &Pasted,
+        reception: Option<Reception>,
+        explains: bool,
+    ) -> (Telegram, Vec<Annotation>) {
+        let mut notes = if explains { Notes::on() } else { Notes::default() };
+        let telegram = self.decode_line(pasted, reception, &mut notes);
         (telegram, notes.into_annotations())
     }
 
-    fn decode_line(&mut self, pasted: &Pasted, notes: &mut Notes) -> Telegram {
+    /// [`read_line`](Self::read_line) with the explanation.
+    #[doc(hidden)]
+    pub fn explain(&mut self, pasted: &Pasted) -> (Telegram, Vec<Annotation>) {
+        self.read_line(pasted, None, true)
+    }
+
+    fn decode_line(
+        &mut self,
+        pasted: &Pasted,
+        reception: Option<Reception>,
+        notes: &mut Notes,
+    ) -> Telegram {
+        let as_text =
+            |frame| IncomingFrame { reception, ..input(pasted.link, frame, Provenance::Pasted) };
         for frame in &pasted.earlier {
-            self.decode(frame);
+            self.decode_input(as_text(frame), &mut Notes::default());
         }
         if let Some(offset) = pasted.damaged_at {
             return self.damaged(&pasted.frame, offset, notes);
         }
-        let as_text = |frame| input(pasted.link, frame, Provenance::Pasted);
         let mut other_notes = notes.clone();
         let telegram = self.decode_input(as_text(&pasted.frame), notes);
         // A frame that lost its last two bytes fails in one of these ways if it has any protection.
@@ -151,8 +162,13 @@ impl Decoder {
         // The layers of a broken frame are still read, to name the meter and to explain the bytes,
         // but with a memory of their own, so that nothing is learned from them.
         let (formats, reassembly) = (&mut Formats::new(), &mut Reassembly::default());
-        let address = Stack { keys, profiles, formats, reassembly }.decode(input, notes).address;
-        self.refuse(Telegram { address, ..Telegram::new(input.link, input.frame.to_vec()) }, error)
+        let Telegram { address, mut is_to_meter, .. } =
+            Stack { keys, profiles, formats, reassembly }.decode(input, notes);
+        // Only a bus master sends short frames.
+        is_to_meter |=
+            input.link == Link::Wired && input.frame.first() == Some(&wired::SHORT_START);
+        let telegram = Telegram::new(input.link, input.frame.to_vec());
+        self.refuse(Telegram { address, is_to_meter, ..telegram }, error)
     }
 
     /// A frame that still has its CRCs, of which that of the block at `offset` fails.
@@ -174,5 +190,5 @@ impl Decoder {
 }
 
 fn input(link: Link, frame: &[u8], provenance: Provenance) -> IncomingFrame<'_> {
-    IncomingFrame { link, frame, provenance, time: None, repaired: false }
+    IncomingFrame { link, frame, provenance, reception: None }
 }

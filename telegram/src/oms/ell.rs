@@ -136,6 +136,11 @@ impl Ell {
         Ok(Opened { frame, start: header.len() + CRC_BYTES, protection })
     }
 
+    /// The hop bit.
+    pub fn is_repeated(&self) -> bool {
+        is_set(self.control, 4)
+    }
+
     fn is_encrypted(&self) -> bool {
         self.session >> 29 != 0
     }

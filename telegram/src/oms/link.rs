@@ -27,6 +27,8 @@ pub(super) struct LinkHeader {
     pub address: Option<Address>,
     /// Whether the frame answers a request.
     pub is_reply: bool,
+    /// Whether its C-field is one that only a gateway or a bus master sends.
+    pub is_to_meter: bool,
     /// Where the next layer lies in the frame.
     pub payload: Range<usize>,
 }
@@ -43,6 +45,7 @@ pub(super) fn read_header(frame: &[u8], notes: &mut Notes) -> Result<LinkHeader,
         source: FragmentSource::Radio([m0, m1, i0, i1, i2, i3, version, device_type]),
         address: meters::link_address(frame),
         is_reply: matches!(control, 0x08 | 0x18 | 0x28 | 0x38),
+        is_to_meter: is_to_meter(control),
         payload: HEADER_BYTES..frame.len(),
     })
 }
@@ -83,6 +86,11 @@ fn read_id(reader: &mut Reader) -> Result<[u8; 4], LayerError> {
 fn read_kind(reader: &mut Reader) -> Result<[u8; 2], LayerError> {
     let version = reader.u8("version", decimal)?;
     Ok([version, reader.u8("device type", |code| DeviceType(code).to_string())?])
+}
+
+/// CNF-IR, SND-NKE, SND-UD and the requests. An ACK may go either way, and only its CI-field tells.
+pub(super) fn is_to_meter(control: u8) -> bool {
+    matches!(control, 0x06 | 0x40 | 0x43 | 0x45 | 0x53 | 0x73 | 0x5A | 0x7A | 0x5B | 0x7B)
 }
 
 fn control_name(control: u8) -> &'static str {

@@ -16,8 +16,8 @@ pub(super) fn after_key_check<'a>(meter: &Address, plain: &'a [u8]) -> Option<&'
 }
 
 /// Apator's AT-WMBUS-16-2 may put CI B6, a length and that many bytes before an ordinary message.
-/// Skips them, and gives the address that such a message is encrypted under: it has Apator's usual
-/// code, whichever the link header has.
+/// Skips them, and gives the address with Apator's usual code, whichever the link header has. The
+/// message is encrypted under that address, and the module's other frames have it too.
 pub(super) fn skip_apator_prefix(
     reader: &mut Reader,
     sender: Address,

@@ -7,7 +7,7 @@ use jiff::{SignedDuration, Timestamp};
 use super::afl::{Afl, MessageFields};
 use super::error::LayerError;
 use super::link::FragmentSource;
-use crate::telegram::{Protection, Status};
+use crate::telegram::{Protection, Reception, Status};
 
 /// Messages under way at once. One more pushes out the one that has been silent longest.
 const MAX_MESSAGES: usize = 256;
@@ -28,8 +28,20 @@ pub(super) struct Fragment<'a> {
     pub access_number: Option<u8>,
     pub is_reply: bool,
     pub protection: Protection,
-    pub repaired: bool,
-    pub time: Timestamp,
+    /// The whole frame, as it came.
+    pub frame: &'a [u8],
+    pub reception: Option<Reception>,
+}
+
+impl Fragment<'_> {
+    /// A recording without a start time gives the same result at any speed.
+    fn time(&self) -> Timestamp {
+        let Some(Reception { time, offset_s, .. }) = self.reception else {
+            return Timestamp::now();
+        };
+        let offset = SignedDuration::try_from_secs_f64(offset_s).and_then(Timestamp::from_duration);
+        time.or(offset.ok()).unwrap_or_else(Timestamp::now)
+    }
 }
 
 /// A message from its transport layer's CI on, with its AFL fields.
@@ -39,8 +51,8 @@ pub(super) struct Reassembled {
     pub bytes: Vec<u8>,
     /// The least among its fragments.
     pub protection: Protection,
-    /// The last fragment apart.
-    pub has_repaired_fragment: bool,
+    /// The received frames that it came in, but for the last.
+    pub fragments: Vec<(Vec<u8>, Reception)>,
     /// Whether the fragments might be of two messages. Fragment numbers start afresh with each, so
     /// the start of one and the end of the next fit together when two frames between them are lost.
     pub may_be_spliced: bool,
@@ -63,8 +75,8 @@ pub(super) struct Reassembly {
 impl Reassembly {
     /// Takes a fragment, and gives the message if that completes it.
     pub fn add(&mut self, fragment: Fragment) -> Result<Reassembled, LayerError> {
-        let Fragment { source, bytes, access_number, time, .. } = fragment;
-        let number = fragment.afl.fragment;
+        let Fragment { source, bytes, access_number, .. } = fragment;
+        let (number, time) = (fragment.afl.fragment, fragment.time());
         let waiting = |detail: String| Err(LayerError::new(Status::AwaitingFragments, detail));
         self.unfinished.retain(|_, held| time.duration_since(held.last_heard).abs() <= MAX_PAUSE);
 
@@ -107,7 +119,7 @@ impl Reassembly {
         if !fragment.afl.more_fragments {
             return Ok(held.message);
         }
-        held.message.has_repaired_fragment |= fragment.repaired;
+        held.message.fragments.extend(fragment.reception.map(|it| (fragment.frame.to_vec(), it)));
         self.make_room();
         self.unfinished.insert(source, held);
         waiting(format!("Fragment {number} is held; more must follow."))
@@ -135,7 +147,7 @@ impl Unfinished {
             }
             (None, None) => {
                 self.message.fields.has_length()
-                    && next.time.duration_since(self.last_heard).abs() <= MAX_UNNUMBERED_PAUSE
+                    && next.time().duration_since(self.last_heard).abs() <= MAX_UNNUMBERED_PAUSE
             }
             _ => false,
         }
@@ -153,10 +165,10 @@ mod tests {
     impl Reassembly {
         /// Adds fragment `number` of three, which holds just its number.
         fn hear(&mut self, sender: u64, number: u8, at_ms: i64) -> Option<Vec<u8>> {
-            let time = Timestamp::from_millisecond(at_ms).unwrap();
+            let reception = Some(Reception::reported(None, at_ms as f64 / 1e3, Default::default()));
             let source = FragmentSource::Radio(sender.to_le_bytes());
             let bytes = [number];
-            let fragment = Fragment { source, time, ..fragment(number, number < 3, &bytes) };
+            let fragment = Fragment { source, reception, ..fragment(number, number < 3, &bytes) };
             self.add(fragment).ok().map(|message| message.bytes)
         }
     }
@@ -169,8 +181,8 @@ mod tests {
             access_number: None,
             is_reply: true,
             protection: Protection::None,
-            repaired: false,
-            time: Timestamp::UNIX_EPOCH,
+            frame: bytes,
+            reception: None,
         }
     }
 

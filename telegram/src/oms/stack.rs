@@ -2,8 +2,6 @@
 
 use std::borrow::Cow;
 
-use jiff::Timestamp;
-
 use super::afl::{self, MessageFields};
 use super::application::Application;
 use super::error::LayerError;
@@ -17,7 +15,7 @@ use super::{ell, quirks, transport, wired};
 use crate::keys::KeyStore;
 use crate::meters::Profiles;
 use crate::records::{Address, MeterId};
-use crate::telegram::{Link, Protection, Status, Telegram};
+use crate::telegram::{Link, Protection, Reception, Status, Telegram};
 
 /// A frame, and how it reached the decoder.
 #[derive(Clone, Copy, Debug)]
@@ -25,9 +23,8 @@ pub(super) struct IncomingFrame<'a> {
     pub link: Link,
     pub frame: &'a [u8],
     pub provenance: Provenance,
-    /// `None` for now.
-    pub time: Option<Timestamp>,
-    pub repaired: bool,
+    /// `None` for a frame that has just been given.
+    pub reception: Option<Reception>,
 }
 
 /// What the layers look up, and what they keep between frames.
@@ -73,6 +70,9 @@ impl<'s> Stack<'s> {
         if matches!(telegram.status, Status::NoKey | Status::WrongKey | Status::Malformed) {
             (telegram.protection, telegram.message_counter) = (Protection::None, None);
         }
+        if telegram.is_to_meter {
+            (telegram.readings, telegram.alarms, telegram.alarm_sources) = Default::default();
+        }
         telegram.describe_meter(self.keys, self.profiles);
         telegram
     }
@@ -87,7 +87,7 @@ impl<'s> Stack<'s> {
             Link::Wired => wired::read_header(input.frame, notes)?,
             _ => link::read_header(input.frame, notes)?,
         };
-        telegram.address = header.address;
+        (telegram.address, telegram.is_to_meter) = (header.address, header.is_to_meter);
         let outcome = self.link_payload(input, &header, telegram, notes).and_then(|payload| {
             let message = self.message(input, &header, &payload, telegram, notes)?;
             self.read_message(input, &message, telegram, notes)
@@ -115,7 +115,7 @@ impl<'s> Stack<'s> {
         };
         let ell = ell::read(&mut reader)?;
         let access_number = Some(ell.access_number);
-        telegram.access_number = access_number;
+        (telegram.access_number, telegram.is_repeated) = (access_number, ell.is_repeated());
         let ell::Opened { frame, start, protection } =
             ell.open(&mut reader, &sent_address, self.key_trial(sender.id, input))?;
         Ok(LinkPayload { frame, start, access_number, protection, crc_holds: ell.has_payload_crc })
@@ -153,10 +153,11 @@ impl<'s> Stack<'s> {
             access_number: payload.access_number,
             is_reply: header.is_reply,
             protection: payload.protection,
-            repaired: input.repaired,
-            time: input.time.unwrap_or_else(Timestamp::now),
+            frame: input.frame,
+            reception: input.reception,
         })?;
-        telegram.has_repaired_fragment = whole.has_repaired_fragment;
+        telegram.has_repaired_fragment = whole.fragments.iter().any(|it| it.1.is_unverified());
+        telegram.fragments = whole.fragments;
         whole.fields.check(&whole.bytes)?;
         notes.heading("Reassembled message, counted from its own start");
         Ok(Message {
@@ -180,22 +181,21 @@ impl<'s> Stack<'s> {
             // Acknowledgements and requests end here.
             return Ok(());
         }
-        let link = telegram.address.unwrap_or_else(unnamed_meter);
+        let mut link = telegram.address.unwrap_or_else(unnamed_meter);
         let mut reader = Reader::new(&message.bytes, 0, notes).counting_from(message.offset);
-        let cipher_address = quirks::skip_apator_prefix(&mut reader, link)?;
+        if let Some(usual) = quirks::skip_apator_prefix(&mut reader, link)? {
+            (link, telegram.address) = (usual, Some(usual));
+        }
         let transport = transport::read(&mut reader, input.link == Link::Wired)?;
         telegram.access_number = transport.access_number.or(telegram.access_number);
+        telegram.is_to_meter |= transport.ci.to_meter;
+        telegram.is_repeated |= transport.is_repeated;
         transport.address.into_iter().for_each(|meter| telegram.set_meter(meter));
         let meter = transport.address.unwrap_or(link);
 
         let (keys, link_keys) = (self.key_trial(meter.id, input), self.key_trial(link.id, input));
-        let secured = SecuredMessage {
-            transport: &transport,
-            afl: &message.afl,
-            meter: cipher_address.unwrap_or(meter),
-            link,
-            keys,
-        };
+        let secured =
+            SecuredMessage { transport: &transport, afl: &message.afl, meter, link, keys };
         let mut application = Application {
             keys,
             profiles: self.profiles,
@@ -221,13 +221,16 @@ impl<'s> Stack<'s> {
             }
             Err(error) => application.read_unopened(error, secured.unprotected_tail(), &mut reader),
         };
-        let is_repaired = input.repaired || telegram.has_repaired_fragment;
+        let is_repaired =
+            input.reception.is_some_and(|it| it.is_unverified()) || telegram.has_repaired_fragment;
         telegram.confirmed |=
             (message.payload_crc_holds || contents.full_frame_crc_holds) && !is_repaired;
         telegram.protection = contents.protection;
         telegram.access_number = contents.access_number.or(telegram.access_number);
         telegram.detail = contents.detail;
         telegram.take_meaning(contents.meaning);
+        telegram.alarm_sources.has_status_byte &=
+            transport.access_number.or(contents.access_number).is_some();
         contents.error.map_or(Ok(()), Err)
     }
 

@@ -54,6 +54,8 @@ pub(super) struct Transport<'a> {
     /// The meter's status byte, or 0 where there is none.
     pub status: u8,
     pub security: Security,
+    /// The hop bit, which only the configuration words of modes 0 and 5 have.
+    pub is_repeated: bool,
     /// The header from the access number up to the counter, which mode 10 authenticates.
     pub authenticated: &'a [u8],
     /// Everything after the header.
@@ -98,6 +100,7 @@ pub(super) fn read_header<'a>(
         access_number: None,
         status: 0,
         security: Security::None,
+        is_repeated: false,
         authenticated: &[],
         data: &[],
     };
@@ -114,6 +117,7 @@ pub(super) fn read_header<'a>(
         }
         let word = reader.u16("configuration word", describe_configuration)?;
         transport.security = read_security(reader, word)?;
+        transport.is_repeated = !is_wired && matches!(mode(word), 0 | 5) && is_set(word, 0);
         transport.authenticated = reader.since(start);
         if let Security::DerivedCbc { keying, .. } | Security::Ccm { keying, .. } =
             &mut transport.security

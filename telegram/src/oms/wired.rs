@@ -103,10 +103,10 @@ pub(super) fn read_header(frame: &[u8], notes: &mut Notes) -> Result<LinkHeader,
     let reader = &mut Reader::new(frame, 0, notes);
     reader
         .array("long frame", |[_, length, _, _]| format!("{length} bytes from the C-field on"))?;
-    link::read_control(reader)?;
+    let is_to_meter = link::is_to_meter(link::read_control(reader)?);
     let source = FragmentSource::Bus(reader.u8("primary address", decimal)?);
     let payload = reader.offset()..frame.len().min(length - 2);
-    Ok(LinkHeader { source, address: None, is_reply: true, payload })
+    Ok(LinkHeader { source, address: None, is_reply: true, is_to_meter, payload })
 }
 
 pub(super) fn note_trailer(frame: &[u8], start: usize, notes: &mut Notes) {

@@ -109,6 +109,12 @@ impl DeviceType {
         matches!(self.0, 0x06 | 0x07 | 0x15..=0x17 | 0x28)
     }
 
+    /// The lowest code that has the same name. Heat at the inlet and at the outlet are one meter in
+    /// topics and on screen.
+    pub(crate) fn canonical(self) -> Self {
+        self.name().and_then(Self::from_name).unwrap_or(self)
+    }
+
     /// The name that EN 13757-7 gives the code.
     pub fn name(self) -> Option<&'static str> {
         Some(match self.0 {

@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
-use super::{Code, Moment, Qualifier, Qualifiers, Quantity, Unit, Value};
+use rust_decimal::Decimal;
+
+use super::{Code, Moment, Qualifier, Qualifiers, Quantity, Unit, Value, combinable, vif};
 
 /// One value that a meter sent, with everything its header says about it.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -73,6 +75,21 @@ impl Record {
     /// come first, if there are any.
     pub(crate) fn value_bytes<'a>(&self, data: &'a [u8]) -> Option<&'a [u8]> {
         data.get(self.bytes.start + self.dif.len() + self.vif.len()..self.bytes.end)
+    }
+
+    /// One count of the value and, unless it has no fixed length, the count at which its field
+    /// overflows. `None` for a value from a vendor's format.
+    pub(crate) fn resolution_and_capacity(&self) -> Option<(Decimal, Option<Decimal>)> {
+        let (mut meaning, extensions) = vif::look_up(&self.vif);
+        combinable::apply(&mut meaning, extensions);
+        let resolution = Value::scaled(meaning.factor, meaning.exponent.into()).number()?;
+        let counts = match u32::from(self.dif.first()? & 0x0F) {
+            bytes @ 1..=4 => Some(1 << (8 * bytes)),
+            coding @ 9..=12 => Some(100_u64.pow(coding - 8)),
+            _ => None,
+        };
+        let capacity = counts.and_then(|counts| resolution.checked_mul(counts.into()));
+        (meaning.unit == self.unit).then_some((resolution, capacity))
     }
 
     /// Whether this is the time at which the values of its storage number were taken.

@@ -8,7 +8,7 @@ use super::Label;
 ///
 /// Values are scaled within the meter's own family (Wh and MWh to kWh, J and GJ to MJ) and never
 /// across families, which would round them.
-#[derive(Clone, Debug, PartialEq, Eq, serde::Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 pub struct Unit(Label);
 
 macro_rules! units {

@@ -7,7 +7,7 @@ use jiff::civil::{Date, DateTime, Time};
 use rust_decimal::Decimal;
 
 /// The value of a record or reading.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Value {
     /// An exact number without trailing zeros after the point.
@@ -81,7 +81,7 @@ impl fmt::Display for Value {
 }
 
 /// A point in time, as precise as the meter gave it. It prints as ISO 8601.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Moment {
     /// A day in the meter's local time.

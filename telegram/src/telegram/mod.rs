@@ -10,12 +10,12 @@ mod status;
 pub use annotation::Annotation;
 pub use filter::{IdFilter, IdPattern, InvalidPattern};
 pub use protection::Protection;
-pub use reception::Reception;
+pub use reception::{Level, Reception, Reported};
 pub use report::Report;
 pub use status::Status;
 
 use crate::keys::KeyStore;
-use crate::meters::{Interpretation, Profiles, Readings};
+use crate::meters::{AlarmSources, Interpretation, Profiles, Readings};
 use crate::records::{Address, DeviceType, Label, Record};
 
 /// The way a telegram came.
@@ -54,6 +54,10 @@ pub struct Telegram {
     pub address: Option<Address>,
     /// The repeater, converter or gateway that sent the frame, where that is not the meter itself.
     pub link_address: Option<Address>,
+    /// Whether a gateway sent the frame to the meter. It then has no readings and no alarms.
+    pub is_to_meter: bool,
+    /// Whether a repeater sent the frame again, some seconds after the meter.
+    pub is_repeated: bool,
     /// What the user calls the meter.
     pub name: Option<String>,
     /// What the meter measures: its device type, unless a profile knows better.
@@ -77,10 +81,14 @@ pub struct Telegram {
     pub clear_despite_key: bool,
     /// Whether the message has an earlier fragment that was repaired.
     pub has_repaired_fragment: bool,
+    /// The earlier frames of a received message, so that it can be stored and decoded again.
+    #[doc(hidden)]
+    pub fragments: Vec<(Vec<u8>, Reception)>,
     /// The meter's model, where a profile knows it.
     pub model: Option<Label>,
     /// What the meter says is wrong.
     pub alarms: Vec<Label>,
+    pub(crate) alarm_sources: AlarmSources,
     /// The values a person asks for, under the same names for every make.
     pub readings: Readings,
     /// Everything the meter sent.
@@ -119,6 +127,7 @@ impl Telegram {
         }
         self.model = meaning.model;
         self.alarms = meaning.alarms;
+        self.alarm_sources = meaning.alarm_sources;
         self.readings = meaning.readings;
         self.records = meaning.records;
         self.manufacturer_data = meaning.manufacturer_data;
@@ -129,11 +138,12 @@ impl Telegram {
     #[doc(hidden)]
     pub fn describe_meter(&mut self, keys: &KeyStore, profiles: &Profiles) {
         let Some(address) = self.address else { return };
-        self.name = keys.name(address.id).map(str::to_owned);
+        self.name = keys.name_of(address).map(str::to_owned);
         self.medium = Some(profiles.medium(&address));
         self.clear_despite_key = self.protection == Protection::None
             && !self.readings.is_empty()
-            && keys.has_own_key(address.id);
+            && keys.has_own_key(address.id)
+            && keys.lists(address);
     }
 
     /// Names the meter. The address known so far, if it is another, was that of the link.

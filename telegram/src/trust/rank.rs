@@ -3,7 +3,7 @@
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
-use super::HeldBack;
+use super::reason::HeldBack;
 use crate::telegram::{Protection, Reception, Telegram};
 
 /// A receiver's clock may be this far ahead of ours and still be taken to mean "now".
@@ -93,6 +93,11 @@ impl Rank {
             (Some(this), Some(that)) if this < that && that <= self.recorded
         );
         self.held_back_by(counting).filter(|&reason| reason != HeldBack::Late || is_earlier)
+    }
+
+    /// For comparing by time alone with a telegram of that protection, which has no counter.
+    pub(super) fn with_protection(self, protection: Protection) -> Self {
+        Self { protection, counter: None, ..self }
     }
 
     /// For a telegram that came to count without a time of its own: what was late before it, by

@@ -3,8 +3,9 @@
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
+use super::rank::Rank;
+use super::reason::{HeldBack, Verdict};
 use super::repair::{are_two_receptions, needs_second_reception};
-use super::{HeldBack, Rank, Verdict};
 use crate::telegram::{Reception, Telegram};
 
 /// Repaired receptions that a further one may agree with. The lowest in rank makes way.
@@ -33,7 +34,8 @@ impl<T> Candidate<T> {
 }
 
 /// Chooses one value of one meter, such as its total or its billing value. Offer it only
-/// receptions that hold that value.
+/// receptions that hold that value. It goes by their [`Rank`] alone, and does not ask whether a value
+/// is plausible, as a [`MeterState`](super::MeterState) does.
 ///
 /// The choice is the same in whatever order they are offered, as long as no more than eight are
 /// repaired. A reception that is offered again changes nothing, even if it now reads differently,
