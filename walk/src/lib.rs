@@ -25,9 +25,8 @@ pub use export::{Destination, ExportError, Format, Scope, Snapshot, Style};
 pub use position::{Position, TrackPoint};
 pub use round::{
     AddressProgress, Fact, Input, Listing, MapPoint, MeterView, Nearest, Outcome, Overview,
-    Progress, Purpose, Query, Round, Setup, Show, Submission, Update,
+    Progress, Purpose, Query, Round, Setup, Show, Signal, Submission, Update,
 };
 pub use route::{LoadedRoute, Route, RouteError, RouteOptions};
-pub use sender_log::Signal;
 pub use state::{State, Tally};
 pub use store::RoundError;

@@ -1,12 +1,15 @@
 //! What a sender's frames have given. It is stored, so that a round is exported without its keys.
 //!
-//! Which of two readings counts is the order of [`Rank`], as in every other view.
+//! It is a projection of the meter's state, which alone says what counts. Two stored results, as
+//! from two readers, are joined by the order of [`Rank`].
 
 use jiff::Timestamp;
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
-use wmbus_telegram::trust::{HeldBack, Rank};
-use wmbus_telegram::{DeviceType, Moment, Protection, Reading, Reception, Status, Telegram};
+use wmbus_telegram::trust::{Heard, HeldBack, MeterState, Rank, Reason, is_plausible_step};
+use wmbus_telegram::{
+    DeviceType, Moment, Protection, Reading, Reception, Reported, Status, Telegram,
+};
 
 use crate::amount::Amount;
 use crate::dates::local_date;
@@ -27,8 +30,16 @@ pub(crate) struct Arrival {
 }
 
 impl Arrival {
-    pub fn now(telegram: &Telegram, reception: &Reception) -> Self {
-        Self { frame: telegram.frame.clone(), reception: *reception, recorded: Timestamp::now() }
+    pub fn of(heard: &Heard) -> Self {
+        let (frame, reception) = (heard.telegram.frame.clone(), *heard.reception);
+        Self { frame, reception, recorded: heard.recorded }
+    }
+
+    /// This frame, decoded as `telegram`.
+    pub fn heard<'a>(&'a self, telegram: &'a Telegram) -> Heard<'a> {
+        let mut heard = Heard::new(telegram, &self.reception);
+        heard.recorded = self.recorded;
+        heard
     }
 }
 
@@ -38,8 +49,28 @@ pub(crate) struct BillingValue {
     pub amount: Amount,
     /// As the meter gives it, which may be without a year.
     pub date: Option<String>,
+    /// Another value that the meter has given for the same date. Neither may then be billed.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub rival: Option<Amount>,
     /// That of the frame that it came from.
     rank: Rank,
+}
+
+impl BillingValue {
+    /// The later of the two, with the other as its rival if they contradict each other.
+    fn join(self, other: Self) -> Self {
+        let (mut later, earlier) =
+            if other.rank > self.rank { (other, self) } else { (self, other) };
+        let is_dated = later.date.as_ref().is_some_and(|date| !date.starts_with('-'));
+        let protection = later.rank.protection();
+        if is_dated && later.date == earlier.date && protection == earlier.rank.protection() {
+            let differs =
+                |it: &Amount| *it != later.amount && protection != Protection::Authenticated;
+            let rival = [Some(earlier.amount), earlier.rival].into_iter().flatten().find(differs);
+            later.rival = later.rival.or(rival);
+        }
+        later
+    }
 }
 
 /// The register at the end of a day.
@@ -49,11 +80,11 @@ pub(crate) struct DatedValue {
     pub amount: Amount,
 }
 
-/// A total that would have changed the reading, and looks forged or replayed.
+/// A total that would have changed the reading, and looks forged, replayed or faulty.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct HeldTotal {
     pub amount: Amount,
-    pub reason: HeldBack,
+    pub reason: Reason,
 }
 
 /// The frame that counts, with what others add to it.
@@ -85,6 +116,17 @@ pub(crate) struct SenderResult {
     pub is_clear_despite_key: bool,
     #[serde(default, skip_serializing_if = "is_default")]
     pub held_back: Option<HeldTotal>,
+    /// A total that contradicts `total`, where nothing shows which is right. Neither may be billed.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub rival: Option<Amount>,
+    /// The last total before the meter restarted within this round. What it has counted in between
+    /// is unknown, so `total` may not be billed.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub restarted_from: Option<Amount>,
+    /// How well protected the meter's state was when `alarms` and `rival` were taken from it, and the
+    /// time of its latest frame then.
+    #[serde(default, skip_serializing_if = "is_default")]
+    projected: Option<(Protection, Timestamp)>,
 }
 
 /// How good the news of a frame is.
@@ -107,7 +149,7 @@ impl SenderResult {
         let readings = &telegram.readings;
         let billing = readings.billing_total().and_then(|reading| {
             let date = reading.date.map(|date| date.to_string());
-            Some(BillingValue { amount: Amount::of(reading)?, date, rank })
+            Some(BillingValue { amount: Amount::of(reading)?, date, rival: None, rank })
         });
         let total = readings.total().and_then(Amount::of);
         let is_sensor = telegram.address.is_some_and(|address| !has_register(address.device_type));
@@ -129,21 +171,29 @@ impl SenderResult {
             || (state == State::NoValue).then(|| "the telegram holds no valid total".into());
         let own_type = telegram.address.map(|address| address.device_type);
         let total_date = readings.total().and_then(|total| total.date?.date_time());
+        let mut reception = arrival.reception;
+        if telegram.is_repeated {
+            // The level is the repeater's.
+            reception.reported = Some(Reported::default());
+        }
         let mut result = Self {
             state,
             rank,
             is_protection_unknown: false,
-            reception: arrival.reception,
+            reception,
             frame: hex::encode(&arrival.frame),
             total: total.filter(|_| is_sound),
             total_date: total_date.map(|time| time.date()),
             billing: billing.filter(|_| is_sound),
             history: Vec::new(),
-            alarms: telegram.alarms.iter().map(ToString::to_string).collect(),
+            alarms: Vec::new(),
             detail: telegram.detail.clone().or_else(no_value),
             medium: telegram.medium.filter(|&medium| Some(medium) != own_type).map(|it| it.0),
             is_clear_despite_key: telegram.clear_despite_key,
             held_back: None,
+            rival: None,
+            restarted_from: None,
+            projected: None,
         };
         result.add_history(readings.iter().filter_map(dated).collect());
         result
@@ -153,6 +203,59 @@ impl SenderResult {
     pub fn unconfirmed(mut self) -> Self {
         (self.total, self.billing, self.history, self.alarms) = Default::default();
         Self { state: self.state.min(State::Unconfirmed), ..self }
+    }
+
+    /// Takes the alarms and the doubts of the meter's state, after a frame of this `rank`.
+    pub fn project(&mut self, state: &MeterState, rank: Rank) {
+        let alarms = state.alarms().into_iter().flatten().map(String::from).collect();
+        let unit = self.total.as_ref().and_then(|total| total.unit.clone());
+        let rival = state.rival_total().map(|value| Amount { value, unit });
+        let (protection, time) =
+            (state.past().protection(), rank.time().unwrap_or(rank.recorded()));
+        let latest =
+            self.projected.filter(|it| it.0 <= protection).map_or(time, |it| it.1.max(time));
+        self.take_projection((protection, latest), alarms, rival);
+    }
+
+    /// Without the key, a state knows only the alarms that come in the clear. It may add those.
+    fn take_projection(
+        &mut self,
+        new: (Protection, Timestamp),
+        alarms: Vec<String>,
+        rival: Option<Amount>,
+    ) {
+        let old = self.projected();
+        if new >= old {
+            (self.alarms, self.rival, self.projected) = (alarms, rival, Some(new));
+        } else if new.1 > old.1 {
+            let more: Vec<_> = alarms.into_iter().filter(|it| !self.alarms.contains(it)).collect();
+            self.alarms.extend(more);
+        }
+    }
+
+    /// Released rounds do not have it, and took their alarms from the frame that counts.
+    fn projected(&self) -> (Protection, Timestamp) {
+        let time = self.rank.time().unwrap_or(self.rank.recorded());
+        self.projected.unwrap_or((self.rank.protection(), time))
+    }
+
+    /// [`absorb`](Self::absorb) for the result of another reader, whose frames no state has compared
+    /// with those of this one. Without their key, none will.
+    pub fn merge(&mut self, other: Self, device_type: DeviceType) {
+        let mut both = [&*self, &other];
+        both.sort_by_key(|result| result.rank);
+        let [earlier, later] = both;
+        let is_judged = later.rank.protection() == Protection::Authenticated
+            || later.rank.protection() != earlier.rank.protection();
+        let totals = earlier.total.as_ref().zip(later.total.as_ref()).filter(|_| !is_judged);
+        let rival = totals.filter(|(from, to)| {
+            let values = [(from.value, earlier.reception.time), (to.value, later.reception.time)];
+            let unit = to.unit.clone().unwrap_or_default().into();
+            !is_plausible_step(later.medium(device_type), unit, values)
+        });
+        let rival = rival.map(|(from, _)| from.clone());
+        self.absorb(other);
+        self.rival = self.rival.take().or(rival);
     }
 
     /// What the sender measures.
@@ -228,9 +331,17 @@ impl SenderResult {
             is_protection_known: !it.is_protection_unknown,
         };
         let is_replaced = merit(&other) > merit(self);
+        let own = (self.projected(), std::mem::take(&mut self.alarms), self.rival.take());
+        let offered = (other.projected(), std::mem::take(&mut other.alarms), other.rival.take());
         if is_replaced {
             std::mem::swap(self, &mut other);
         }
+        let [first, second] = if offered.0 >= own.0 { [offered, own] } else { [own, offered] };
+        (self.projected, self.alarms, self.rival) = (Some(first.0), first.1, first.2);
+        if second.0 != first.0 {
+            self.take_projection(second.0, second.1, second.2);
+        }
+        self.restarted_from = self.restarted_from.take().or(other.restarted_from.take());
         self.is_clear_despite_key |=
             other.is_clear_despite_key && self.rank.protection() == Protection::None;
         let suspicion = self.suspects(&other);
@@ -241,29 +352,24 @@ impl SenderResult {
 
         // Some meters take turns among telegrams, of which only one has stored values or an alarm.
         if other.rank.protection() >= self.rank.protection() {
-            let rank = |billing: &Option<BillingValue>| billing.as_ref().map(|it| it.rank);
-            if rank(&other.billing) > rank(&self.billing) {
-                self.billing = other.billing;
-            }
+            self.billing = match (self.billing.take(), other.billing) {
+                (Some(one), Some(other)) => Some(one.join(other)),
+                (one, other) => one.or(other),
+            };
             self.add_history(other.history);
-        }
-        // Alarms come in the clear even from meters that protect their readings.
-        let is_replay = suspicion == Some(HeldBack::OldCounter);
-        if arrival_order(other.rank) > arrival_order(self.rank) && !is_replay {
-            other.alarms.retain(|alarm| !self.alarms.contains(alarm));
-            self.alarms.append(&mut other.alarms);
         }
         is_replaced
     }
 
     /// Why `other`, which does not count beside this one, may be a forgery or a replay.
-    pub fn suspects(&self, other: &Self) -> Option<HeldBack> {
+    pub fn suspects(&self, other: &Self) -> Option<Reason> {
         // A lower counter is what a meter's earlier telegrams have.
         let came_later = arrival_order(other.rank) > arrival_order(self.rank);
         let reason = other.rank.held_back_by(self.rank).filter(|reason| reason.is_suspicious());
         reason
             .filter(|reason| *reason != HeldBack::OldCounter || came_later)
             .filter(|_| self.state == State::Read && !other.is_protection_unknown)
+            .map(Reason::from)
     }
 
     fn add_history(&mut self, more: Vec<DatedValue>) {
@@ -319,7 +425,12 @@ struct Version1Billing {
 impl From<Version1Result> for SenderResult {
     fn from(old: Version1Result) -> Self {
         let rank = Rank::new(Protection::None, None, &old.reception, old.at.min(Timestamp::now()));
-        let billing = old.billing.map(|it| BillingValue { amount: it.amount, date: it.date, rank });
+        let billing = old.billing.map(|it| BillingValue {
+            amount: it.amount,
+            date: it.date,
+            rival: None,
+            rank,
+        });
         let result = Self {
             state: old.state,
             rank,
@@ -335,6 +446,9 @@ impl From<Version1Result> for SenderResult {
             medium: None,
             is_clear_despite_key: false,
             held_back: None,
+            rival: None,
+            restarted_from: None,
+            projected: None,
         };
         if result.state == State::Unconfirmed { result.unconfirmed() } else { result }
     }

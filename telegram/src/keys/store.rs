@@ -40,6 +40,8 @@ impl MeterKind {
     }
 }
 
+type NamedKind = (MeterKind, Option<Box<str>>);
+
 /// The meters that the user has listed, with their keys and names, and keys to try on every meter.
 #[derive(Debug, Clone, Default)]
 pub struct KeyStore {
@@ -47,7 +49,7 @@ pub struct KeyStore {
     own: HashMap<MeterId, Vec<Key>>,
     names: HashMap<MeterId, Box<str>>,
     /// For an id that is listed for certain kinds of meter only: these, each with its own name.
-    kinds: HashMap<MeterId, Vec<(MeterKind, Option<Box<str>>)>>,
+    kinds: HashMap<MeterId, Vec<NamedKind>>,
     pub(super) groups: Vec<GroupKey>,
     defaults: Vec<Key>,
 }

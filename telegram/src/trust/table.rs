@@ -111,12 +111,12 @@ impl Meters {
 
     /// Invented ids cost nothing to send, so what is unprotected, heard once and long ago goes first.
     fn make_room(&mut self) {
-        let worth = |(sender, state): (&Sender, &Box<MeterState>)| {
+        let worth = |(sender, state): (Sender, &MeterState)| {
             let heard_ms = state.signals.last().map(|signal| (signal.at_s * 1e3) as i64);
             let is_kept = self.kept.contains(&sender.id);
-            (state.past().protection(), is_kept, state.signals.frames() > 1, heard_ms, *sender)
+            (state.past().protection(), is_kept, state.signals.frames() > 1, heard_ms, sender)
         };
-        let mut all: Vec<_> = self.states.iter().map(worth).collect();
+        let mut all: Vec<_> = self.iter().map(worth).collect();
         let count = (all.len() - self.kept.len().min(all.len() / 2)) / FORGOTTEN_SHARE;
         all.select_nth_unstable(count).0.iter().for_each(|(.., sender)| self.forget(*sender));
         self.forgotten += count as u64;

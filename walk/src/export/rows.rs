@@ -105,9 +105,9 @@ impl<'a> Rows<'a> {
             written(&meter.typed.note),
             Cell::shown(source.map(|source| source.sender.manufacturer)),
             Cell::shown(source.map(|source| source.sender.device_type)),
-            Cell::shown(reception.map(|reception| reception.mode)),
-            Cell::rounded(reception.map(|reception| reception.rssi_dbfs), 1),
-            Cell::rounded(reception.map(|reception| reception.snr_db), 1),
+            Cell::shown(reception.and_then(|reception| reception.known_mode())),
+            Cell::rounded(reception.filter(|it| it.reported.is_none()).map(|it| it.rssi_dbfs), 1),
+            Cell::rounded(reception.and_then(|reception| reception.known_snr_db()), 1),
             Cell::shown(assessment.detail.as_ref()),
             source.map_or(Cell::Empty, |source| Cell::text(&source.result.frame)),
         ];

@@ -4,9 +4,14 @@ use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use serde::Serialize;
 use wmbus_files::table::Role;
+use wmbus_telegram::trust::MeterState;
 
 use super::Round;
+use crate::amount::Amount;
 use crate::wording::duration;
+
+/// Readings shown beside the total.
+const READINGS_SHOWN: usize = 12;
 
 /// One line about a meter.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -57,21 +62,30 @@ impl Round {
         let columns = self.ledger.columns.carried.iter().zip(&meter.stop.cells).enumerate();
         let columns = columns.filter(|(place, (_, cell))| !cell.is_empty() && !is_degrees(*place));
         let columns = columns.map(|(_, (title, cell))| format!("{title}: {cell}"));
+        let state = self.state(index);
         let radio = meter.source().map(|source| {
             let (sender, reception) = (source.sender, source.result.reception);
-            let times = match source.frames {
-                1 => "once".into(),
-                frames => format!("{frames} times"),
-            };
-            format!(
-                "{} {}, {}, heard {times}, {:.0} dBFS, SNR {:.0} dB",
-                sender.manufacturer,
-                source.result.medium(sender.device_type),
-                reception.mode,
-                reception.rssi_dbfs,
-                reception.snr_db
-            )
+            let parts = [
+                Some(format!(
+                    "{} {}",
+                    sender.manufacturer,
+                    source.result.medium(sender.device_type)
+                )),
+                reception.known_mode().map(|mode| mode.to_string()),
+                state.map(|state| match state.signals.frames() {
+                    1 => "heard once".into(),
+                    frames => format!("heard {frames} times"),
+                }),
+                reception.level().map(|level| level.to_string()),
+                reception.known_snr_db().map(|snr_db| format!("SNR {snr_db:.0} dB")),
+            ];
+            joined(parts.into_iter().flatten())
         });
+        // A stored result may rest on a key or a profile that this run lacks.
+        let is_its_state = |state: &&MeterState| {
+            let total = state.total().and_then(|total| Amount::of(&total.reading));
+            reading.is_some_and(|reading| reading.total == total)
+        };
         let time = meter.time().map(|time| {
             let local = TimeZone::system().to_datetime(time);
             format!(
@@ -91,7 +105,7 @@ impl Round {
             ("Name", meter.name.clone()),
             ("Route", Some(joined(columns))),
             ("Radio", radio),
-            ("More", reading.and(meter.source()).map(|source| source.summary.clone())),
+            ("More", state.filter(is_its_state).map(summarise)),
             ("Security", protection.map(|protection| protection.to_string())),
             ("Time", time),
             ("Heard at", meter.heard_at().map(|it| format!("{}, {}", it.latitude, it.longitude))),
@@ -110,4 +124,12 @@ impl Round {
 
 fn joined(parts: impl Iterator<Item = String>) -> String {
     parts.collect::<Vec<_>>().join(", ")
+}
+
+/// The model, and the readings besides the total.
+fn summarise(state: &MeterState) -> String {
+    let others =
+        state.readings().iter().filter(|it| !matches!(&*it.name, "total" | "billing_total"));
+    let others = others.take(READINGS_SHOWN).map(|it| format!("{} {}", it.name, it.reading));
+    joined(state.model.iter().map(ToString::to_string).chain(others))
 }

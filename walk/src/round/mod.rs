@@ -18,6 +18,7 @@ use std::sync::Arc;
 
 use jiff::civil::Date;
 use wmbus_telegram::keys::Redactor;
+use wmbus_telegram::trust::Meters;
 use wmbus_telegram::{KeyStore, MeterId};
 
 pub use age::Purpose;
@@ -26,7 +27,7 @@ pub use facts::Fact;
 pub use open::{Overview, Setup};
 pub use positions::{MapPoint, Nearest};
 pub use search::{AddressProgress, Listing, Query, Show};
-pub use view::{MeterView, Progress};
+pub use view::{MeterView, Progress, Signal};
 
 use crate::billing::{Assessor, Medians};
 use crate::export::Snapshot;
@@ -63,6 +64,7 @@ pub struct Update {
 pub struct Round {
     store: Store,
     ledger: Ledger,
+    meters: Meters,
     billing_date: Option<Date>,
     /// Whether the user has asked for stored results to give way to what their frames give now.
     redecode: bool,
@@ -127,6 +129,16 @@ impl Round {
     /// A random id that is made with the file, and tells it from any other round.
     pub fn id(&self) -> Result<String> {
         self.store.id()
+    }
+
+    /// The state of every meter that the round has heard, on its route or not.
+    pub fn meters(&self) -> &Meters {
+        &self.meters
+    }
+
+    /// The same, to set its clock or give it more to go by. Frames go through [`hear`](Self::hear).
+    pub fn meters_mut(&mut self) -> &mut Meters {
+        &mut self.meters
     }
 
     /// The round file.

@@ -9,6 +9,7 @@ use jiff::Timestamp;
 use jiff::civil::Date;
 use wmbus_telegram::KeyStore;
 use wmbus_telegram::keys::Redactor;
+use wmbus_telegram::trust::Meters;
 
 use super::Round;
 use super::age::Ages;
@@ -105,7 +106,10 @@ impl Round {
         }
         store.commit()?;
 
+        let mut meters = Meters::new();
+        meters.keep(ledger.meters.iter().filter_map(|meter| meter.id()));
         let mut round = Self {
+            meters,
             billing_date: setup.billing_date,
             redecode: setup.redecode,
             ages: Ages::load(&store, setup.max_age)?,
@@ -238,7 +242,7 @@ fn merge(store: &Store, other: &Store, ledger: &Ledger) -> Result<()> {
     // One reader may have heard the new meter of an exchange that another enters.
     other.each_held_frame(|id, arrival| store.hold_frame(id, &arrival))?;
     for (sender, result) in other.results(None)?.iter().filter(|it| ledger.wants(it.0.id)) {
-        store.improve_result(*sender, result)?;
+        store.merge_result(*sender, result)?;
     }
     other.track()?.iter().try_for_each(|point| store.add_track_point(point))?;
     for (meter, place) in other.best_places()? {

@@ -2,8 +2,8 @@
 
 use jiff::{SignedDuration, Timestamp};
 use serde::Serialize;
-use wmbus_telegram::Reception;
 use wmbus_telegram::trust::Sender;
+use wmbus_telegram::{Level, Reception};
 
 use super::Round;
 use crate::position::{BestPlace, Position, TrackPoint};
@@ -101,7 +101,8 @@ impl Round {
         let Some(TrackPoint { position, .. }) = self.latest_position.filter(is_recent) else {
             return Ok(());
         };
-        let (meter, rssi_dbfs) = (&self.ledger.meters[index], reception.rssi_dbfs);
+        let Some(Level::Dbfs(rssi_dbfs)) = reception.level() else { return Ok(()) };
+        let meter = &self.ledger.meters[index];
         if meter.source().is_some_and(|source| source.sender == sender && source.is_certain())
             && rssi_dbfs > meter.best_place.map_or(f32::MIN, |best| best.rssi_dbfs)
         {

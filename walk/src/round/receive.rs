@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use wmbus_telegram::trust::Sender;
+use wmbus_telegram::trust::{Change, Heard, Meters, Reason, Sender};
 use wmbus_telegram::{Decoder, MeterId, Reception, Status, Telegram};
 
 use super::Round;
@@ -12,9 +12,6 @@ use crate::result::{Arrival, SenderResult};
 use crate::sender_log::SenderLog;
 use crate::store::Result;
 
-/// Senders whose messages are under way at once, and the fragments of one, as in the decoder.
-const MAX_FRAGMENTING_SENDERS: usize = 256;
-const MAX_FRAGMENTS: usize = 255;
 /// Meters beside the route whose frames one run holds.
 const MAX_HELD_METERS: usize = 10_000;
 /// Every held frame costs a write to the disk. So after its first few, a meter gets one a minute.
@@ -24,8 +21,6 @@ const HOLD_INTERVAL_S: f64 = 60.0;
 /// What is remembered of senders that the round may come to want.
 #[derive(Default)]
 pub(super) struct BesideRoute {
-    /// A fragment names only its sender, which may be a converter. The meter shows with the last.
-    fragments: HashMap<MeterId, Vec<Arrival>>,
     /// Absent while no frames are held.
     held: Option<HashMap<MeterId, Held>>,
 }
@@ -39,21 +34,6 @@ struct Held {
 impl BesideRoute {
     pub fn start_holding(&mut self) {
         self.held.get_or_insert_default();
-    }
-
-    fn remember_fragment(&mut self, sender: MeterId, arrival: &Arrival) {
-        if self.fragments.len() >= MAX_FRAGMENTING_SENDERS && !self.fragments.contains_key(&sender)
-        {
-            let last_heard =
-                |(id, it): (&MeterId, &Vec<Arrival>)| (it.last().map(|it| it.recorded), *id);
-            let stalest = self.fragments.iter().map(last_heard).min();
-            self.fragments.retain(|id, _| Some(*id) != stalest.map(|it| it.1));
-        }
-        let fragments = self.fragments.entry(sender).or_default();
-        if fragments.len() == MAX_FRAGMENTS {
-            fragments.remove(0);
-        }
-        fragments.push(arrival.clone());
     }
 
     fn is_due(&mut self, id: MeterId, offset_s: f64) -> bool {
@@ -70,66 +50,88 @@ impl BesideRoute {
 }
 
 impl Ledger {
-    /// [`admit`](Self::admit) for the sender of a telegram.
-    pub(super) fn admit_sender_of(
-        &mut self,
-        telegram: &Telegram,
-        arrival: &Arrival,
-    ) -> Option<(usize, &mut SenderLog)> {
-        self.admit(telegram.address?.into(), || SenderResult::of(telegram, arrival).unconfirmed())
+    /// [`admit`](Self::admit) for the meter that has sent a telegram.
+    fn admit_sender_of(&mut self, heard: &Heard) -> Option<(usize, &mut SenderLog)> {
+        let address = heard.telegram.address.filter(|_| !heard.telegram.is_to_meter)?;
+        self.admit(address.into(), || {
+            SenderResult::of(heard.telegram, &Arrival::of(heard)).unconfirmed()
+        })
     }
 
     /// Takes in a frame that is stored under the meter `id`.
-    pub(super) fn replay(&mut self, id: MeterId, telegram: &Telegram, arrival: &Arrival) {
-        let is_of_converter = telegram.status == Status::AwaitingFragments
-            && telegram.address.is_some_and(|address| address.id != id);
-        if !is_of_converter && let Some((_, log)) = self.admit_sender_of(telegram, arrival) {
-            log.count(arrival);
-            log.observe(telegram, arrival);
+    pub(super) fn replay(&mut self, meters: &mut Meters, id: MeterId, heard: &Heard) -> Change {
+        let is_of_converter = heard.telegram.status == Status::AwaitingFragments
+            && heard.telegram.address.is_some_and(|address| address.id != id);
+        if is_of_converter {
+            return Change::default();
         }
+        let change = meters.apply_stored(heard);
+        if let Some((_, log)) = self.admit_sender_of(heard) {
+            project(log, meters, heard, &change);
+        }
+        change
     }
+}
+
+fn project(log: &mut SenderLog, meters: &Meters, heard: &Heard, change: &Change) {
+    meters.get(log.sender).inspect(|state| log.project(heard, change, state));
 }
 
 impl Round {
     /// Adds a received frame, unless its meter is outside the route or the frame names none.
     pub fn record(&mut self, telegram: &Telegram, reception: &Reception) -> Result<()> {
+        self.hear(&Heard::new(telegram, reception), &[]).map(drop)
+    }
+
+    /// [`record`](Self::record) that returns what the telegram has done to its meter's state. Other
+    /// receivers' `copies` are stored with it, as they confirm a repair.
+    pub fn hear(&mut self, heard: &Heard, copies: &[Reception]) -> Result<Change> {
+        let (telegram, arrival) = (heard.telegram, Arrival::of(heard));
         self.may_know_new_format |= telegram.status == Status::Ok;
-        let Some(address) = telegram.address else { return Ok(()) };
-        let (sender, arrival) = (Sender::from(address), Arrival::now(telegram, reception));
-        let is_fragment = telegram.status == Status::AwaitingFragments;
-        let earlier_fragments = if is_fragment {
-            self.beside_route.remember_fragment(sender.id, &arrival);
-            Vec::new()
-        } else {
-            let link = telegram.link_address.unwrap_or(address);
-            self.beside_route.fragments.remove(&link.id).unwrap_or_default()
+        let Some(sender) = telegram.address.map(Sender::from) else { return Ok(Change::default()) };
+        let arrival_of = |frame: &Vec<u8>, reception: &Reception| Arrival {
+            frame: frame.clone(),
+            reception: *reception,
+            recorded: heard.recorded,
         };
+        let mut fragments =
+            telegram.fragments.iter().map(|(frame, heard)| arrival_of(frame, heard));
 
         let known = self.ledger.index_of(sender);
         let update = self.before_change(known, true);
         let warned = known.and_then(|index| warning(&self.ledger.meters[index]));
-        let Some((index, log)) = self.ledger.admit_sender_of(telegram, &arrival) else {
-            let is_beside_route = !is_fragment && !self.ledger.wants(sender.id);
-            if is_beside_route && self.beside_route.is_due(sender.id, reception.offset_s) {
-                let mut frames = earlier_fragments.iter().chain([&arrival]);
-                frames.try_for_each(|frame| self.store.hold_frame(sender.id, frame))?;
+        let Some((index, log)) = self.ledger.admit_sender_of(heard) else {
+            let is_message = telegram.status != Status::AwaitingFragments && !telegram.is_to_meter;
+            if is_message
+                && !self.ledger.wants(sender.id)
+                && self.beside_route.is_due(sender.id, heard.reception.offset_s)
+            {
+                fragments
+                    .chain([arrival])
+                    .try_for_each(|it| self.store.hold_frame(sender.id, &it))?;
             }
-            return Ok(());
+            return Ok(self.meters.apply(heard));
         };
-        earlier_fragments.iter().try_for_each(|it| self.store.add_fragment(sender.id, it))?;
-        if self.store.add_frame(sender.id, &arrival)? {
-            log.count(&arrival);
-        } else if reception.time.is_none() {
-            // A recording that is played again would pass for the latest, and displace newer totals.
-            // It may only renew the one that counts.
-            if !update.was_old || log.result.frame != hex::encode(&arrival.frame) {
-                return Ok(());
-            }
+        fragments.try_for_each(|fragment| self.store.add_fragment(sender.id, &fragment))?;
+        let is_new = self.store.add_frame(sender.id, &arrival)?;
+        for copy in copies {
+            self.store.add_frame(sender.id, &arrival_of(&telegram.frame, copy))?;
         }
-        log.observe(telegram, &arrival);
+        // A recording that is played again would pass for the latest, and look as if its meters ran
+        // backwards. It may only renew the frame that counts.
+        let renews = log.result.frame == hex::encode(&arrival.frame)
+            && (update.was_old || heard.reception.time.is_some());
+        let change = match (is_new, renews) {
+            (true, _) => self.meters.apply(heard),
+            (false, true) => self.meters.apply_again(heard),
+            (false, false) => return Ok(Change::default()),
+        };
+        project(log, &self.meters, heard, &change);
         self.unsaved.push(update);
         self.give_name(index);
-        self.note_place(index, sender, reception)?;
+        if !telegram.is_repeated {
+            self.note_place(index, sender, heard.reception)?;
+        }
 
         let meter = &self.ledger.meters[index];
         if self.ledger.counts(meter) {
@@ -138,19 +140,12 @@ impl Round {
         if let Some(warning) = warning(meter).filter(|warning| Some(warning) != warned.as_ref()) {
             self.remark(warning);
         }
-        Ok(())
+        Ok(change)
     }
 
-    /// Takes a frame that the caller's filter has turned away. It is not stored, unless it is a
-    /// converter's fragment of a message that is then recorded.
-    pub fn pass_over(&mut self, telegram: &Telegram, reception: &Reception) {
-        let Some(sender) = telegram.link_address.or(telegram.address) else { return };
-        if telegram.status == Status::AwaitingFragments {
-            self.beside_route.remember_fragment(sender.id, &Arrival::now(telegram, reception));
-        } else {
-            self.beside_route.fragments.remove(&sender.id);
-        }
-    }
+    /// Does nothing: a frame that the caller's filter turns away needs no call, as a message brings its
+    /// fragments along.
+    pub fn pass_over(&mut self, _telegram: &Telegram, _reception: &Reception) {}
 
     /// Decodes the compact frames that were waiting, in case another meter has shown their format.
     pub fn retry_compact_frames(&mut self, decoder: &mut Decoder) {
@@ -164,7 +159,10 @@ impl Round {
             let update = self.before_change(Some(index), true);
             for log in &mut self.ledger.meter_mut(index).senders {
                 let Some(arrival) = log.waiting.take() else { continue };
-                log.observe(&decoder.receive(&arrival.frame, arrival.reception).telegram, &arrival);
+                let telegram = decoder.receive(&arrival.frame, arrival.reception).telegram;
+                let heard = arrival.heard(&telegram);
+                let change = self.meters.apply_again(&heard);
+                project(log, &self.meters, &heard, &change);
                 self.unsaved.extend(log.waiting.is_none().then_some(update));
             }
         }
@@ -180,9 +178,11 @@ impl Round {
             for (sender, result) in self.store.results(Some(id))? {
                 self.ledger.admit(sender, || result);
             }
+            self.meters.forget_all(|sender| sender.id == id);
+            self.meters.keep([id]);
             self.store.each_frame(Some(id), |id, arrival| {
                 let telegram = decoder.receive(&arrival.frame, arrival.reception).telegram;
-                self.ledger.replay(id, &telegram, &arrival);
+                self.ledger.replay(&mut self.meters, id, &arrival.heard(&telegram));
                 Ok(())
             })?;
         }
@@ -194,6 +194,10 @@ impl Round {
 fn warning(meter: &Meter) -> Option<String> {
     let (id, reading) = (meter.id()?, meter.reading()?);
     match meter.held_back() {
+        // A meter that keeps sending such totals is not reported for each.
+        Some(held) if held.reason == Reason::Implausible => {
+            Some(format!("meter {id}: a total is held back as implausible: {}", held.reason))
+        }
         Some(held) => {
             Some(format!("meter {id}: a total of {} is held back: {}", held.amount, held.reason))
         }

@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use wmbus_telegram::trust::Sender;
-use wmbus_telegram::{Decoder, Protection};
+use wmbus_telegram::trust::{Reason, Sender};
+use wmbus_telegram::{Decoder, Manufacturer, Protection};
 
 use super::Round;
 use crate::amount::Amount;
@@ -18,6 +18,8 @@ struct Stored {
     result: SenderResult,
     /// Whether any reception of its own frame still gives its values. `None` until one is found.
     is_borne_out: Option<bool>,
+    /// Whether the meter's state lets any reception of it count. `None` until one is found.
+    counts: Option<bool>,
 }
 
 impl Round {
@@ -37,22 +39,44 @@ impl Round {
             for log in std::mem::take(&mut self.ledger.meter_mut(index).senders) {
                 let (as_stored, result) = (log.result.clone(), log.result);
                 order.push(log.sender);
-                stored.insert(log.sender, Stored { as_stored, result, is_borne_out: None });
+                stored.insert(
+                    log.sender,
+                    Stored { as_stored, result, is_borne_out: None, counts: None },
+                );
             }
         }
+        self.meters.forget_all(|sender| self.ledger.wants(sender.id));
+        let mut renamed = Vec::new();
         self.store.each_frame(None, |id, arrival| {
             let telegram = decoder.receive(&arrival.frame, arrival.reception).telegram;
-            if let Some(known) = telegram.address.and_then(|it| stored.get_mut(&Sender::from(it)))
-                && known.result.frame == hex::encode(&arrival.frame)
-            {
+            let change = self.ledger.replay(&mut self.meters, id, &arrival.heard(&telegram));
+            let Some(sender) = telegram.address.map(Sender::from) else { return Ok(()) };
+            let is_its_frame = |it: &&mut Stored| it.result.frame == hex::encode(&arrival.frame);
+            if let Some(known) = stored.get_mut(&sender).filter(is_its_frame) {
                 let fresh = SenderResult::of(&telegram, &arrival);
                 let agrees = !known.as_stored.is_contradicted_by(&fresh);
+                let is_held = change.held_back() == Some(Reason::Implausible)
+                    || change.held_back() == Some(Reason::Late) && telegram.is_repeated;
                 known.is_borne_out = known.is_borne_out.max(Some(agrees));
+                known.counts = known.counts.max(Some(!is_held));
                 known.result.learn_rank(&fresh);
             }
-            self.ledger.replay(id, &telegram, &arrival);
+            // An earlier release may have filed it under the maker's other code.
+            let as_sent = arrival.frame.get(2..4).map(|it| u16::from_le_bytes([it[0], it[1]]));
+            let as_sent = as_sent.map(|code| Sender { manufacturer: Manufacturer(code), ..sender });
+            if let Some(as_sent) = as_sent.filter(|it| *it != sender)
+                && stored.get_mut(&as_sent).filter(is_its_frame).is_some()
+            {
+                renamed.push((as_sent, sender));
+            }
             Ok(())
         })?;
+        for (old, new) in renamed {
+            let Some(Stored { result, .. }) = stored.remove(&old) else { continue };
+            self.store.remove_result(old)?;
+            self.store.improve_result(new, &result)?;
+            self.ledger.admit(new, || result.clone()).map(|(_, log)| log.result.absorb(result));
+        }
 
         for log in self.ledger.meters.iter().flat_map(|meter| &meter.senders) {
             if !stored.contains_key(&log.sender) {
@@ -61,19 +85,17 @@ impl Round {
         }
         let mut kept = Vec::new();
         for (sender, known) in order.into_iter().filter_map(|it| stored.remove_entry(&it)) {
-            let Stored { as_stored, mut result, is_borne_out } = known;
+            let Stored { as_stored, mut result, is_borne_out, counts } = known;
             let is_contradicted = is_borne_out == Some(false);
             let Some((_, log)) = self.ledger.admit(sender, || result.clone()) else { continue };
-            if is_contradicted && may_replace {
+            // Another reader's frames, or today's rule, may show that it never should have counted.
+            if is_contradicted && may_replace || counts == Some(false) && missing.is_empty() {
                 self.store.replace_result(sender, &log.result)?;
                 continue;
             }
             log.lacks_profile = is_contradicted && !missing.is_empty();
             if !is_contradicted || !log.lacks_profile && log.result.frame != result.frame {
                 result.absorb(log.result.clone());
-            }
-            if result.frame != log.result.frame || is_contradicted {
-                log.summary.clear();
             }
             if is_contradicted && result.frame == as_stored.frame {
                 kept.push(sender.id.to_string());

@@ -5,13 +5,13 @@ use jiff::civil::Date;
 use rust_decimal::Decimal;
 use serde::Serialize;
 use wmbus_telegram::Protection;
+use wmbus_telegram::trust::MeterState;
 
 use super::Round;
 use crate::amount::{Amount, as_text};
 use crate::billing::{Flag, describe_ages};
 use crate::entry::Exchange;
 use crate::position::Position;
-use crate::sender_log::Signal;
 use crate::state::{State, Tally};
 
 /// How a round stands as a whole.
@@ -32,6 +32,17 @@ pub struct Progress {
     pub billing_date: Option<Date>,
     /// How old the readings are, as a clause.
     pub age: Option<String>,
+}
+
+/// How well one frame from samples was heard.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub struct Signal {
+    /// Its power, against that of a full-scale tone.
+    pub rssi_dbfs: f32,
+    /// Its energy per chip over the noise density.
+    pub snr_db: f32,
+    /// When it was sent or, if that is unknown, when it reached the round.
+    pub recorded: Timestamp,
 }
 
 /// One meter, with everything decided.
@@ -153,15 +164,23 @@ impl Round {
             medium: meter.medium().map(|medium| medium.to_string()).or_else(named_medium),
             protection: meter.reading().and_then(|reading| reading.protection()),
             time: meter.time(),
-            signal: source.and_then(|source| source.signals.back().copied()),
-            receptions: source.map_or(0, |source| source.frames),
+            signal: self.signals(index).pop(),
+            receptions: self.state(index).map_or(0, |state| state.signals.frames()),
             position: meter.position(),
         }
     }
 
-    /// The last 36 receptions of a meter, the latest last.
+    /// The state of the sender that is taken for the meter of this index.
+    pub fn state(&self, index: usize) -> Option<&MeterState> {
+        self.meters.get(self.ledger.meters[index].source()?.sender)
+    }
+
+    /// Those of a meter's last 36 receptions that came from samples, the latest last.
     pub fn signals(&self, index: usize) -> Vec<Signal> {
-        let source = self.ledger.meters[index].source();
-        source.iter().flat_map(|source| &source.signals).copied().collect()
+        let signals = self.state(index).into_iter().flat_map(|state| state.signals.iter());
+        let measured = signals.filter_map(|it| {
+            Some(Signal { rssi_dbfs: it.level?.db(), snr_db: it.snr_db?, recorded: it.time })
+        });
+        measured.collect()
     }
 }

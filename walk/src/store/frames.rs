@@ -9,7 +9,7 @@ use super::{Result, Store};
 use crate::result::Arrival;
 
 /// Frames read at a time, so that a long round neither fills memory nor holds the file locked.
-const PAGE_FRAMES: i64 = 4096;
+const PAGE_FRAMES: usize = 4096;
 /// Enough for a full frame among compact ones, or a message in fragments.
 const MAX_HELD_PER_METER: i64 = 16;
 
@@ -66,7 +66,7 @@ impl Store {
         })
     }
 
-    /// Visits the frames of one meter, or of all, in the order in which they were stored.
+    /// Visits the frames of one meter, or of all, in the order in which they were sent.
     pub fn each_frame(
         &self,
         only: Option<MeterId>,
@@ -86,28 +86,25 @@ impl Store {
         mut visit: impl FnMut(MeterId, Arrival) -> Result<()>,
     ) -> Result<()> {
         let sql = format!(
-            "SELECT id, meter, frame, offset_s, reception, recorded FROM {table} \
-             WHERE id > ? AND meter = coalesce(?, meter) ORDER BY id LIMIT ?"
+            "SELECT id FROM {table} WHERE meter = coalesce(?, meter) ORDER BY \
+             min(coalesce(julianday(reception ->> 'time'), 1e9), julianday(recorded)), id"
         );
-        let mut last_row = 0_i64;
-        loop {
-            let page = self.query(&sql, params![last_row, only.map(Text), PAGE_FRAMES], |row| {
-                let (
-                    row,
-                    Text(id),
-                    frame,
-                    offset_s,
-                    Json::<Reception>(mut reception),
-                    Text(recorded),
-                ) = row.try_into()?;
+        let rows = self.query(&sql, [only.map(Text)], |row| row.get::<_, i64>(0))?;
+        let sql = format!(
+            "SELECT meter, frame, offset_s, reception, recorded FROM {table} \
+             JOIN json_each(?) AS page ON {table}.id = page.value ORDER BY page.key"
+        );
+        for page in rows.chunks(PAGE_FRAMES) {
+            let page = self.query(&sql, [Json(page)], |row| {
+                let (Text(id), frame, offset_s, Json::<Reception>(mut reception), Text(recorded)) =
+                    row.try_into()?;
                 // JSON may change the last bit, and the frame would be new to the next merge.
                 reception.offset_s = offset_s;
-                Ok((row, id, Arrival { frame, reception, recorded }))
+                Ok((id, Arrival { frame, reception, recorded }))
             })?;
-            let Some(&(row, ..)) = page.last() else { return Ok(()) };
-            last_row = row;
-            page.into_iter().try_for_each(|(_, id, arrival)| visit(id, arrival))?;
+            page.into_iter().try_for_each(|(id, arrival)| visit(id, arrival))?;
         }
+        Ok(())
     }
 
     /// When a frame or an entry was last stored.

@@ -124,13 +124,32 @@ impl Store {
 
     /// Never makes a stored result worse: another program, with other keys, may have written it.
     pub fn improve_result(&self, sender: Sender, result: &SenderResult) -> Result<()> {
+        self.join_result(sender, result, |stored, result| _ = stored.absorb(result))
+    }
+
+    /// [`improve_result`](Self::improve_result) with the result of another round.
+    pub fn merge_result(&self, sender: Sender, result: &SenderResult) -> Result<()> {
+        self.join_result(sender, result, |stored, result| stored.merge(result, sender.device_type))
+    }
+
+    pub fn remove_result(&self, Sender { id, manufacturer, device_type }: Sender) -> Result<()> {
+        let sql = "DELETE FROM results WHERE (meter, manufacturer, device_type) = (?, ?, ?)";
+        self.write(sql, params![Text(id), manufacturer.0, device_type.0]).map(drop)
+    }
+
+    fn join_result(
+        &self,
+        sender: Sender,
+        result: &SenderResult,
+        join: impl FnOnce(&mut SenderResult, SenderResult),
+    ) -> Result<()> {
         self.begin()?;
         let sql = "SELECT result FROM results WHERE (meter, manufacturer, device_type) = (?, ?, ?)";
         let values = params![Text(sender.id), sender.manufacturer.0, sender.device_type.0];
         let Some(mut stored) = self.query(sql, values, read_result)?.pop() else {
             return self.replace_result(sender, result);
         };
-        stored.absorb(result.clone());
+        join(&mut stored, result.clone());
         self.replace_result(sender, &stored)
     }
 
