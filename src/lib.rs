@@ -41,12 +41,20 @@ mod diagnosis;
 #[cfg(any(test, feature = "fuzzing"))]
 #[doc(hidden)]
 pub mod fuzzing;
+mod input;
 mod lorawan;
+mod memory;
+mod messages;
+mod misplaced;
 mod mqtt;
 mod output;
+mod run;
 mod scan;
 mod screen;
+mod setup;
+mod signals;
 mod source;
+mod state_file;
 mod tcp;
 mod web;
 mod wired;

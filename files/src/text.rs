@@ -153,7 +153,6 @@ pub struct Line {
 
 /// The lines of a stream in any encoding [`decode`] knows, each as soon as it has arrived.
 pub struct Lines<'a> {
-    /// Not generic, so that the splitting is compiled in this crate, which is built for speed.
     reader: Box<dyn BufRead + 'a>,
     max_line_bytes: usize,
     /// Known once the first bytes are in.

@@ -9,9 +9,10 @@ use std::process::ExitCode;
 use anyhow::Context;
 use wmbus_dsp::{Config, FailedBurst, Failure, Frame};
 
-use super::UsageError;
-use super::radio::{self, Console, Heard, ReceiverArgs, RecordingArgs};
+use crate::config::{ReceiverArgs, RecordingArgs};
 use crate::diagnosis::{Burst, Mark, Status, Waterfall, write_picture};
+use crate::input::samples::{self, Heard};
+use crate::messages::{ProgressLine, UsageError, say};
 use crate::source::format_name;
 
 /// Bursts beyond these many are counted, but not listed or not drawn.
@@ -53,19 +54,20 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
 
     let mut waterfall = Waterfall::new(config.sample_format);
     let mut bursts = Vec::new();
-    let mut console = Console::new(total_samples.is_some());
-    let status = radio::receive(input, &args.receiver, |heard| {
-        match heard {
-            Heard::Samples { first_sample, bytes } => waterfall.push(first_sample, &bytes),
-            Heard::Frame { frame, .. } => bursts.push(decoded(frame, config)),
-            Heard::Failed(burst) => bursts.push(failed(burst)),
-            Heard::Notice(notice) => console.say(notice),
-            Heard::Status(status) => console.show(status, status.progress.samples, total_samples),
-        }
-        bursts.truncate(DRAWN_BURSTS);
-        Ok(ControlFlow::Continue(()))
-    })?;
-    drop(console);
+    let mut progress = ProgressLine::new(total_samples);
+    let status =
+        samples::receive(input, args.receiver.demodulation(ReceiverArgs::default()), |heard| {
+            match heard {
+                Heard::Samples { first_sample, bytes } => waterfall.push(first_sample, &bytes),
+                Heard::Frame { frame, .. } => bursts.push(decoded(frame, config)),
+                Heard::Failed(burst) => bursts.push(failed(burst)),
+                Heard::Notice(notice) => say(notice),
+                Heard::Status(status) => progress.show(status, status.progress.samples),
+            }
+            bursts.truncate(DRAWN_BURSTS);
+            Ok(ControlFlow::Continue(()))
+        })?;
+    drop(progress);
     bursts.sort_by_key(|burst| burst.samples.start);
 
     let title = format!(
@@ -97,7 +99,7 @@ fn decoded(frame: &Frame, config: Config) -> Burst {
         frequency_hz: if frame.iq_swapped { mirrored_hz } else { frequency_hz },
         is_decoded: true,
         label: label(
-            &format!("{} {:08x}", frame.mode, radio::link_id(frame)),
+            &format!("{} {:08x}", frame.mode, samples::link_id(frame)),
             frame.snr_db,
             frame.frequency_offset_hz,
         ),

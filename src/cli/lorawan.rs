@@ -2,16 +2,15 @@
 
 mod downlink;
 
-use std::io;
-use std::path::{Path, PathBuf};
+use std::ops::ControlFlow;
+use std::path::PathBuf;
 use std::process::ExitCode;
 
-use super::UsageError;
-use super::common::{DecodeArgs, OutputArgs, warn};
-use super::text_input::{self, InputName, LineKind, MAX_LINE_BYTES, MISPLACED_KEY};
+use super::wiring::ResultsArgs;
+use crate::input::text::{self, LineKind, MAX_LINE_BYTES};
 use crate::lorawan::{DATA_PORT, Layout, Messages, Uplink, UplinkDecoder};
-use crate::output::{Format, Printer};
-use wmbus_telegram::telegram::IdFilter;
+use crate::output::Stdout;
+use crate::run::{Content, Feed, Line, Run};
 
 const PAYLOADS: LineKind = LineKind { noun: "payload", is_meant: Uplink::is_meant };
 
@@ -46,10 +45,7 @@ pub(super) struct Args {
     data_port: u8,
 
     #[command(flatten)]
-    decoding: DecodeArgs,
-
-    #[command(flatten)]
-    output: OutputArgs,
+    results: ResultsArgs,
 }
 
 #[derive(clap::Subcommand)]
@@ -57,75 +53,39 @@ enum Action {
     Downlink(downlink::Args),
 }
 
-pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
+pub(super) fn run(mut args: Args) -> anyhow::Result<ExitCode> {
     if let Some(Action::Downlink(args)) = args.action {
         return downlink::run(args).map(|()| ExitCode::SUCCESS);
     }
-    if args.output.format == Format::Rtlwmbus {
-        return Err(UsageError("--format rtlwmbus takes only wireless frames".into()).into());
-    }
-    let (keys, profiles) = (args.decoding.keys()?, args.decoding.profiles()?);
-    let mut run = Decoding {
-        decoder: UplinkDecoder::new(keys, profiles, args.layout, args.data_port),
-        port: args.port,
-        filter: args.decoding.filter(),
-        printer: args.output.printer(),
-    };
-    let mut unread = 0;
-    for (index, input) in text_input::inputs(&args.inputs).iter().enumerate() {
-        if let Err(cause) = run.input(index + 1, input)? {
-            warn(cause);
-            unread += 1;
-        }
-    }
-    run.printer.flush()?;
-    anyhow::ensure!(unread == 0, "{unread} of the inputs could not be read");
-    Ok(ExitCode::SUCCESS)
+    let (mut run, format) = args.results.run_for_other_links()?;
+    run.add_sink(Stdout::new(format));
+    let (keys, profiles) = (run.model.decoder.keys().clone(), run.model.decoder.profiles().clone());
+    let mut decoder = UplinkDecoder::new(keys, profiles, args.layout, args.data_port);
+    let (inputs, port) = (text::inputs(&args.inputs), args.port);
+    Run::spawn(run.add_feed("log", "input"), move |feed| {
+        let messages = |lines| Messages::new(lines, MAX_LINE_BYTES).map(|message| (message, true));
+        PAYLOADS.read(feed, &inputs, messages, |feed, line| take(feed, &line, &mut decoder, port))
+    })?;
+    run.run().map(|_| ExitCode::SUCCESS)
 }
 
-struct Decoding {
-    decoder: UplinkDecoder,
+fn take(
+    feed: &mut Feed,
+    line: &Line,
+    decoder: &mut UplinkDecoder,
     port: Option<u8>,
-    filter: IdFilter,
-    printer: Printer,
-}
-
-impl Decoding {
-    /// The outer error is the output's, and ends the command; the inner is the input's.
-    fn input(&mut self, number: usize, input: &Path) -> io::Result<Result<(), String>> {
-        let (origin, lines) = match PAYLOADS.open(input, number) {
-            Ok(opened) => opened,
-            Err(cause) => return Ok(Err(cause)),
+) -> ControlFlow<()> {
+    Uplink::parse(&line.text).into_iter().try_for_each(|uplink| {
+        let mut uplink = match uplink {
+            Ok(uplink) => uplink,
+            Err(cause) => return feed.warn(format_args!("{}: {cause}", line.place())),
         };
-        for message in Messages::new(lines, MAX_LINE_BYTES) {
-            let message = match message {
-                Ok(message) => message,
-                Err(error) => return Ok(Err(format!("{}: {error}", origin.name))),
-            };
-            let place = origin.place(message.number);
-            match message.text {
-                Ok(text) => self.message(&text, &origin, &place)?,
-                Err(error) => warn(format_args!("{place}: {error}")),
-            }
+        uplink.port = uplink.port.or(port);
+        let (report, mut reception) = (decoder.decode(&uplink), text::text_reception(line));
+        reception.time = uplink.received_at;
+        match line.misplaced_key(&report.telegram) {
+            Some(warning) => feed.warn(warning),
+            None => feed.receive(Content::Decoded(report.into()), reception),
         }
-        Ok(Ok(()))
-    }
-
-    fn message(&mut self, text: &str, origin: &InputName, place: &str) -> io::Result<()> {
-        for uplink in Uplink::parse(text) {
-            match uplink {
-                Ok(mut uplink) => {
-                    uplink.port = uplink.port.or(self.port);
-                    let report = self.decoder.decode(&uplink);
-                    if origin.may_be_key(text, &report.telegram) {
-                        warn(format_args!("{place}: {MISPLACED_KEY}"));
-                    } else if self.filter.passes(&report.telegram) {
-                        self.printer.print(&report)?;
-                    }
-                }
-                Err(cause) => warn(format_args!("{place}: {cause}")),
-            }
-        }
-        self.printer.flush()
-    }
+    })
 }

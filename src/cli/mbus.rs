@@ -2,24 +2,26 @@
 
 mod set;
 
+use std::cell::Cell;
 use std::collections::HashSet;
 use std::io::{self, Write};
+use std::ops::ControlFlow;
 use std::process::ExitCode;
-use std::time::Duration;
+use std::rc::Rc;
+use std::time::{Duration, Instant};
 
 use anyhow::Context;
-use indicatif::{ProgressBar, ProgressFinish};
+use jiff::Timestamp;
+use wmbus_telegram::{Decoder, Reception, Report, Reported, Telegram};
 
-use super::UsageError;
-use super::common::{DecodeArgs, OutputArgs, warn};
-use super::radio::say;
-use crate::output::{Format, Printer};
+use super::wiring::ResultsArgs;
+use crate::messages::{ProgressLine, UsageError, above_progress, count, say};
+use crate::output::{Format, Stdout};
+use crate::run::{Content, Feed, Model, Outcome, Run, Sink};
 use crate::wired::{
     self, Conversation, DataSet, Finding, LAST_PRIMARY, Master, Parameter, Place, Readout, Reply,
     SecondaryAddress, Target, Timing,
 };
-use wmbus_telegram::oms::Decoder;
-use wmbus_telegram::telegram::{IdFilter, Report, Telegram};
 
 /// Read and configure meters on a wired M-Bus
 ///
@@ -89,7 +91,7 @@ enum Action {
         #[arg(long, value_name = "ADDRESS", default_value_t = LAST_PRIMARY)]
         to: u8,
         #[command(flatten)]
-        results: ReadoutArgs,
+        results: ResultsArgs,
     },
     /// List the meters by their secondary addresses, whatever their primary ones
     #[command(after_help = "Example:\n  wmbus-rx mbus --port /dev/ttyUSB0 search 0300FFFF")]
@@ -98,7 +100,7 @@ enum Action {
         #[arg(default_value = "FFFFFFFF")]
         mask: SecondaryAddress,
         #[command(flatten)]
-        results: ReadoutArgs,
+        results: ResultsArgs,
     },
     Set(set::Args),
 }
@@ -122,29 +124,22 @@ struct ReadArgs {
     dry_run: bool,
 
     #[command(flatten)]
-    results: ReadoutArgs,
-}
-
-#[derive(clap::Args)]
-struct ReadoutArgs {
-    #[command(flatten)]
-    decoding: DecodeArgs,
-
-    #[command(flatten)]
-    output: OutputArgs,
+    results: ResultsArgs,
 }
 
 pub(super) fn run(Args { action, bus }: Args) -> anyhow::Result<ExitCode> {
     match action {
         Action::Read(args) => read(&bus, args)?,
-        Action::Scan { from, to, results } => scan(&bus, from, to, &results)?,
-        Action::Search { mask, results } => search(&bus, mask, &results)?,
+        Action::Scan { from, to, results } => scan(&bus, from, to, results)?,
+        Action::Search { mask, results } => list(&bus, results, move |master, found| {
+            master.search(mask, |address, finding| found(Target::Secondary(address), finding))
+        })?,
         Action::Set(args) => set::run(&bus, args)?,
     }
     Ok(ExitCode::SUCCESS)
 }
 
-fn read(bus: &BusArgs, args: ReadArgs) -> anyhow::Result<()> {
+fn read(bus: &BusArgs, mut args: ReadArgs) -> anyhow::Result<()> {
     if !args.meters.iter().all(|meter| meter.answers()) {
         return Err(UsageError("no meter answers address 255; use 254".into()).into());
     }
@@ -155,14 +150,27 @@ fn read(bus: &BusArgs, args: ReadArgs) -> anyhow::Result<()> {
             .iter()
             .try_for_each(|&it| print_requests(&readout.conversation(it)))?);
     }
-    let mut results = Results::open(&args.results)?;
-    let mut master = bus.open()?;
+    let (mut run, format) = args.results.run_for_other_links()?;
+    run.add_sink(Stdout::new(format));
+    let mut bus = Bus::open(bus, &mut run)?;
+    Run::spawn(run.add_feed("bus", "bus"), move |feed| {
+        read_meters(&mut bus, feed, &args.meters, &readout)
+    })?;
+    run.run().map(drop)
+}
+
+fn read_meters(
+    bus: &mut Bus,
+    feed: &mut Feed,
+    meters: &[Target],
+    readout: &Readout,
+) -> anyhow::Result<()> {
     let mut failures = 0;
-    for &meter in &args.meters {
+    for &meter in meters {
         let mut telegrams = Vec::new();
         let mut seen = HashSet::new();
-        let outcome = master.converse(&readout.conversation(meter), |reply| {
-            let telegram = results.decoder.receive_wired(&reply.bytes);
+        let outcome = bus.master.converse(&readout.conversation(meter), |reply| {
+            let telegram = bus.decoder.receive_wired(&reply.bytes);
             // Some meters announce more in every telegram, and go round in a circle.
             let is_new = seen.insert(telegram.payload.clone()) || telegram.payload.is_empty();
             let wants_more = is_new && telegram.more_records_follow;
@@ -170,48 +178,82 @@ fn read(bus: &BusArgs, args: ReadArgs) -> anyhow::Result<()> {
             wants_more
         });
         if outcome.is_ok() && telegrams.is_empty() {
-            warn(format_args!("{meter}: the meter acknowledged, but has no data to send"));
+            let _ =
+                feed.warn(format_args!("{meter}: the meter acknowledged, but has no data to send"));
         }
         let is_split = telegrams.len() > 1 || outcome.is_err();
         for (index, (reply, telegram)) in telegrams.into_iter().enumerate() {
             let mut report = report(&reply, telegram);
             report.fields.extend(readout.data_set.map(|set| ("data_set", set.name().into())));
             report.fields.extend(is_split.then(|| ("part", (index + 1).into())));
-            results.print(&report)?;
+            let _ = deliver(feed, report, bus.opened);
         }
         match outcome {
             Ok(()) => {}
             Err(error @ wired::Error::Port(_)) => return Err(error.into()),
-            Err(error) if args.meters.len() == 1 => return Err(error).context(meter),
+            Err(error) if meters.len() == 1 => return Err(error).context(meter),
             Err(error) => {
-                warn(format_args!("{meter}: {error}"));
+                let _ = feed.warn(format_args!("{meter}: {error}"));
                 failures += 1;
             }
         }
     }
-    anyhow::ensure!(failures == 0, "{failures} of {} meters could not be read", args.meters.len());
+    anyhow::ensure!(failures == 0, "{failures} of {} meters could not be read", meters.len());
     Ok(())
 }
 
-fn scan(bus: &BusArgs, from: u8, to: u8, results: &ReadoutArgs) -> anyhow::Result<()> {
+fn scan(bus: &BusArgs, from: u8, to: u8, results: ResultsArgs) -> anyhow::Result<()> {
     if from > to || to > LAST_PRIMARY {
         return Err(
             UsageError(format!("--from and --to must rise within 0 to {LAST_PRIMARY}")).into()
         );
     }
-    let mut listing = FoundMeters::new(Results::open(results)?);
-    let mut master = bus.open()?;
-    for target in (from..=to).map(Target::Primary) {
-        listing.add(target, master.probe(target)?)?;
-    }
-    listing.finish()
+    list(bus, results, move |master, found| {
+        (from..=to).map(Target::Primary).try_for_each(|target| found(target, master.probe(target)?))
+    })
 }
 
-fn search(bus: &BusArgs, mask: SecondaryAddress, results: &ReadoutArgs) -> anyhow::Result<()> {
-    let mut listing = FoundMeters::new(Results::open(results)?);
-    bus.open()?
-        .search(mask, |address, finding| listing.add(Target::Secondary(address), finding))?;
-    listing.finish()
+type Found<'a> = dyn FnMut(Target, Finding) -> anyhow::Result<()> + 'a;
+
+/// Lists the meters that `look` finds: a line each as a table, a whole telegram otherwise.
+fn list(
+    bus: &BusArgs,
+    mut results: ResultsArgs,
+    look: impl FnOnce(&mut Master, &mut Found) -> anyhow::Result<()> + Send + 'static,
+) -> anyhow::Result<()> {
+    let (mut run, format) = results.run_for_other_links()?;
+    if format != Format::Table {
+        run.add_sink(Stdout::new(format));
+    }
+    let meters = Rc::default();
+    run.add_sink(FoundMeters { prints_lines: format == Format::Table, count: Rc::clone(&meters) });
+    let Bus { mut master, mut decoder, opened } = Bus::open(bus, &mut run)?;
+    Run::spawn(run.add_feed("bus", "bus"), move |feed| {
+        let mut progress = ProgressLine::new(None);
+        look(&mut master, &mut |target, finding| {
+            progress.show(format_args!("tried {target}"), 0);
+            let _ = match finding {
+                Finding::Nothing => return Ok(()),
+                Finding::Meter(reply) => {
+                    deliver(feed, report(&reply, decoder.receive_wired(&reply.bytes)), opened)
+                }
+                Finding::Unidentified => {
+                    feed.warn(format_args!("{target}: something acknowledges, but sends no data"))
+                }
+                Finding::Collision => feed.warn(format_args!(
+                    "{target}: collision: several meters share it, or the line is noisy"
+                )),
+            };
+            let _ = feed.flush();
+            Ok(())
+        })
+    })?;
+    run.run()?;
+    match meters.get() {
+        0 => say("no meter found: check the wiring, the converter's supply and --baud"),
+        meters => say(format_args!("{} found", count(meters, "meter"))),
+    }
+    Ok(())
 }
 
 fn print_requests(conversation: &Conversation) -> io::Result<()> {
@@ -226,87 +268,59 @@ fn report(reply: &Reply, telegram: Telegram) -> Report {
     report
 }
 
-struct Results {
+fn deliver(feed: &mut Feed, report: Report, opened: Instant) -> ControlFlow<()> {
+    let reception = Reception::reported(
+        Some(Timestamp::now()),
+        opened.elapsed().as_secs_f64(),
+        Reported::default(),
+    );
+    feed.receive(Content::Decoded(report.into()), reception)?;
+    feed.flush()
+}
+
+/// The master has to read each reply to know whether more follow, and so does the decoding.
+struct Bus {
+    master: Master,
     decoder: Decoder,
-    filter: IdFilter,
-    format: Format,
-    printer: Printer,
+    opened: Instant,
 }
 
-impl Results {
-    fn open(ReadoutArgs { decoding, output }: &ReadoutArgs) -> anyhow::Result<Self> {
-        if output.format == Format::Rtlwmbus {
-            return Err(UsageError("--format rtlwmbus takes only wireless frames".into()).into());
-        }
-        let (decoder, filter) = (decoding.decoder()?, decoding.filter());
-        Ok(Self { decoder, filter, format: output.format, printer: output.printer() })
-    }
-
-    fn print(&mut self, report: &Report) -> io::Result<()> {
-        if self.filter.passes(&report.telegram) {
-            self.printer.print(report)?;
-        }
-        self.printer.flush()
+impl Bus {
+    fn open(bus: &BusArgs, run: &mut Run) -> anyhow::Result<Self> {
+        let keys_alone = Decoder::new(run.model.decoder.keys().clone(), Default::default());
+        let decoder = std::mem::replace(&mut run.model.decoder, keys_alone);
+        Ok(Self { master: bus.open()?, decoder, opened: Instant::now() })
     }
 }
 
-/// The meters that a scan or search finds: a line each as a table, a whole telegram otherwise.
 struct FoundMeters {
-    results: Results,
-    progress: ProgressBar,
-    meters: usize,
+    prints_lines: bool,
+    count: Rc<Cell<u64>>,
 }
 
-impl FoundMeters {
-    fn new(results: Results) -> Self {
-        let progress = ProgressBar::new_spinner().with_finish(ProgressFinish::AndClear);
-        Self { results, progress, meters: 0 }
-    }
-
-    fn add(&mut self, target: Target, finding: Finding) -> anyhow::Result<()> {
-        self.progress.set_message(format!("tried {target}"));
-        let trouble = match finding {
-            Finding::Nothing => return Ok(()),
-            Finding::Meter(reply) => {
-                return Ok(self.progress.clone().suspend(|| self.list(&reply))?);
-            }
-            Finding::Unidentified => "something acknowledges, but sends no data",
-            Finding::Collision => "collision: several meters share it, or the line is noisy",
-        };
-        self.progress.suspend(|| warn(format_args!("{target}: {trouble}")));
-        Ok(())
-    }
-
-    fn list(&mut self, reply: &Reply) -> io::Result<()> {
-        let telegram = self.results.decoder.receive_wired(&reply.bytes);
-        if !self.results.filter.passes(&telegram) {
+impl Sink for FoundMeters {
+    fn take(
+        &mut self,
+        Outcome { report, passes_filter, .. }: &Outcome,
+        _: &Model,
+    ) -> anyhow::Result<()> {
+        self.count.update(|count| count + u64::from(*passes_filter));
+        if !(*passes_filter && self.prints_lines) {
             return Ok(());
         }
-        self.meters += 1;
-        if self.results.format != Format::Table {
-            return self.results.print(&report(reply, telegram));
-        }
-        if self.meters == 1 {
-            writeln!(io::stdout(), "primary  secondary         meter")?;
-        }
-        let secondary = reply.secondary_address.map(|it| it.to_string()).unwrap_or_default();
-        let meter =
-            telegram.address.map(|it| format!("{} {}  {}", it.manufacturer, it.id, it.device_type));
-        writeln!(
-            io::stdout(),
-            "{:7}  {secondary:16}  {}",
-            reply.primary_address,
-            meter.unwrap_or_default()
-        )
+        let field = |name| report.fields.iter().find(|field| field.0 == name).map(|field| &field.1);
+        let primary = field("primary_address").and_then(|it| it.as_u64()).unwrap_or_default();
+        let secondary = field("secondary_address").and_then(|it| it.as_str()).unwrap_or_default();
+        let meter = report
+            .telegram
+            .address
+            .map(|it| format!("{} {}  {}", it.manufacturer, it.id, it.device_type));
+        let titles = if self.count.get() == 1 { "primary  secondary         meter\n" } else { "" };
+        let line = format!("{titles}{primary:7}  {secondary:16}  {}", meter.unwrap_or_default());
+        Ok(above_progress(|| writeln!(io::stdout(), "{line}"))?)
     }
 
-    fn finish(self) -> anyhow::Result<()> {
-        self.progress.finish_and_clear();
-        match self.meters {
-            0 => say("no meter found: check the wiring, the converter's supply and --baud"),
-            1 => say("1 meter found"),
-            meters => say(format_args!("{meters} meters found")),
-        }
-        Ok(())
+    fn show(&mut self, _: &mut Model) -> anyhow::Result<ControlFlow<()>> {
+        Ok(ControlFlow::Continue(()))
     }
 }

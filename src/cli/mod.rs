@@ -1,23 +1,18 @@
 //! The command line: arguments and wiring, one file per command.
 
-mod broker;
 mod collect;
-mod common;
-mod configured;
 mod decode;
 mod inspect;
 mod listen;
 mod lorawan;
 mod manual;
 mod mbus;
-mod misplaced;
-mod radio;
 mod replay;
 mod rtl_wmbus;
 mod scan;
 mod synth;
-mod text_input;
 mod walk;
+mod wiring;
 
 use std::ffi::OsString;
 use std::io;
@@ -27,6 +22,8 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::config::ConfigError;
+use crate::messages::{self, UsageError, say};
+use crate::misplaced;
 
 /// Read Wireless M-Bus meters with a software-defined radio
 ///
@@ -52,7 +49,7 @@ enum Command {
     Decode(decode::Args),
     Listen(listen::Args),
     Scan(scan::Args),
-    Walk(walk::Args),
+    Walk(Box<walk::Args>),
     Inspect(inspect::Args),
     Synth(synth::Args),
     Collect(collect::Args),
@@ -62,13 +59,13 @@ enum Command {
     Man(manual::ManArgs),
 }
 
-/// Wrong usage that shows only after the arguments are parsed. Exits with status 2.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-struct UsageError(String);
-
 /// Runs the program on the arguments of this process.
 pub fn main() -> ExitCode {
+    // A panic's own message may quote what was being handled, such as a key.
+    std::panic::set_hook(Box::new(|panic| {
+        let place = panic.location().map(ToString::to_string).unwrap_or_default();
+        say(format_args!("error: a fault in this program, at {place}; please report it"));
+    }));
     let outcome = run(std::env::args_os().collect());
     // The thread that reads the radio is never joined, and so may not have closed it yet.
     crate::source::radio::shut_down();
@@ -76,7 +73,7 @@ pub fn main() -> ExitCode {
         Ok(code) => code,
         Err(error) if is_closed_stdout(&error) => ExitCode::SUCCESS,
         Err(error) => {
-            radio::say(format_args!("error: {error:#}"));
+            messages::error(&error);
             let is_usage = error.is::<UsageError>()
                 || matches!(error.downcast_ref(), Some(ConfigError::Invalid { .. }));
             ExitCode::from(if is_usage { 2 } else { 1 })
@@ -84,16 +81,13 @@ pub fn main() -> ExitCode {
     }
 }
 
-fn run(mut arguments: Vec<OsString>) -> anyhow::Result<ExitCode> {
-    misplaced::note(&arguments);
+fn run(arguments: Vec<OsString>) -> anyhow::Result<ExitCode> {
+    misplaced::note(arguments.get(1..).unwrap_or_default());
     let program = arguments.first().and_then(|program| Path::new(program).file_stem());
     if program == Some("rtl_wmbus".as_ref()) {
         return rtl_wmbus::run();
     }
-    misplaced::refuse_keys(&arguments)?;
-    configured::apply(Cli::command, &mut arguments)?;
-    // The configuration's values are among them now.
-    misplaced::note(&arguments);
+    misplaced::refuse_keys(&arguments).map_err(UsageError)?;
     let command = match Cli::try_parse_from(arguments) {
         Ok(cli) => cli.command,
         Err(error) => return Ok(report_usage(&error)),
@@ -103,7 +97,7 @@ fn run(mut arguments: Vec<OsString>) -> anyhow::Result<ExitCode> {
         Command::Decode(args) => decode::run(args),
         Command::Listen(args) => listen::run(args),
         Command::Scan(args) => scan::run(args),
-        Command::Walk(args) => walk::run(args),
+        Command::Walk(args) => walk::run(*args),
         Command::Inspect(args) => inspect::run(args),
         Command::Synth(args) => synth::run(args),
         Command::Collect(args) => collect::run(args),
@@ -118,7 +112,7 @@ fn run(mut arguments: Vec<OsString>) -> anyhow::Result<ExitCode> {
 fn report_usage(error: &clap::Error) -> ExitCode {
     let text = error.render().to_string();
     if error.use_stderr() && misplaced::conceal(text.clone()) != text {
-        radio::say(text + "A key is given as --key ID=HEX, in quotes if it has spaces.");
+        say(text + "A key is given as --key ID=HEX, in quotes if it has spaces.");
     } else {
         // With the stream closed there is nobody left to tell.
         let _ = error.print();

@@ -10,9 +10,11 @@ use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use wmbus_dsp::{Config, Event, Frame, Mode, Receiver, SampleFormat};
 
-use super::radio::{self, Heard, ReceiverArgs, say};
+use crate::input::samples::{self, Demodulation, Heard};
+use crate::messages::say;
+use crate::signals;
 use crate::source::radio::Band;
-use crate::source::{self, Clock, Input};
+use crate::source::{self, Clock};
 
 /// wmbusmeters passes -f only if it finds the words `-f exit` here.
 const USAGE: &str = "\
@@ -94,7 +96,7 @@ fn print_frames(args: &Args) -> anyhow::Result<ExitCode> {
     }
     let mut events = Vec::new();
     let (mut samples, mut flowed, mut has_stalled) = (0, Instant::now(), false);
-    radio::receive(Input { has_screen: false, ..input }, &ReceiverArgs::default(), |heard| {
+    samples::receive(input, Demodulation::default(), |heard| {
         match (heard, &mut s_at_center) {
             (Heard::Frame { frame, .. }, _) => {
                 lines.print(frame)?;
@@ -111,7 +113,7 @@ fn print_frames(args: &Args) -> anyhow::Result<ExitCode> {
                     (samples, flowed) = (status.progress.samples, Instant::now());
                 } else if args.exits_without_input && flowed.elapsed() > INPUT_TIMEOUT {
                     has_stalled = true;
-                    radio::stop();
+                    signals::stop();
                 }
             }
             _ => {}
@@ -159,7 +161,7 @@ impl Lines<'_> {
             io::stdout(),
             "{prefix}{};1;1;{date} {time:.6};{amplitude_steps};{amplitude_steps};{:08X};0x{}",
             frame.mode,
-            radio::link_id(frame),
+            samples::link_id(frame),
             hex::encode(&frame.bytes)
         )
     }

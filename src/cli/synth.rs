@@ -8,17 +8,15 @@ use anyhow::{Context, bail, ensure};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use wmbus_dsp::synth::{Air, Fault, Transmitter};
 use wmbus_dsp::{Config, FrameFormat, Mode, SampleFormat, link};
-
-use super::UsageError;
-use super::decode::TELEGRAMS;
-use super::radio::{format_parser, say};
-use super::text_input;
-use crate::diagnosis::count;
-use crate::source::{self, STDIN_CENTER_HZ, STDIN_RATE_HZ, Sink, parse_hz};
 use wmbus_telegram::keys::KeyStore;
 use wmbus_telegram::meters::Profiles;
 use wmbus_telegram::oms::{Decoder, Pasted};
 use wmbus_telegram::telegram::Link;
+
+use crate::config::format_parser;
+use crate::input::text::{self, TELEGRAMS};
+use crate::messages::{UsageError, count, say};
+use crate::source::{self, STDIN_CENTER_HZ, STDIN_RATE_HZ, Sink, parse_hz};
 
 const MOST_TELEGRAMS: usize = 1_000_000;
 
@@ -232,10 +230,10 @@ impl Args {
 fn read_frames(inputs: &[PathBuf]) -> anyhow::Result<Vec<Vec<u8>>> {
     let mut decoder = Decoder::new(KeyStore::new(), Profiles::built_in());
     let mut frames = Vec::new();
-    for (index, input) in text_input::inputs(inputs).iter().enumerate() {
+    for (index, input) in text::inputs(inputs).iter().enumerate() {
         let (origin, lines) = TELEGRAMS.open(input, index + 1).map_err(anyhow::Error::msg)?;
         for line in lines {
-            let line = line.with_context(|| origin.name.clone())?;
+            let line = line.with_context(|| origin.name.to_string())?;
             let place = || origin.place(line.number);
             let frame =
                 line.text.map_err(Into::into).and_then(|text| frame_in(&text, &mut decoder));

@@ -4,7 +4,8 @@ use std::fmt;
 
 use wmbus_dsp::Levels;
 
-use super::status::{Carrier, Counts, Status, count};
+use super::status::{Carrier, Counts, Status};
+use crate::messages::count;
 use crate::source::Encoding;
 
 /// Below one step of the converter, its rounding drowns weak meters.

@@ -9,5 +9,5 @@ mod waterfall;
 pub(crate) use findings::{Finding, Mark};
 pub(crate) use picture::{Burst, write_picture};
 pub(crate) use reviews::Reviews;
-pub(crate) use status::{Meters, Spectrum, Status, count};
+pub(crate) use status::{Meters, SpectrumTap, Status};
 pub(crate) use waterfall::Waterfall;

@@ -4,7 +4,9 @@ use std::collections::{HashSet, VecDeque};
 use std::fmt;
 
 use wmbus_dsp::{Config, FailedBurst, Failure, Frame};
+use wmbus_telegram::json::rounded;
 
+use crate::messages::count;
 use crate::pipeline::{LiveSpectrum, Progress};
 use crate::source::Input;
 use crate::source::radio::Radio;
@@ -64,16 +66,40 @@ impl Counts {
 
 /// The power across the captured band, in bins of about 25 kHz from the lowest frequency up. The bin
 /// after the first half lies on the centre.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize)]
 pub(crate) struct Spectrum {
     pub center_hz: f64,
     pub sample_rate_hz: f64,
     pub channels_hz: Vec<f64>,
-    pub mean_dbfs: Vec<f32>,
+    pub mean_dbfs: Vec<f64>,
     /// The greatest mean over 2 ms, in which short bursts show.
-    pub peak_dbfs: Vec<f32>,
+    pub peak_dbfs: Vec<f64>,
     /// It grows with each new spectrum.
     pub sequence: u64,
+}
+
+/// Gives the spectrum of a receiver to another thread.
+#[derive(Clone)]
+pub(crate) struct SpectrumTap {
+    config: Config,
+    live: LiveSpectrum,
+}
+
+impl SpectrumTap {
+    /// The band as it was in the latest quarter of a second. The first call starts the measurement.
+    pub fn latest(&self) -> Option<Spectrum> {
+        let (power, sequence) = self.live.latest()?;
+        // Tenths of a decibel keep the page's responses small.
+        let tenths = |levels: Vec<f32>| levels.into_iter().map(|dbfs| rounded(dbfs, 1)).collect();
+        Some(Spectrum {
+            center_hz: self.config.center_hz,
+            sample_rate_hz: self.config.sample_rate_hz,
+            channels_hz: self.config.channels_hz().unwrap_or_default(),
+            mean_dbfs: tenths(power.mean_dbfs),
+            peak_dbfs: tenths(power.peak_dbfs),
+            sequence,
+        })
+    }
 }
 
 /// The state of one run of the receiver. It displays as the status line.
@@ -146,17 +172,8 @@ impl Status {
         self.seconds(samples.saturating_sub(gap_samples).saturating_sub(dropped_samples))
     }
 
-    /// The band as it was in the latest quarter of a second. The first call starts the measurement.
-    pub fn spectrum(&self) -> Option<Spectrum> {
-        let (power, sequence) = self.live_spectrum.latest()?;
-        Some(Spectrum {
-            center_hz: self.config.center_hz,
-            sample_rate_hz: self.config.sample_rate_hz,
-            channels_hz: self.config.channels_hz().unwrap_or_default(),
-            mean_dbfs: power.mean_dbfs,
-            peak_dbfs: power.peak_dbfs,
-            sequence,
-        })
+    pub fn spectrum_tap(&self) -> SpectrumTap {
+        SpectrumTap { config: self.config, live: self.live_spectrum.clone() }
     }
 
     /// Whether a live radio is away and being retried.
@@ -217,11 +234,6 @@ impl fmt::Display for Meters {
         let bound = if self.0.len() == MOST_METERS { "at least " } else { "" };
         write!(f, "{bound}{}", count(self.0.len() as u64, "meter"))
     }
-}
-
-/// `1 frame`, `2 frames`.
-pub(crate) fn count(number: u64, noun: &str) -> String {
-    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }
 
 #[cfg(test)]

@@ -107,7 +107,6 @@ pub fn wired(data: &[u8]) {
 pub fn mqtt_payloads(data: &[u8]) {
     let mut decoder = decoder();
     for transmission in crate::mqtt::fuzzing::transmissions(data) {
-        let best = transmission.best();
-        check(&transmission.report(decoder.receive(&best.frame, best.reception).telegram));
+        check(&decoder.receive(transmission[0].bytes(), transmission[0].reception));
     }
 }

@@ -16,7 +16,7 @@ pub(crate) struct Uplink {
     pub(crate) port: Option<u8>,
     pub(super) dev_eui: Option<u64>,
     device_name: Option<String>,
-    received_at: Option<jiff::Timestamp>,
+    pub(crate) received_at: Option<jiff::Timestamp>,
 }
 
 /// Why text holds no uplink. It is not quoted, as it may be a misplaced key.

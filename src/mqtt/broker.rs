@@ -43,12 +43,24 @@ impl Broker {
         self.uses_tls
     }
 
-    /// Sets the password, in place of any that the URL gave.
-    pub(crate) fn with_password(mut self, password: &str) -> Result<Self, BrokerError> {
+    pub(crate) fn has_password(&self) -> bool {
+        !self.password.is_empty()
+    }
+
+    /// Sets the user and the password that are given, in place of any that the URL gave.
+    pub(crate) fn with_login(
+        mut self,
+        user: Option<&String>,
+        password: Option<&String>,
+    ) -> Result<Self, BrokerError> {
+        self.user = user.cloned().or(self.user).filter(|user| !user.is_empty());
+        let Some(password) = password.filter(|password| !password.is_empty()) else {
+            return Ok(self);
+        };
         if self.user.is_none() {
             return Err(BrokerError::PasswordWithoutUser);
         }
-        if password.len() > MAX_CREDENTIAL_BYTES {
+        if password.len().max(user.map_or(0, String::len)) > MAX_CREDENTIAL_BYTES {
             return Err(BrokerError::Credentials);
         }
         self.password = Zeroizing::new(password.to_owned());
@@ -75,10 +87,7 @@ impl FromStr for Broker {
         let user = Some(unescape(user)?).filter(|user| !user.is_empty());
         let broker =
             Self { host: host.to_owned(), port, uses_tls, user, password: Zeroizing::default() };
-        if password.is_empty() {
-            return Ok(broker);
-        }
-        broker.with_password(&Zeroizing::new(unescape(password)?))
+        broker.with_login(None, Some(&Zeroizing::new(unescape(password)?)))
     }
 }
 

@@ -1,5 +1,6 @@
 //! A thread that stays connected to the broker and empties the outbox.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::thread::{self, JoinHandle};
@@ -15,6 +16,7 @@ use super::connection::{Connection, ConnectionError};
 use super::outbox::{Message, Outbox, RESERVED_PACKET_ID, Retention};
 use super::topics::{OFFLINE, ONLINE};
 use super::{Error, Settings, name_check};
+use crate::messages::{notice, warn};
 
 const KEEP_ALIVE: Duration = Duration::from_secs(30);
 const FIRST_RETRY: Duration = Duration::from_millis(250);
@@ -37,7 +39,7 @@ pub(super) struct Session {
 
 /// Hears what happens on the client's thread.
 pub(super) trait Listener: Send + 'static {
-    fn message(&mut self, topic: &str, payload: &[u8]);
+    fn message(&mut self, message: &Publish);
 
     /// Called when the connection is lost or cannot be made, and when it is back.
     fn outage(&mut self, _is_over: bool) {}
@@ -49,9 +51,8 @@ pub(super) trait Listener: Send + 'static {
 pub(super) struct Client {
     settings: Settings,
     shared: Arc<Shared>,
-    /// Dropping it stops the thread.
-    running: Sender<()>,
-    thread: JoinHandle<()>,
+    /// Dropping the sender stops the thread.
+    running: Option<(Sender<()>, JoinHandle<()>)>,
 }
 
 #[derive(Default)]
@@ -87,8 +88,7 @@ impl Client {
         Ok(Self {
             settings: settings.clone(),
             shared,
-            running,
-            thread: thread.map_err(Error::Thread)?,
+            running: Some((running, thread.map_err(Error::Thread)?)),
         })
     }
 
@@ -97,7 +97,7 @@ impl Client {
         let dropped_before = outbox.dropped();
         outbox.push(message);
         if dropped_before == 0 && outbox.dropped() > 0 {
-            (self.settings.notify)("the MQTT queue is full: dropping its oldest messages");
+            warn("the MQTT queue is full: dropping its oldest messages");
         }
     }
 
@@ -129,23 +129,20 @@ impl Client {
             return Ok(());
         }
         let (count, seconds) = (outbox.len(), STALL_TIMEOUT.as_secs());
-        (self.settings.notify)(&format!(
-            "waiting up to {seconds} s to deliver {count} MQTT messages"
-        ));
+        warn(format_args!("waiting up to {seconds} s to deliver {count} MQTT messages"));
         if outbox.wait_until_empty(STALL_TIMEOUT) { Ok(()) } else { Err(self.undelivered()) }
     }
 
     /// Says `offline` and disconnects.
-    pub(super) fn stop(self) {
+    pub(super) fn stop(&mut self) {
         let dropped = self.shared.outbox.dropped();
         if dropped > 0 {
-            (self.settings.notify)(&format!(
-                "{dropped} MQTT messages were dropped from a full queue"
-            ));
+            warn(format_args!("{dropped} MQTT messages were dropped from a full queue"));
         }
-        drop(self.running);
-        // A panic there has already been printed.
-        let _ = self.thread.join();
+        if let Some((running, thread)) = self.running.take() {
+            drop(running);
+            let _ = thread.join();
+        }
     }
 
     fn undelivered(&self) -> Error {
@@ -166,18 +163,20 @@ struct Worker<L> {
 
 impl<L: Listener> Worker<L> {
     fn run(mut self, mut attempt: Result<Connection, ConnectionError>) {
-        let Settings { broker, notify, .. } = self.settings.clone();
+        let broker = self.settings.broker.clone();
         let mut pause = FIRST_RETRY;
         let mut reported = String::new();
         loop {
             let began = Instant::now();
-            let Err(cause) = attempt.and_then(|connection| self.serve(connection)) else { return };
+            let Err(cause) = attempt.and_then(|it| contain_panic(|| self.serve(it))) else {
+                return;
+            };
             self.shared.is_connected.store(false, Ordering::Relaxed);
             self.shared.outbox.recall();
             self.listener.outage(false);
             if cause.to_string() != reported {
                 reported = cause.to_string();
-                notify(&format!("no connection to the MQTT broker {broker}: {cause}; retrying"));
+                warn(format_args!("no connection to the MQTT broker {broker}: {cause}; retrying"));
             }
             // A broker that accepts us only to hang up again does not earn a quick retry.
             if began.elapsed() > LONGEST_RETRY {
@@ -187,11 +186,11 @@ impl<L: Listener> Worker<L> {
                 return;
             }
             pause = LONGEST_RETRY.min(pause * 2);
-            attempt = self.connect();
+            attempt = contain_panic(|| self.connect());
             if attempt.is_ok() {
                 reported.clear();
                 self.listener.outage(true);
-                notify(&format!("the MQTT broker {broker} is back"));
+                notice(format_args!("the MQTT broker {broker} is back"));
             }
         }
     }
@@ -276,7 +275,7 @@ impl<L: Listener> Worker<L> {
                 if self.session.persistent_with_ping.as_ref() == Some(&publish.topic) {
                     self.answer_rival(connection)?;
                 } else if publish.topic != self.session.status_topic {
-                    self.listener.message(&publish.topic, &publish.payload);
+                    self.listener.message(&publish);
                 } else if publish.payload == OFFLINE && !publish.retain {
                     // After a power cut, the last will of the run before comes when we are long back.
                     connection.send(&self.status(ONLINE))?;
@@ -288,9 +287,7 @@ impl<L: Listener> Worker<L> {
             Packet::SubAck(ack) => {
                 for (topic, code) in self.session.subscriptions.iter().zip(ack.return_codes) {
                     if code == SubscribeReasonCode::Failure {
-                        (self.settings.notify)(&format!(
-                            "the MQTT broker denies access to {topic}"
-                        ));
+                        warn(format_args!("the MQTT broker denies access to {topic}"));
                     }
                 }
             }
@@ -302,7 +299,7 @@ impl<L: Listener> Worker<L> {
     fn answer_rival(&mut self, connection: &mut Connection) -> Result<(), ConnectionError> {
         if self.warned_of_rival.is_none_or(|at| at.elapsed() > RIVAL_WARNING_INTERVAL) {
             self.warned_of_rival = Some(Instant::now());
-            (self.settings.notify)(&format!(
+            warn(format_args!(
                 "another collector was started under the name {}, and is turned away: give each \
                  its own --mqtt-name",
                 self.settings.name
@@ -317,4 +314,11 @@ impl<L: Listener> Worker<L> {
         publish.retain = true;
         Packet::Publish(publish)
     }
+}
+
+/// A fault in this thread costs a connection, and no more.
+fn contain_panic<T>(
+    work: impl FnOnce() -> Result<T, ConnectionError>,
+) -> Result<T, ConnectionError> {
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or(Err(ConnectionError::Internal))
 }

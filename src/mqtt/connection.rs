@@ -39,6 +39,8 @@ pub(super) enum ConnectionError {
     Silent,
     #[error("it does not speak MQTT 3.1.1")]
     Protocol,
+    #[error("this program has failed to handle its message")]
+    Internal,
     #[error("it is not ready for clients")]
     Unavailable,
     #[error("it refused {0}")]

@@ -3,26 +3,17 @@
 use serde_json::{Value as Json, json};
 use wmbus_telegram::meters::Reading;
 use wmbus_telegram::records::{Address, DeviceType, Label, Moment, Quantity, Unit, Value};
-use wmbus_telegram::telegram::Telegram;
 
 use super::Prefix;
 use super::outbox::{Message, Retention};
 use super::topics::{SensorTopics, slug};
 
-/// What is known of a meter beyond its address. Not every telegram tells all of it.
-#[derive(Clone, Default, PartialEq)]
+/// What is known of a meter beyond its address.
+#[derive(Clone, PartialEq)]
 pub(super) struct Identity {
-    name: Option<String>,
-    model: Option<Label>,
-    medium: Option<DeviceType>,
-}
-
-impl Identity {
-    pub(super) fn update(&mut self, telegram: &Telegram) {
-        self.name = telegram.name.clone().or(self.name.take());
-        self.model = telegram.model.clone().or(self.model.take());
-        self.medium = telegram.medium.or(self.medium);
-    }
+    pub name: Option<String>,
+    pub model: Option<Label>,
+    pub medium: DeviceType,
 }
 
 /// All of a reading that decides what sensor it gets.
@@ -52,6 +43,11 @@ impl SensorKind {
         };
         Self { value, quantity: reading.quantity, unit: reading.unit.clone() }
     }
+
+    /// Whether it is a measurement of the moment, and not a count.
+    pub(super) fn is_momentary(&self, name: &str) -> bool {
+        self.value == ValueKind::Number && state_class(name, self) == Some("measurement")
+    }
 }
 
 /// A meter as Home Assistant sees it.
@@ -60,21 +56,20 @@ pub(super) struct Device<'a> {
     pub(super) address: &'a Address,
     pub(super) identity: &'a Identity,
     pub(super) topics: &'a SensorTopics,
-    pub(super) availability_topic: &'a str,
+    pub(super) availability_topic: Option<&'a str>,
 }
 
 impl Device<'_> {
-    pub(super) fn sensor(&self, name: &str, kind: &SensorKind, expire_after_s: u32) -> Message {
+    pub(super) fn sensor(&self, name: &str, kind: &SensorKind) -> Message {
         let is_number = kind.value == ValueKind::Number;
         // An invalid value is `null`, whose rendering `None` Home Assistant takes for unknown.
         let mut config = json!({
             "name": title(name),
             "state_topic": self.topics.reading(name),
             "value_template": "{{ value_json.value }}",
-            "expire_after": expire_after_s,
         });
         let unit = kind.unit.as_ref().map(|unit| unit.as_str().replace("m3", "m³"));
-        if let Some(class) = device_class(kind, unit.as_deref(), self.medium()) {
+        if let Some(class) = device_class(kind, unit.as_deref(), self.identity.medium) {
             config["device_class"] = class.into();
         }
         if let Some(class) = state_class(name, kind).filter(|_| is_number) {
@@ -87,7 +82,7 @@ impl Device<'_> {
     }
 
     /// The entities that every meter has, with or without readings.
-    pub(super) fn alarm_and_diagnostics(&self, expire_after_s: u32) -> [Message; 4] {
+    pub(super) fn alarm_and_diagnostics(&self) -> [Message; 5] {
         let alarm = json!({
             "name": "Alarm",
             "device_class": "problem",
@@ -95,7 +90,6 @@ impl Device<'_> {
             "value_template":
                 "{{ 'None' if value_json.alarms is none else 'ON' if value_json.alarms else 'OFF' }}",
             "json_attributes_topic": self.topics.alarms(),
-            "expire_after": expire_after_s,
         });
         // Home Assistant knows no dBFS, and dBm would claim a calibration.
         let signal = json!({
@@ -103,14 +97,23 @@ impl Device<'_> {
             "device_class": "signal_strength",
             "state_class": "measurement",
             "unit_of_measurement": "dB",
-            "expire_after": expire_after_s,
         });
-        let status = json!({ "name": "Telegram status", "expire_after": expire_after_s });
-        // It matters most when the meter has fallen silent, and so never expires.
+        let silent = json!({
+            "name": "Silent",
+            "device_class": "problem",
+            "state_topic": self.topics.silence(),
+            "value_template": "{{ 'ON' if value_json.silent else 'OFF' }}",
+        });
+        let status = json!({ "name": "Telegram status" });
         let last_heard = json!({ "name": "Last heard", "device_class": "timestamp" });
         [
             self.entity("binary_sensor", "alarm", alarm),
-            self.diagnostic("signal", "rssi_dbfs", signal),
+            self.entity("binary_sensor", "silent", silent),
+            self.diagnostic(
+                "signal",
+                "rssi_dbm if value_json.rssi_dbfs is none else value_json.rssi_dbfs",
+                signal,
+            ),
             self.diagnostic("status", "status", status),
             self.diagnostic("last_heard", "time", last_heard),
         ]
@@ -124,17 +127,15 @@ impl Device<'_> {
         self.entity("sensor", &format!("diagnostic_{name}"), config)
     }
 
-    fn medium(&self) -> DeviceType {
-        self.identity.medium.unwrap_or(self.address.device_type)
-    }
-
     /// Ids follow from the address alone, so that a meter keeps its history when it is renamed.
     fn entity(&self, component: &str, id_in_device: &str, mut config: Json) -> Message {
         let Address { manufacturer, id, device_type, .. } = self.address;
         let node = slug(&format!("wmbus_{manufacturer}_{id}_{device_type}")).to_lowercase();
-        let unnamed = || format!("{} {id}", title(&self.medium().to_string()));
+        let unnamed = || format!("{} {id}", title(&self.identity.medium.to_string()));
         config["unique_id"] = format!("{node}_{id_in_device}").into();
-        config["availability_topic"] = self.availability_topic.into();
+        if let Some(topic) = self.availability_topic {
+            config["availability_topic"] = topic.into();
+        }
         config["origin"] = json!({ "name": "wmbus-rx", "sw_version": env!("CARGO_PKG_VERSION") });
         config["device"] = json!({
             "identifiers": [node],

@@ -3,8 +3,8 @@
 use std::time::{Duration, Instant};
 
 use super::connection::Inbox;
-use super::merge::{Merger, Transmission};
 use super::payload::{self, RawFrame, Receipt};
+use crate::run::{Merger, Received};
 
 /// A TCP stream, which gives the same packets however it is split.
 pub fn mqtt_packets(data: &[u8]) {
@@ -23,13 +23,13 @@ pub fn mqtt_packets(data: &[u8]) {
 }
 
 /// What a collector makes of messages, one a line. A receipt stands for the passing of the window.
-pub(crate) fn transmissions(data: &[u8]) -> Vec<Transmission> {
+pub(crate) fn transmissions(data: &[u8]) -> Vec<Vec<Received>> {
     let (mut merger, now) = (Merger::new(Duration::from_secs(2)), Instant::now());
     let mut handed_on = Vec::new();
     let mut hand_on = |merger: &mut Merger| handed_on.extend(std::iter::from_fn(|| merger.pop()));
     for message in data.split(|&byte| byte == b'\n') {
         match payload::decode::<RawFrame>(message) {
-            Ok(copy) => drop(merger.add(copy, now)),
+            Ok(copy) => drop(merger.add(copy.into(), now)),
             Err(_) if payload::decode::<Receipt>(message).is_ok() => hand_on(&mut merger),
             Err(_) => {}
         }

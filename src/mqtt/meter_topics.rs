@@ -1,165 +1,163 @@
-//! What is published of each meter. Which of its telegrams counts is for [`Run`] to say.
+//! What is published of each meter.
 
-use std::collections::HashSet;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-use jiff::Timestamp;
-use wmbus_telegram::records::Address;
-use wmbus_telegram::telegram::{Report, Status, Telegram};
-use wmbus_telegram::to_json;
-use wmbus_telegram::trust::{HeldBack, Judgement, Run, Sender, Verdict};
+use wmbus_telegram::trust::{Change, KeyState, MeterState, Notice, Reason};
+use wmbus_telegram::{Address, Report, to_json};
 
-use super::client::Client;
-use super::listed::{ListedMeters, describe};
 use super::outbox::{Message, Retention};
-use super::sensors::{JudgedTelegram, Sensors};
-use super::{Prefix, Settings};
+use super::sensors::Sensors;
+use super::{Prefix, Settings, listed};
+use crate::messages::warn;
+use crate::run::{Model, Outcome, describe_meter};
 
-/// Past this many, a set of meters starts afresh.
-const MAX_METERS: usize = 50_000;
+/// Most meters have sent several times by then, and the user is still watching.
+const FIRST_REVIEW: Duration = Duration::from_secs(5 * 60);
+const LATER_REVIEWS: Duration = Duration::from_secs(24 * 3600);
 
 pub(super) struct MeterTopics {
     prefix: Prefix,
-    notify: fn(&str),
-    listed: ListedMeters,
-    run: Run,
     /// `None` without discovery.
     sensors: Option<Sensors>,
-    /// Those whose last word was an alarm, so that its end is published too.
-    alarmed: HashSet<Sender>,
-    /// The listed meters that have given readings, or of which we have said why they give none.
-    accounted_for: HashSet<Sender>,
+    next_review: Instant,
 }
 
 impl MeterTopics {
-    pub(super) fn new(settings: &Settings, status_topic: String, listed: ListedMeters) -> Self {
-        let Settings { prefix, discovery, notify, .. } = settings.clone();
-        let sensors = discovery.map(|it| Sensors::new(it, prefix.clone(), status_topic));
-        if let Some(warning) = listed.warning_if_empty().filter(|_| sensors.is_some()) {
-            notify(&warning);
+    pub(super) fn new(
+        settings: &Settings,
+        availability_topic: Option<String>,
+        model: &Model,
+    ) -> Self {
+        let sensors = Sensors::new(settings, availability_topic);
+        listed::warning_if_empty(model).filter(|_| sensors.is_some()).inspect(|it| warn(it));
+        Self {
+            prefix: settings.prefix.clone(),
+            sensors,
+            next_review: Instant::now() + FIRST_REVIEW,
         }
-        let (run, alarmed, accounted_for) = Default::default();
-        Self { prefix, notify, listed, run, sensors, alarmed, accounted_for }
     }
 
-    /// `copies` is the number of receivers that heard the telegram.
-    pub(super) fn publish(&mut self, client: &Client, report: &Report, copies: usize) {
-        // A discovery message is sent only once, so it waits for a later telegram if it might be dropped.
-        let announce_on = client.has_room_for_sensors().then(|| client.connections());
-        let messages = self.messages(report, copies, announce_on, Timestamp::now());
-        messages.into_iter().for_each(|message| client.send(message));
-    }
-
-    /// Says, when it is time to, which listed meters have not been heard.
-    pub(super) fn tick(&mut self) {
-        self.listed.review_if_due(Instant::now()).inspect(|review| (self.notify)(review));
-    }
-
-    /// Says which listed meters were never heard.
-    pub(super) fn finish(&self) {
-        self.listed.review().inspect(|review| (self.notify)(review));
-    }
-
-    fn messages(
+    pub(super) fn messages(
         &mut self,
-        report: &Report,
-        copies: usize,
-        announce_on: Option<u64>,
-        now: Timestamp,
+        outcome: &Outcome,
+        model: &Model,
+        may_announce: bool,
     ) -> Vec<Message> {
-        let telegram = &report.telegram;
-        let (Some(address), Some(reception)) = (&telegram.address, &report.reception) else {
+        let Outcome { report, change, .. } = outcome;
+        let address = report.telegram.address.filter(|it| model.is_wanted(Some(*it)));
+        // A late copy is news only if it confirms a repair.
+        let is_news = !outcome.is_late_copy || change.readings == Some(Ok(()));
+        let Some((address, state)) =
+            address.filter(|_| is_news).and_then(|it| Some((it, model.meters().get(it.into())?)))
+        else {
             return Vec::new();
         };
-        if !self.listed.published().passes(telegram) {
-            return Vec::new();
-        }
-        let judgement = self.run.judge(telegram, reception, copies, now);
-        if let Some(reason) = judgement.warning {
-            let meter = describe(address.id, telegram.name.as_deref());
-            (self.notify)(&format!(
-                "a reading of meter {meter} is held back from MQTT: {reason}. It may be forged or \
-                 replayed; see {}",
-                self.prefix.meter(address) + subtopic(reason)
-            ));
-        }
-        let is_listed = self.listed.contains(address.id);
-        let mut messages = Vec::new();
-        let heard = JudgedTelegram { report, address, reception, judgement, copies, now };
-        if is_listed && heard.names_its_meter_reliably() {
-            self.listed.note_heard(address.id);
-            self.explain_missing_readings(telegram, address);
-            if let Some(sensors) = &mut self.sensors {
-                messages = sensors.update(&heard, announce_on);
+        let is_listed = model.is_listed(address);
+        self.tell(report, &address, change, Some(state).filter(|_| is_listed));
+        let mut messages = match &mut self.sensors {
+            Some(sensors) if is_listed && change.is_sign_of_life => {
+                sensors.update(outcome, state, may_announce)
             }
-        }
-        messages.extend(self.result(report, address, judgement, is_listed));
+            _ => Vec::new(),
+        };
+        let results = results(report, change).into_iter().map(|(below, payload)| Message {
+            topic: self.prefix.meter(&address) + below,
+            payload,
+            // Retaining the neighbours' meters too would fill the broker for good.
+            retention: if is_listed && below.is_empty() {
+                Retention::Each
+            } else {
+                Retention::None
+            },
+        });
+        messages.extend(results);
         messages
     }
 
-    /// The JSON result, on the meter's topic or below it.
-    fn result(
-        &mut self,
+    /// The next messages that are due although nothing was heard. `epoch` rises whenever all that was
+    /// announced may have been lost.
+    pub(super) fn next_due(&mut self, model: &Model, epoch: u64) -> Option<Vec<Message>> {
+        if Instant::now() >= self.next_review {
+            self.next_review = Instant::now() + LATER_REVIEWS;
+            self.finish(model);
+        }
+        self.sensors.as_mut()?.next_due(model, epoch)
+    }
+
+    /// Says which listed meters have not been heard.
+    pub(super) fn finish(&self, model: &Model) {
+        listed::review(model).inspect(|review| warn(review));
+    }
+
+    fn tell(
+        &self,
         report: &Report,
         address: &Address,
-        judgement: Judgement,
-        is_listed: bool,
-    ) -> Option<Message> {
-        let has_alarms = !report.telegram.alarms.is_empty();
-        let ends_alarms = match judgement.alarms {
-            Some(Verdict::Counts) if has_alarms => {
-                insert_bounded(&mut self.alarmed, address);
-                false
-            }
-            Some(Verdict::Counts) => self.alarmed.remove(&(*address).into()),
-            _ => false,
-        };
-        let verdict = judgement.readings.or(judgement.alarms.filter(|_| has_alarms || ends_alarms));
-        let (below, payload) = match verdict? {
-            Verdict::Counts if judgement.readings.is_some() => ("", to_json(report)),
-            // On the meter's own topic it would take the place of the last readings.
-            Verdict::Counts => ("/alarms", to_json(report)),
-            Verdict::HeldBack(reason) => {
-                (subtopic(reason), to_json(&report.clone().with_field("held_back", reason.name())))
-            }
-        };
-        // Retaining the neighbours' meters too would fill the broker for good.
-        let retention =
-            if is_listed && below.is_empty() { Retention::Each } else { Retention::None };
-        Some(Message { topic: self.prefix.meter(address) + below, payload, retention })
-    }
-
-    fn explain_missing_readings(&mut self, telegram: &Telegram, address: &Address) {
-        let cure = match telegram.status {
-            _ if !telegram.readings.is_empty() => None,
-            Status::NoKey => Some("it is encrypted. Ask its supplier for the key, and give that"),
-            Status::WrongKey => Some("its key does not fit. Give the right one"),
-            _ => return,
-        };
-        if let (true, Some(cure)) = (insert_bounded(&mut self.accounted_for, address), cure) {
-            let (id, meter) = (address.id, describe(address.id, telegram.name.as_deref()));
-            (self.notify)(&format!(
-                "the listed meter {meter} is heard, but gives no readings: {cure} as \
-                 --key {id}=HEX, or in its [[meter]] table"
+        change: &Change,
+        listed: Option<&MeterState>,
+    ) {
+        let (id, meter) =
+            (address.id, || describe_meter(address.id, report.telegram.name.as_deref()));
+        for notice in &change.notices {
+            let Notice::HeldBack(reason) = notice else { continue };
+            warn(format_args!(
+                "a reading of meter {} is held back from MQTT: {reason}. It may be forged or replayed; see {}",
+                meter(),
+                self.prefix.meter(address) + subtopic(*reason)
             ));
         }
+        let cure = match listed
+            .filter(|_| change.notices.contains(&Notice::Locked))
+            .map(|state| state.key)
+        {
+            Some(KeyState::Needed) => {
+                "it is encrypted. Ask its supplier for the key, and give that"
+            }
+            Some(KeyState::Wrong) => "its key does not fit. Give the right one",
+            _ => return,
+        };
+        warn(format_args!(
+            "the listed meter {} is heard, but gives no readings: {cure} as --key {id}=HEX, or in its [[meter]] table",
+            meter()
+        ));
     }
 }
 
-fn subtopic(reason: HeldBack) -> &'static str {
+/// The JSON results of a telegram, each with what follows the meter's topic.
+fn results(report: &Report, change: &Change) -> Vec<(&'static str, String)> {
+    let held_back = |reason: Reason| {
+        (subtopic(reason), to_json(&report.clone().with_field("held_back", reason.name())))
+    };
+    let has_alarms = !report.telegram.alarms.is_empty();
+    // On the meter's own topic it would take the place of the last readings.
+    let alarms = || ("/alarms", to_json(report));
+    match (change.readings, change.alarms) {
+        (Some(Ok(())), _) if change.left_out.is_empty() => vec![("", to_json(report))],
+        (Some(Ok(())), _) => {
+            let mut counting = report.clone();
+            counting.telegram = change.without_left_out(&report.telegram).into_owned();
+            let names: Vec<_> = change.left_out.iter().map(|(name, _)| name.as_str()).collect();
+            let mut reasons = change.left_out.iter().map(|(_, reason)| *reason);
+            let implausible = reasons.find(|reason| *reason == Reason::Implausible);
+            [("", to_json(&counting.with_field("left_out", names)))]
+                .into_iter()
+                .chain(implausible.map(held_back))
+                .collect()
+        }
+        (Some(Err(reason)), _) => vec![held_back(reason)],
+        (None, Some(Err(reason))) if has_alarms => vec![held_back(reason)],
+        (None, Some(Ok(()))) if has_alarms || change.has_changed_alarms => vec![alarms()],
+        (None, _) => Vec::new(),
+    }
+}
+
+fn subtopic(reason: Reason) -> &'static str {
     match reason {
-        HeldBack::Unconfirmed => "/unconfirmed",
-        HeldBack::LessProtected => "/less_protected",
-        HeldBack::OldCounter | HeldBack::Late => "/late",
+        Reason::Unconfirmed => "/unconfirmed",
+        Reason::LessProtected => "/less_protected",
+        Reason::Implausible => "/implausible",
+        _ => "/late",
     }
-}
-
-/// Whether the meter is new to the set.
-fn insert_bounded(meters: &mut HashSet<Sender>, address: &Address) -> bool {
-    if meters.len() >= MAX_METERS {
-        meters.clear();
-    }
-    meters.insert((*address).into())
 }
 
 #[cfg(test)]

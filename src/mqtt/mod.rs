@@ -6,11 +6,9 @@ mod client;
 mod collector;
 mod connection;
 mod discovery;
-mod expiry;
 #[cfg(any(test, feature = "fuzzing"))]
 pub(crate) mod fuzzing;
 mod listed;
-mod merge;
 mod meter_topics;
 mod name_check;
 mod outbox;
@@ -18,14 +16,12 @@ mod payload;
 mod publisher;
 mod receipts;
 mod sensors;
+mod silence;
 mod tls;
 mod topics;
 
 pub(crate) use broker::Broker;
-pub(crate) use collector::{Batch, Collector};
-pub(crate) use listed::ListedMeters;
-pub(crate) use payload::RawFrame;
-pub(crate) use publisher::{Publications, Publisher};
+pub(crate) use publisher::{Pace, Publications, Publisher};
 pub(crate) use tls::{Tls, TlsFiles};
 pub(crate) use topics::{Name, Prefix};
 
@@ -39,8 +35,8 @@ pub(crate) struct Settings {
     pub(crate) name: Name,
     /// Where Home Assistant looks for discovery messages, if any are to be sent.
     pub(crate) discovery: Option<Prefix>,
-    /// Tells the user of a lost connection and the like. It is called from any thread.
-    pub(crate) notify: fn(&str),
+    /// `None` leaves it to each meter's habits.
+    pub(crate) silent_after: Option<std::time::Duration>,
 }
 
 /// Why messages did not reach the broker or the collector.

@@ -3,9 +3,10 @@
 
 use serde::de::{DeserializeOwned, Error};
 use serde::{Deserialize, Deserializer, Serialize};
+use wmbus_telegram::telegram::Reception;
 
 use super::Name;
-use wmbus_telegram::telegram::Reception;
+use crate::run::{Content, Origin, Received};
 
 const VERSION: u32 = 1;
 /// The L-field and the 255 bytes that it can count.
@@ -35,12 +36,23 @@ pub(crate) struct RawFrame {
     pub(crate) reception: Reception,
 }
 
+impl From<RawFrame> for Received {
+    fn from(RawFrame { receiver, run, sequence, frame, reception }: RawFrame) -> Self {
+        let origin = Origin { receiver: receiver.to_string().into(), run: Some(run), sequence };
+        Self { content: Content::Frame(frame), reception, origin }
+    }
+}
+
 /// A level that overflows to infinity would be stored as `null`, and make a round file unreadable.
 fn plausible<'de, D: Deserializer<'de>>(from: D) -> Result<Reception, D::Error> {
-    let reception = Reception::deserialize(from)?;
-    let Reception { offset_s, rssi_dbfs, snr_db, frequency_offset_hz, .. } = reception;
+    let mut reception = Reception::deserialize(from)?;
+    // Anyone who may publish can send it, so it is trusted no more than a frame from the air.
+    reception.reported.iter_mut().for_each(|reported| reported.is_text = false);
+    let Reception { offset_s, snr_db, frequency_offset_hz, .. } = reception;
     let is_plausible = (0.0..LONGEST_RUN_S).contains(&offset_s)
-        && [rssi_dbfs, snr_db].iter().all(|level| level.abs() < HIGHEST_LEVEL_DB)
+        && [reception.level().map_or(0.0, |level| level.db()), snr_db]
+            .iter()
+            .all(|level| level.abs() < HIGHEST_LEVEL_DB)
         && frequency_offset_hz.is_finite();
     is_plausible.then_some(reception).ok_or_else(|| D::Error::custom("a figure is out of range"))
 }

@@ -4,10 +4,17 @@
 //! on, and throws away whatever arrives before the collector has subscribed again.
 
 use std::collections::{BTreeMap, HashSet};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
+use rumqttc::Publish;
+
+use super::Settings;
 use super::client::LONGEST_RETRY;
-use super::outbox::Message;
+use super::client::Listener;
+use super::outbox::{Message, Outbox};
+use super::payload::{self, Receipt};
+use super::topics::ONLINE;
 
 pub(super) const MAX_FRAMES: usize = 10_000;
 /// Most receivers never meet a collector, and need only cover the start of one.
@@ -95,6 +102,48 @@ impl Unconfirmed {
     /// The number of frames, kept or not, that a known collector has not confirmed.
     pub(super) fn missed(&self) -> u64 {
         if self.met_a_collector { self.frames.len() as u64 + self.forgotten } else { 0 }
+    }
+}
+
+/// Keeps the unconfirmed frames up to date with what collectors say, and sends them again.
+#[derive(Clone)]
+pub(super) struct ReceiptTracker {
+    pub run: u64,
+    pub receipts_topic: String,
+    unconfirmed: Arc<Mutex<Unconfirmed>>,
+}
+
+impl ReceiptTracker {
+    pub fn new(settings: &Settings) -> Self {
+        let receipts_topic = settings.prefix.receipts(&settings.name);
+        Self { run: fastrand::u64(..1 << 48), receipts_topic, unconfirmed: Arc::default() }
+    }
+
+    pub fn lock(&self) -> MutexGuard<'_, Unconfirmed> {
+        self.unconfirmed.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Listener for ReceiptTracker {
+    fn message(&mut self, Publish { topic, payload, .. }: &Publish) {
+        if *topic != self.receipts_topic {
+            self.lock().collector_status(topic, *payload == ONLINE, Instant::now());
+        } else if let Ok(Receipt { run, sequences }) = payload::decode(payload)
+            && run == self.run
+        {
+            sequences.into_iter().for_each(|sequence| self.lock().confirm(sequence));
+        }
+    }
+
+    fn outage(&mut self, is_over: bool) {
+        self.lock().outage(is_over, Instant::now());
+    }
+
+    fn tick(&mut self, outbox: &Outbox) {
+        // Repeats must not push first copies out of a full queue.
+        if outbox.len() == 0 {
+            self.lock().take_due(Instant::now()).into_iter().for_each(|frame| outbox.push(frame));
+        }
     }
 }
 

@@ -4,228 +4,191 @@
 //! read from there would be blank after a restart of Home Assistant.
 
 use std::collections::{BTreeMap, HashMap};
+use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
-use serde::Deserialize;
 use serde_json::json;
-use serde_json::value::RawValue;
-use wmbus_telegram::meters::Reading;
-use wmbus_telegram::records::{Address, Value};
-use wmbus_telegram::telegram::{Reception, Report, Status};
-use wmbus_telegram::trust::{HeldBack, Judgement, Sender, Verdict, needs_second_reception};
-use wmbus_telegram::{Protection, to_json};
+use wmbus_telegram::json::{reading_to_json, rounded};
+use wmbus_telegram::trust::{MeterState, Sender};
+use wmbus_telegram::{Reading, Status, Value};
 
-use super::Prefix;
 use super::discovery::{Device, Identity, SensorKind};
-use super::expiry::Expiry;
 use super::outbox::{Message, Retention};
+use super::silence::Habits;
+use super::{Prefix, Settings};
+use crate::run::{Model, Outcome};
 
-/// Past this many readings and meters together, the memory of all of them starts afresh.
-const MAX_REMEMBERED: usize = 100_000;
-
-/// A telegram of a listed meter, and what the rule makes of it.
-pub(super) struct JudgedTelegram<'a> {
-    pub report: &'a Report,
-    pub address: &'a Address,
-    pub reception: &'a Reception,
-    pub judgement: Judgement,
-    pub copies: usize,
-    pub now: Timestamp,
-}
-
-impl JudgedTelegram<'_> {
-    /// A wrong repair of the address would leave a device that does not exist, and a fragment names
-    /// only whoever passed it on.
-    pub(super) fn names_its_meter_reliably(&self) -> bool {
-        let telegram = &self.report.telegram;
-        match self.judgement.readings.or(self.judgement.alarms) {
-            Some(verdict) => verdict != Verdict::HeldBack(HeldBack::Unconfirmed),
-            None if telegram.status == Status::AwaitingFragments => false,
-            None => !needs_second_reception(telegram, self.reception, self.copies),
-        }
-    }
-}
+/// `--id` with a wildcard lists meters that anyone can invent. Past this many, no more are announced.
+const MAX_METERS: usize = 50_000;
+const SILENCE_CHECK_INTERVAL: Duration = Duration::from_secs(1);
 
 pub(super) struct Sensors {
     discovery: Prefix,
     prefix: Prefix,
-    availability_topic: String,
-    meters: HashMap<Sender, MeterSensors>,
-    remembered: usize,
+    availability_topic: Option<String>,
+    silent_after: Option<Duration>,
+    meters: HashMap<Sender, Announced>,
+    /// What [`next_due`](Self::next_due) last saw: the epoch, and the revision of the list of meters.
+    seen: (u64, u64),
+    /// The meters whose sensors are to be announced, or published, although they have not been heard.
+    due: Vec<Sender>,
+    next_silence_check: Instant,
 }
 
+/// What Home Assistant has been told of one meter.
 #[derive(Default)]
-struct MeterSensors {
-    identity: Identity,
-    readings: BTreeMap<String, Sensor>,
-    /// Those that stand, once a telegram has told.
-    alarms: Option<Vec<String>>,
-    last_heard: Option<Timestamp>,
-    /// Readings go by the telegrams that count, which may be few of those that are heard.
-    readings_expiry: Expiry,
-    reception_expiry: Expiry,
-    announced: Option<Announced>,
-}
-
-struct Sensor {
-    kind: SensorKind,
-    /// The reading as the JSON result has it.
-    payload: String,
-    protection: Protection,
-    is_announced: bool,
-}
-
-/// What a meter's discovery messages depend on. A restarted broker may have lost them.
-#[derive(PartialEq)]
 struct Announced {
-    connection: u64,
-    identity: Identity,
-    expiries_s: [u32; 2],
+    /// `None` until the entities that every meter has are announced.
+    identity: Option<Identity>,
+    kinds: BTreeMap<String, SensorKind>,
+    /// That of its latest telegram.
+    status: Status,
+    habits: Habits,
+    is_silent: bool,
 }
 
 impl Sensors {
-    pub(super) fn new(discovery: Prefix, prefix: Prefix, availability_topic: String) -> Self {
-        Self { discovery, prefix, availability_topic, meters: HashMap::new(), remembered: 0 }
+    /// `None` without discovery.
+    pub(super) fn new(settings: &Settings, availability_topic: Option<String>) -> Option<Self> {
+        Some(Self {
+            discovery: settings.discovery.clone()?,
+            prefix: settings.prefix.clone(),
+            availability_topic,
+            silent_after: settings.silent_after,
+            meters: HashMap::new(),
+            seen: (1, 0),
+            due: Vec::new(),
+            next_silence_check: Instant::now(),
+        })
     }
 
-    /// The discovery messages that are due on the connection of this number, if there is one to
-    /// announce on, and then the states.
+    /// The messages for a telegram of a listed meter.
     pub(super) fn update(
         &mut self,
-        heard: &JudgedTelegram,
-        announce_on: Option<u64>,
+        outcome: &Outcome,
+        state: &MeterState,
+        may_announce: bool,
     ) -> Vec<Message> {
-        if self.remembered >= MAX_REMEMBERED {
-            (self.meters, self.remembered) = (HashMap::new(), 0);
+        let (telegram, sender) =
+            (&outcome.report.telegram, Sender::from(state.address).canonical());
+        if self.meters.len() >= MAX_METERS && !self.meters.contains_key(&sender) {
+            return Vec::new();
         }
-        let meter = self.meters.entry((*heard.address).into()).or_insert_with(|| {
-            self.remembered += 1;
-            MeterSensors::default()
-        });
-        let known_readings = meter.readings.len();
-        let states = meter.take(heard);
-        self.remembered += meter.readings.len() - known_readings;
+        let meter = self.meters.entry(sender).or_default();
+        let was_silent = std::mem::take(&mut meter.is_silent);
+        meter.status = telegram.status;
+        meter.habits.note(&state.signals);
+        let counts = outcome.change.readings == Some(Ok(()));
+        let is_new = |name: &str| was_silent || counts && telegram.readings.get(name).is_some();
+        self.messages(state, telegram.name.as_deref(), may_announce, is_new)
+    }
 
-        let topics = self.prefix.sensors(heard.address);
-        let identity = meter.identity.clone();
+    /// See [`MeterTopics::next_due`](super::meter_topics::MeterTopics::next_due).
+    pub(super) fn next_due(&mut self, model: &Model, epoch: u64) -> Option<Vec<Message>> {
+        let seen = std::mem::replace(&mut self.seen, (epoch, model.listing_revision));
+        if seen.0 != epoch {
+            self.meters.values_mut().for_each(|it| (it.identity, it.kinds) = Default::default());
+            self.due = self.meters.keys().copied().collect();
+        }
+        if seen.1 != model.listing_revision {
+            let listed = model
+                .meters()
+                .iter()
+                .filter(|(_, it)| it.is_certain() && model.is_listed(it.address));
+            self.due = listed.map(|(sender, _)| sender).collect();
+        }
+        if Instant::now() >= self.next_silence_check {
+            self.next_silence_check = Instant::now() + SILENCE_CHECK_INTERVAL;
+            let (now, now_s) = (Timestamp::now(), model.meters().now_s());
+            for (sender, meter) in self.meters.iter_mut().filter(|(_, meter)| !meter.is_silent) {
+                meter.is_silent = meter.habits.is_silent(self.silent_after, now, now_s);
+                self.due.extend(meter.is_silent.then_some(sender));
+            }
+        }
+        let state = model.meters().get(self.due.pop()?).filter(|it| model.is_listed(it.address));
+        let name = state.and_then(|state| model.decoder.keys().name_of(state.address));
+        Some(state.map_or_else(Vec::new, |state| self.messages(state, name, true, |_| true)))
+    }
+
+    /// The discovery messages that are due, and then the states. Of the readings, only the new ones.
+    fn messages(
+        &mut self,
+        state: &MeterState,
+        name: Option<&str>,
+        may_announce: bool,
+        is_new: impl Fn(&str) -> bool,
+    ) -> Vec<Message> {
+        let known = self.meters.entry(Sender::from(state.address).canonical());
+        let meter =
+            known.or_insert_with(|| Announced { status: state.status, ..Announced::default() });
+        let identity = Identity {
+            name: name.map(String::from),
+            model: state.model.clone(),
+            medium: state.medium,
+        };
+        let topics = self.prefix.sensors(&state.address);
         let device = Device {
             discovery: &self.discovery,
-            address: heard.address,
+            address: &state.address,
             identity: &identity,
             topics: &topics,
-            availability_topic: &self.availability_topic,
+            availability_topic: self.availability_topic.as_deref(),
         };
-        let mut messages = announce_on.map_or_else(Vec::new, |it| meter.announce(&device, it));
-        messages.extend(states.into_iter().map(|(state, payload)| {
-            let topic = match state {
-                StateTopic::Reading(name) => topics.reading(&name),
-                StateTopic::Alarms => topics.alarms(),
-                StateTopic::Reception => topics.reception(),
-            };
-            Message { topic, payload, retention: Retention::Latest }
+        let mut messages = Vec::new();
+        if may_announce && meter.identity.as_ref() != Some(&identity) {
+            messages.extend(device.alarm_and_diagnostics());
+            (meter.identity, meter.kinds) = (Some(identity.clone()), BTreeMap::new());
+        }
+        let mut states = Vec::new();
+        for counted in state.readings() {
+            let (name, reading, kind) =
+                (counted.name.as_str(), &counted.reading, SensorKind::of(&counted.reading));
+            // A total stays true while its meter is silent, and a temperature does not.
+            let is_stale = meter.is_silent && kind.is_momentary(name);
+            // An invalid value does not show what kind of sensor it needs.
+            let is_valid = reading.value != Value::Invalid;
+            let is_announced_now = may_announce && is_valid && meter.kinds.get(name) != Some(&kind);
+            if is_announced_now {
+                messages.push(device.sensor(name, &kind));
+                meter.kinds.insert(name.into(), kind);
+            }
+            if (is_announced_now || is_new(name)) && (is_valid || meter.kinds.contains_key(name)) {
+                states.push((topics.reading(name), payload(reading, is_stale)));
+            }
+        }
+        states.extend([
+            (topics.alarms(), json!({ "alarms": state.alarms() }).to_string()),
+            (topics.reception(), reception(state, meter.status)),
+            (topics.silence(), json!({ "silent": meter.is_silent }).to_string()),
+        ]);
+        messages.extend(states.into_iter().map(|(topic, payload)| Message {
+            topic,
+            payload,
+            retention: Retention::Latest,
         }));
         messages
     }
 }
 
-enum StateTopic {
-    Reading(String),
-    Alarms,
-    Reception,
+fn payload(reading: &Reading, is_stale: bool) -> String {
+    let mut reading = reading.clone();
+    if is_stale {
+        reading.value = Value::Invalid;
+    }
+    reading_to_json(&reading)
 }
 
-impl MeterSensors {
-    /// Returns the states to publish. Those that the telegram leaves as they were are among them,
-    /// as a sensor expires without messages, however alive its meter is.
-    fn take(&mut self, heard: &JudgedTelegram) -> Vec<(StateTopic, String)> {
-        let JudgedTelegram { report, reception, judgement, now, .. } = heard;
-        let telegram = &report.telegram;
-        let counts = |verdict| verdict == Some(Verdict::Counts);
-        let mut states = Vec::new();
-        if counts(judgement.readings) || self.announced.is_none() {
-            self.identity.update(telegram);
-        }
-        if counts(judgement.readings) {
-            self.take_readings(report);
-            self.readings_expiry.note(reception);
-            // A value that only a clear telegram gave is not kept alive by the protected ones.
-            let alike = self.readings.iter().filter(|(_, it)| it.protection == telegram.protection);
-            states.extend(
-                alike.map(|(name, it)| (StateTopic::Reading(name.clone()), it.payload.clone())),
-            );
-        }
-        // A header may end an alarm that it raised, but is no all-clear for an unread body.
-        let is_blind = telegram.status == Status::NoKey && telegram.alarms.is_empty();
-        if counts(judgement.alarms) && (self.alarms.is_some() || !is_blind) {
-            judgement.update_alarms(self.alarms.get_or_insert_default(), telegram);
-        }
-        // A frame without a time, or from a receiver whose clock is ahead, was heard by now.
-        let time = reception.time.map_or(*now, |time| time.min(*now));
-        let is_latest = self.last_heard.is_none_or(|last| last <= time || last > *now);
-        if is_latest {
-            self.last_heard = Some(time);
-            self.reception_expiry.note(reception);
-            let (rssi_dbfs, snr_db) = (reception.rssi_dbfs, reception.snr_db);
-            let payload = format!(
-                r#"{{"time":"{time:.3}","rssi_dbfs":{rssi_dbfs:.1},"snr_db":{snr_db:.1},"status":"{}"}}"#,
-                telegram.status
-            );
-            states.push((StateTopic::Reception, payload));
-        }
-        if is_latest || counts(judgement.alarms) {
-            states.push((StateTopic::Alarms, json!({ "alarms": self.alarms }).to_string()));
-        }
-        states
-    }
-
-    fn take_readings(&mut self, report: &Report) {
-        #[derive(Deserialize)]
-        struct Written<'a> {
-            #[serde(borrow)]
-            readings: HashMap<&'a str, &'a RawValue>,
-        }
-        let json = to_json(report);
-        let Ok(Written { readings: written }) = serde_json::from_str(&json) else { return };
-        let protection = report.telegram.protection;
-        for (name, reading) in report.telegram.readings.iter().filter(|(_, it)| !it.is_history) {
-            let Some(payload) = written.get(name) else { continue };
-            self.take_reading(name, reading, payload.get().to_owned(), protection);
-        }
-    }
-
-    fn take_reading(&mut self, name: &str, new: &Reading, payload: String, protection: Protection) {
-        // An invalid value does not show what kind of sensor it needs.
-        let kind = (new.value != Value::Invalid).then(|| SensorKind::of(new));
-        match (self.readings.get_mut(name), kind) {
-            (Some(sensor), _) if sensor.protection > protection => {}
-            (Some(sensor), kind) => {
-                if let Some(kind) = kind.filter(|kind| *kind != sensor.kind) {
-                    (sensor.kind, sensor.is_announced) = (kind, false);
-                }
-                (sensor.payload, sensor.protection) = (payload, protection);
-            }
-            (None, Some(kind)) => {
-                let sensor = Sensor { kind, payload, protection, is_announced: false };
-                self.readings.insert(name.to_owned(), sensor);
-            }
-            (None, None) => {}
-        }
-    }
-
-    fn announce(&mut self, device: &Device, connection: u64) -> Vec<Message> {
-        let expiries_s = [self.readings_expiry.after_s(), self.reception_expiry.after_s()];
-        let due = Some(Announced { connection, identity: self.identity.clone(), expiries_s });
-        let is_outdated = self.announced != due;
-        self.announced = due;
-        let mut messages = Vec::new();
-        if is_outdated {
-            messages.extend(device.alarm_and_diagnostics(expiries_s[1]));
-        }
-        for (name, sensor) in &mut self.readings {
-            if !std::mem::replace(&mut sensor.is_announced, true) || is_outdated {
-                messages.push(device.sensor(name, &sensor.kind, expiries_s[0]));
-            }
-        }
-        messages
-    }
+/// Every field is there, as a template fails on one that is missing.
+fn reception(state: &MeterState, status: Status) -> String {
+    let own = state.signals.comparable().next_back();
+    let db_in =
+        |unit| own.map(|it| it.1).filter(|it| it.unit() == unit).map(|it| rounded(it.db(), 1));
+    let fields = json!({
+        "time": state.signals.last().map(|signal| format!("{:.3}", signal.time)),
+        "rssi_dbfs": db_in("dBFS"),
+        "rssi_dbm": db_in("dBm"),
+        "snr_db": own.and_then(|it| it.0.snr_db).map(|snr_db| rounded(snr_db, 1)),
+        "status": status,
+    });
+    fields.to_string()
 }

@@ -100,7 +100,7 @@ impl Prefix {
         format!("{self}/receivers/{receiver}/frames")
     }
 
-    pub(super) fn receipts(&self, receiver: &Name) -> String {
+    pub(super) fn receipts(&self, receiver: impl fmt::Display) -> String {
         format!("{self}/receivers/{receiver}/receipts")
     }
 
@@ -129,6 +129,10 @@ impl SensorTopics {
 
     pub(super) fn alarms(&self) -> String {
         format!("{}/alarms", self.0)
+    }
+
+    pub(super) fn silence(&self) -> String {
+        format!("{}/silence", self.0)
     }
 
     pub(super) fn reception(&self) -> String {

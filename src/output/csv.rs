@@ -12,7 +12,7 @@ use wmbus_telegram::telegram::Report;
 /// Programs may go by position, so new columns come last.
 const HEADER: &str = "time,offset_s,mode,rssi_dbfs,snr_db,repaired,manufacturer,id,version,\
     device_type,model,status,detail,alarms,total,total_unit,billing_total,billing_total_unit,\
-    billing_date,other_readings,frame,protection,clear_despite_key,name,medium\n";
+    billing_date,other_readings,frame,protection,clear_despite_key,name,medium,rssi_dbm\n";
 
 /// Most rows are shorter.
 const ROW_BYTES: usize = 1000;
@@ -25,12 +25,13 @@ pub fn write(out: &mut Vec<u8>, report: &Report) -> io::Result<()> {
     let (telegram, reception) = (&report.telegram, report.reception);
     let (address, readings) = (telegram.address, &telegram.readings);
     let (total, billing) = (readings.total(), readings.billing_total());
+    let measured = reception.filter(|heard| heard.reported.is_none());
     let mut row = CsvRow::new(out);
     row.plain(reception.and_then(|heard| heard.time).map(|time| format!("{time:.3}")))?;
-    row.plain(reception.map(|heard| rounded(heard.offset_s, 6)))?;
-    row.plain(reception.map(|heard| heard.mode))?;
-    row.plain(reception.map(|heard| rounded(heard.rssi_dbfs, 1)))?;
-    row.plain(reception.map(|heard| rounded(heard.snr_db, 1)))?;
+    row.plain(measured.map(|heard| rounded(heard.offset_s, 6)))?;
+    row.plain(reception.and_then(|heard| heard.known_mode()))?;
+    row.plain(measured.map(|heard| rounded(heard.rssi_dbfs, 1)))?;
+    row.plain(measured.map(|heard| rounded(heard.snr_db, 1)))?;
     row.plain(reception.map(|heard| heard.repaired))?;
     row.text(address.map(|address| address.manufacturer))?;
     row.plain(address.map(|address| address.id))?;
@@ -51,6 +52,7 @@ pub fn write(out: &mut Vec<u8>, report: &Report) -> io::Result<()> {
     row.plain(Some(telegram.clear_despite_key))?;
     row.text(telegram.name.as_ref())?;
     row.plain(telegram.medium)?;
+    row.plain(reception.and_then(|heard| heard.reported?.rssi_dbm).map(|dbm| rounded(dbm, 1)))?;
     row.end()
 }
 

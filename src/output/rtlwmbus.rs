@@ -25,12 +25,12 @@ pub fn link_id(telegram: &Telegram) -> Option<u32> {
 pub fn write(out: &mut Vec<u8>, report: &Report) -> io::Result<()> {
     let Some(id) = link_id(&report.telegram) else { return Ok(()) };
     // wmbusmeters drops a line without a mode or a time, so telegrams given as text get T1 and now.
-    let mode = report.reception.map_or(Mode::T1, |reception| reception.mode);
+    let mode = report.reception.and_then(|it| it.known_mode()).unwrap_or(Mode::T1);
     let time = report.reception.and_then(|reception| reception.time).unwrap_or_else(Timestamp::now);
     // rtl_wmbus writes local time, but wmbusmeters takes whatever it reads for UTC.
     let time = TimeZone::UTC.to_datetime(time);
     // wmbusmeters reads the level only as a whole number of at most four characters.
-    let level = report.reception.map_or(0, |reception| reception.rssi_dbfs.round() as i32);
+    let level = report.reception.and_then(|it| it.level()).map_or(0, |it| it.db().round() as i32);
     let level = level.clamp(-999, 999);
     write!(out, "{mode};1;1;{} {:.6};{level};{level};{id:08X};0x", time.date(), time.time())?;
     push_hex(out, &report.telegram.frame);

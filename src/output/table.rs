@@ -64,6 +64,8 @@ fn heading(report: &Report) -> String {
     parts.extend(telegram.model.as_ref().map(ToString::to_string));
     parts
         .extend(telegram.link_address.map(|link| format!("via {} {}", link.manufacturer, link.id)));
+    parts.extend(telegram.is_to_meter.then(|| "to the meter".into()));
+    parts.extend(telegram.is_repeated.then(|| "repeated".into()));
     parts.push(telegram.status.to_string());
     match telegram.protection {
         Protection::None if telegram.clear_despite_key => {
@@ -72,18 +74,22 @@ fn heading(report: &Report) -> String {
         Protection::None => {}
         protection => parts.push(format!("({protection})")),
     }
-    parts.extend(report.reception.as_ref().map(describe_reception));
+    parts.extend(report.reception.as_ref().and_then(describe_reception));
     parts.join("  ")
 }
 
-fn describe_reception(heard: &Reception) -> String {
-    let when = match heard.time {
-        Some(time) => format!("{time:.3}"),
-        None => format!("at {:.3} s", heard.offset_s),
-    };
-    let repaired = if heard.repaired { ", repaired" } else { "" };
-    let Reception { mode, rssi_dbfs, snr_db, .. } = heard;
-    format!("[{when}, {mode}, {rssi_dbfs:.0} dBFS, SNR {snr_db:.0} dB{repaired}]")
+fn describe_reception(heard: &Reception) -> Option<String> {
+    let offset = heard.reported.is_none().then(|| format!("at {:.3} s", heard.offset_s));
+    let parts = [
+        heard.time.map(|time| format!("{time:.3}")).or(offset),
+        heard.known_mode().map(|mode| mode.to_string()),
+        heard.level().map(|level| level.to_string()),
+        heard.known_snr_db().map(|snr_db| format!("SNR {snr_db:.0} dB")),
+        heard.repaired.then(|| "repaired".into()),
+        (heard.is_unverified() && !heard.repaired).then(|| "unchecked".into()),
+    ];
+    let parts: Vec<String> = parts.into_iter().flatten().collect();
+    (!parts.is_empty()).then(|| format!("[{}]", parts.join(", ")))
 }
 
 /// The readings or, if no record became one, the records.

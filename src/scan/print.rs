@@ -4,10 +4,11 @@ use std::io::{self, Write};
 
 use wmbus_files::inert::{csv_text, terminal_text};
 
-use super::{Row, columns};
+use super::columns;
+use super::row::Row;
 
 /// The fields of the JSON object, in the order of the CSV's columns.
-const CSV_FIELDS: [&str; 23] = [
+const CSV_FIELDS: [&str; 24] = [
     "id",
     "name",
     "serial",
@@ -31,6 +32,7 @@ const CSV_FIELDS: [&str; 23] = [
     "interval_s",
     "age_s",
     "last_heard",
+    "rssi_dbm",
 ];
 
 #[derive(Clone, Copy, Default, PartialEq, clap::ValueEnum)]
@@ -49,7 +51,8 @@ pub(crate) fn print(rows: &[Row], format: ListFormat, mut out: impl Write) -> io
     match format {
         ListFormat::Table if rows.is_empty() => {}
         ListFormat::Table => {
-            columns::lines(rows, usize::MAX).iter().try_for_each(|it| writeln!(text, "{it}"))?;
+            let mut lines = columns::lines(rows, usize::MAX).into_iter();
+            lines.try_for_each(|line| writeln!(text, "{}", line.to_string().trim_end()))?;
         }
         ListFormat::Json => {
             for row in rows {

@@ -7,8 +7,11 @@ use rust_decimal::Decimal;
 use serde::ser::Error;
 use serde::{Serialize, Serializer};
 use serde_json::value::RawValue;
-use wmbus_telegram::trust::{HeldBack, Sender};
-use wmbus_telegram::{DeviceType, Manufacturer, MeterId, Mode, Protection, Status, Telegram};
+use wmbus_telegram::json::rounded;
+use wmbus_telegram::trust::{KeyState, MeterState, Reason, Sender, Signal};
+use wmbus_telegram::{DeviceType, Level, Manufacturer, MeterId, Protection, Status, Value};
+
+use crate::run::Model;
 
 /// One meter. It serialises to an object of `scan --format json`, and never holds a key.
 #[derive(Clone, Debug, Serialize)]
@@ -40,20 +43,58 @@ pub(crate) struct Row {
     pub total: Option<Total>,
     /// Why a telegram of this meter was not believed.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub held_back: Option<HeldBack>,
+    pub held_back: Option<Reason>,
     pub alarms: Vec<String>,
-    #[serde(serialize_with = "as_text")]
-    pub mode: Mode,
-    /// The mean of the latest receptions, by which the list is ordered.
-    pub rssi_dbfs: f64,
-    pub snr_db: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mode: Option<String>,
+    /// With the mean levels of the latest receptions, by which the list is ordered.
+    #[serde(flatten)]
+    pub signal: HeardLevel,
     pub frames: u64,
     /// The usual time between receptions.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub interval_s: Option<f64>,
-    pub age_s: f64,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub last_heard: Option<Timestamp>,
+}
+
+impl Row {
+    pub(super) fn new(sender: Sender, state: &MeterState, model: &Model) -> Self {
+        let MeterState { address, medium, status, key, held_back, ref signals, .. } = *state;
+        let serial = state.reading("serial_number").filter(|it| it.reading.value != Value::Invalid);
+        let total = state.total().and_then(|total| {
+            Some(Total {
+                value: total.reading.value.number()?,
+                unit: total.reading.unit.as_ref().map(ToString::to_string),
+                protection: total.protection,
+                clear_despite_key: total.is_clear_despite_key,
+            })
+        });
+        let age_s = model.meters().now_s() - signals.last().map_or(0.0, |signal| signal.at_s);
+        Self {
+            sender,
+            id: address.id,
+            manufacturer: address.manufacturer,
+            version: address.version,
+            device_type: address.device_type,
+            medium,
+            serial: serial.map(|serial| serial.reading.value.to_string()),
+            model: state.model.as_ref().map(ToString::to_string),
+            name: model.decoder.keys().name_of(address).map(String::from),
+            configured: model.is_configured(address),
+            status,
+            key,
+            needs_key: key.is_missing(),
+            total,
+            held_back,
+            alarms: state.alarms().into_iter().flatten().map(String::from).collect(),
+            mode: signals.mode().map(|mode| mode.to_string()),
+            signal: HeardLevel::new(age_s, signals.mean_level(), signals.mean_snr_db()),
+            frames: signals.frames(),
+            interval_s: signals.interval_s().map(|interval| rounded(interval, 1)),
+            last_heard: signals.last_heard(),
+        }
+    }
 }
 
 /// The total that counts.
@@ -78,42 +119,33 @@ impl Display for Total {
     }
 }
 
-/// Whether a meter needs a key. A later variant says more than an earlier one, and replaces it: some
-/// meters send clear and encrypted telegrams in turn, and anyone can send one that no key opens.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
-#[serde(rename_all = "snake_case")]
-pub(crate) enum KeyState {
-    /// No telegram was read far enough to tell.
-    Unknown,
-    NotNeeded,
-    Needed,
-    Wrong,
-    /// A key that was given, or the maker's published one, opens it.
-    Ok,
-}
-
-impl KeyState {
-    pub fn of(telegram: &Telegram) -> Self {
-        match telegram.status {
-            Status::NoKey => Self::Needed,
-            Status::WrongKey => Self::Wrong,
-            _ if telegram.protection > Protection::None => Self::Ok,
-            Status::Ok | Status::Partial | Status::UnknownFormat => Self::NotNeeded,
-            _ => Self::Unknown,
-        }
-    }
-
-    pub fn is_missing(self) -> bool {
-        matches!(self, Self::Needed | Self::Wrong)
-    }
-}
-
-/// One reception of a meter.
+/// How long ago and how well a meter was heard.
 #[derive(Clone, Copy, Debug, Serialize)]
 pub(crate) struct HeardLevel {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rssi_dbfs: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rssi_dbm: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub snr_db: Option<f64>,
     pub age_s: f64,
-    pub rssi_dbfs: f64,
-    pub snr_db: f64,
+}
+
+impl HeardLevel {
+    fn new(age_s: f64, level: Option<Level>, snr_db: Option<f32>) -> Self {
+        let db_in = |unit| level.filter(|it| it.unit() == unit).map(|it| rounded(it.db(), 1));
+        let (snr_db, age_s) = (snr_db.map(|db| rounded(db, 1)), rounded(age_s.max(0.0), 1));
+        Self { rssi_dbfs: db_in("dBFS"), rssi_dbm: db_in("dBm"), snr_db, age_s }
+    }
+
+    pub fn of(signal: &Signal, age_s: f64) -> Self {
+        Self::new(age_s, signal.level, signal.snr_db)
+    }
+
+    pub fn level(self) -> Option<Level> {
+        let dbfs = self.rssi_dbfs.map(|db| Level::Dbfs(db as f32));
+        dbfs.or(self.rssi_dbm.map(|db| Level::Dbm(db as f32)))
+    }
 }
 
 fn as_text<S: Serializer>(value: &impl Display, to: S) -> Result<S::Ok, S::Error> {

@@ -1,15 +1,15 @@
 //! Finding a meter by what a person can read off it.
 
 use rust_decimal::Decimal;
-use wmbus_telegram::{Address, DeviceType, MeterId, parse_id};
+use wmbus_telegram::trust::MeterState;
+use wmbus_telegram::{MeterId, parse_id};
 
 /// Further characters are ignored, so that no query is slow.
 const MAX_QUERY_CHARS: usize = 100;
 /// Fewer digits than this are near too many totals.
 const FEWEST_NEAR_DIGITS: usize = 3;
 
-/// What one meter can be found by, prepared once so that a search only compares.
-#[derive(Default)]
+/// What one meter can be found by.
 pub(super) struct Terms {
     /// In lower case, one term a line.
     text: String,
@@ -17,14 +17,13 @@ pub(super) struct Terms {
 }
 
 impl Terms {
-    pub fn new<'a>(
-        address: Address,
-        medium: DeviceType,
-        texts: impl Iterator<Item = &'a str>,
-        total: Option<Decimal>,
-    ) -> Self {
-        let mut text = format!("{}\n{}\n{medium}", address.id, address.manufacturer);
-        texts.for_each(|term| text.extend(["\n", term]));
+    pub fn new(state: &MeterState, name: Option<&str>) -> Self {
+        let mut text =
+            format!("{}\n{}\n{}", state.address.id, state.address.manufacturer, state.medium);
+        let serial = state.reading("serial_number").map(|serial| serial.reading.value.to_string());
+        let texts = [serial.as_deref(), name, state.model.as_deref()];
+        texts.into_iter().flatten().for_each(|term| text.extend(["\n", term]));
+        let total = state.total().and_then(|total| total.reading.value.number());
         let total = total.map(|total| total.to_string()).unwrap_or_default();
         Self { text: text.to_lowercase(), total_digits: significant_digits(&total) }
     }

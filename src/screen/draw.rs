@@ -9,8 +9,9 @@ use wmbus_files::inert::terminal_text;
 use wmbus_walk::Round;
 
 use super::panes::HELP;
-use super::widgets::{fit, progress_bar, wrap};
+use super::widgets::progress_bar;
 use super::{Pane, Prompt, View};
+use crate::output::columns::{fit, wrap};
 
 /// The pane below the list, with its heading.
 const BRIEF_ROWS: u16 = 5;
@@ -19,12 +20,16 @@ const MAX_STATUS_ROWS: usize = 3;
 impl View {
     /// Draws the whole screen, at any size.
     pub fn draw(&mut self, frame: &mut Frame, round: &Round) {
-        let width = usize::from(frame.area().width);
+        self.draw_round(frame, frame.area(), round);
+    }
+
+    pub(super) fn draw_round(&mut self, frame: &mut Frame, area: Rect, round: &Round) {
+        let width = usize::from(area.width);
         let status = self.status_lines(round, width);
         let rows = [2, 0, status.len() as u16, 1];
         let rows =
             rows.map(|rows| if rows == 0 { Constraint::Fill(1) } else { Constraint::Length(rows) });
-        let [header, page, status_area, footer] = Layout::vertical(rows).areas(frame.area());
+        let [header, page, status_area, footer] = Layout::vertical(rows).areas(area);
         frame.render_widget(Text::from(self.header(round, width)), header);
         self.draw_page(frame, round, page);
         frame.render_widget(Text::from(status), status_area);
@@ -83,7 +88,6 @@ impl View {
             Pane::Signal(index) => self.signal(round, index, width),
             Pane::Detail(index) => self.scrolled(self.detail(round, index, width), height),
             Pane::Start => self.scrolled(self.start_lines(width), height),
-            Pane::Link => self.scrolled(self.link_lines(width), height),
             Pane::Help => self.scrolled(HELP.lines().map(Line::from).collect(), height),
         };
         frame.render_widget(Text::from(lines), area);
@@ -139,7 +143,7 @@ impl View {
             Pane::Signal(_) => {
                 format!(" {bell}  m manual reading  n note  Esc back  ? help  q quit")
             }
-            Pane::Help | Pane::Start | Pane::Link => " Esc back  q quit".into(),
+            Pane::Help | Pane::Start => " Esc back  q quit".into(),
         }
     }
 }

@@ -6,7 +6,8 @@ use ratatui::crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 use wmbus_telegram::KeyStore;
 use wmbus_walk::{Round, RoundError};
 
-use super::{Cursor, Pane, Prompt, View};
+use super::list::{Cursor, rows_moved};
+use super::{Pane, Prompt, View};
 
 const MAX_TYPED_BYTES: usize = 500;
 
@@ -37,14 +38,12 @@ impl View {
             Pane::Detail(index) | Pane::Signal(index) => Some(index),
             _ => None,
         };
-        let page_rows = self.page_rows as isize;
+        if let Some(rows) = rows_moved(code, self.page_rows) {
+            return self.step(rows, round);
+        }
         match (code, meter) {
-            (KeyCode::Up | KeyCode::Char('k'), _) => self.step(-1, round),
-            (KeyCode::Down | KeyCode::Char('j'), _) => self.step(1, round),
-            (KeyCode::PageUp, _) => self.step(-page_rows, round),
-            (KeyCode::PageDown, _) => self.step(page_rows, round),
-            (KeyCode::Home, _) => self.step(isize::MIN, round),
-            (KeyCode::End, _) => self.step(isize::MAX, round),
+            (KeyCode::Char('k'), _) => self.step(-1, round),
+            (KeyCode::Char('j'), _) => self.step(1, round),
             (KeyCode::Esc, _) if self.page == Pane::Meters => self.filter(round, "", None),
             (KeyCode::Enter, _) if self.page == Pane::Addresses => {
                 let address = self.addresses.get(self.address_cursor.row);
@@ -56,7 +55,7 @@ impl View {
             (KeyCode::Char('a') | KeyCode::Tab, _) => self.toggle(Pane::Addresses),
             (KeyCode::Char('?') | KeyCode::F(1), _) => self.toggle(Pane::Help),
             (KeyCode::Char('i'), _) => self.toggle(Pane::Start),
-            (KeyCode::Char('w'), _) => self.toggle(Pane::Link),
+            (KeyCode::Char('w'), _) => self.message = "There is no page; --web serves one.".into(),
             (KeyCode::Char('b'), _) => {
                 self.bell = !self.bell;
                 self.message =

@@ -1,20 +1,30 @@
-//! The full-screen view of a round. It shows what the round says, and decides nothing.
+//! The full-screen views of a round and of the meters within reach. They decide nothing.
 
 mod draw;
 mod input;
+mod list;
 mod lists;
 mod panes;
 mod prompt;
+mod scan;
 mod terminal;
 mod tty;
 mod widgets;
 
+use std::ops::ControlFlow;
+
+use ratatui::Frame;
+use ratatui::crossterm::event::{KeyCode, KeyEvent};
+use ratatui::layout::Rect;
 use wmbus_walk::{AddressProgress, Listing, Query, Round, Tally, Update};
 
+use crate::messages::{self, Importance};
+use crate::run::Model;
+use list::Cursor;
 use prompt::Prompt;
-pub(crate) use terminal::{Notices, Screen};
-pub(crate) use tty::Tty;
-pub(crate) use widgets::{duration_text, fit, wrap};
+pub(crate) use scan::ScanView;
+use terminal::Content;
+pub(crate) use terminal::Screen;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Pane {
@@ -26,29 +36,6 @@ enum Pane {
     Help,
     /// What was said before the view covered it.
     Start,
-    /// The link to the round's web page.
-    Link,
-}
-
-/// A position in a list, and the first row on screen.
-#[derive(Default)]
-struct Cursor {
-    row: usize,
-    top: usize,
-}
-
-impl Cursor {
-    fn step(&mut self, rows: isize, length: usize) {
-        self.row = self.row.saturating_add_signed(rows).min(length.saturating_sub(1));
-    }
-
-    /// The rows on screen, scrolled so that the cursor is among them.
-    fn window(&mut self, height: usize, length: usize) -> std::ops::Range<usize> {
-        self.step(0, length);
-        let lowest = (self.row + 1).saturating_sub(height.max(1));
-        self.top = self.top.min(length.saturating_sub(height)).clamp(lowest, self.row);
-        self.top..length.min(self.top + height)
-    }
 }
 
 /// What is on screen, and what the keys do to it. Public only for the benchmark.
@@ -74,14 +61,15 @@ pub struct View {
     scroll: usize,
     /// The rows that Page Down moves by.
     page_rows: usize,
-    bell: bool,
+    pub(crate) bell: bool,
     /// The answer to the last key.
     message: String,
     /// What the radio is doing.
     status: String,
     /// The latest change of a meter's state.
     latest: String,
-    notices: Notices,
+    /// What was said before the view covered it.
+    opening_lines: Vec<String>,
 }
 
 impl View {
@@ -105,7 +93,10 @@ impl View {
             message: String::new(),
             status: String::new(),
             latest: String::new(),
-            notices: Notices::default(),
+            opening_lines: messages::recent(Importance::Plain)
+                .into_iter()
+                .map(|it| it.text)
+                .collect(),
         };
         view.refresh(round);
         view
@@ -165,5 +156,27 @@ impl View {
 
     fn address_progress(&self, index: usize) -> Option<&AddressProgress> {
         self.addresses.iter().find(|address| address.index == index)
+    }
+}
+
+impl Content for View {
+    const LINK_KEY: &str = "w";
+
+    fn update(&mut self, model: &Model, status: String) -> bool {
+        self.status = status;
+        model.round.as_ref().is_some_and(|round| self.take_in(round, &model.updates))
+    }
+
+    fn press_key(&mut self, key: KeyEvent, model: &mut Model) -> anyhow::Result<ControlFlow<()>> {
+        let Some(round) = &mut model.round else { return Ok(ControlFlow::Break(())) };
+        Ok(self.press(key, round, model.decoder.keys())?)
+    }
+
+    fn asks_for_link(&self, key: KeyEvent) -> bool {
+        self.prompt.is_none() && key.code == KeyCode::Char('w')
+    }
+
+    fn draw_in(&mut self, frame: &mut Frame, area: Rect, model: &Model) {
+        model.round.iter().for_each(|round| self.draw_round(frame, area, round));
     }
 }

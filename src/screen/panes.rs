@@ -2,14 +2,17 @@
 
 use ratatui::style::{Color, Stylize};
 use ratatui::text::Line;
-use wmbus_walk::{Fact, Round, Signal};
+use wmbus_telegram::Level;
+use wmbus_walk::{Fact, Round};
 
 use super::View;
-use super::widgets::{age, bar, fit, wrap};
+use super::widgets::bar;
+use crate::output::columns::{duration_text, fit, wrap};
 
 const LABEL_WIDTH: usize = 9;
 /// The levels at the two ends of the signal view's bars.
 const LEVEL_SCALE_DBFS: (f32, f32) = (-50.0, 0.0);
+const LEVEL_SCALE_DBM: (f32, f32) = (-110.0, -40.0);
 /// Smaller changes of level are fading, not distance.
 const TREND_DB: f32 = 2.0;
 
@@ -76,7 +79,8 @@ impl View {
     /// The receptions of one meter, the latest first.
     pub(super) fn signal(&self, round: &Round, index: usize, width: usize) -> Vec<Line<'static>> {
         let mut lines = vec![self.heading(round, index, width), Line::default()];
-        let signals: Vec<Signal> = round.signals(index).into_iter().rev().collect();
+        let signals = round.state(index).into_iter().flat_map(|state| state.signals.comparable());
+        let signals: Vec<_> = signals.rev().collect();
         let trend = match signals[..] {
             [] => {
                 lines.push(
@@ -86,7 +90,7 @@ impl View {
                 return lines;
             }
             [_] => "Heard once. Move, and wait for the next reception.".into(),
-            [latest, before, ..] => match latest.rssi_dbfs - before.rssi_dbfs {
+            [(_, latest), (_, before), ..] => match latest.db() - before.db() {
                 change if change >= TREND_DB => {
                     format!("▲ Stronger by {change:.0} dB: you are getting closer.")
                 }
@@ -96,21 +100,19 @@ impl View {
         };
         lines.extend([Line::from(format!(" {trend}")).bold(), Line::default()]);
         lines.push(Line::from("  Age      Level    SNR").bold());
-        let peak_dbfs = signals.iter().map(|signal| signal.rssi_dbfs).fold(f32::MIN, f32::max);
-        let (floor, ceiling) = LEVEL_SCALE_DBFS;
+        let peak_db = signals.iter().map(|(_, level)| level.db()).fold(f32::MIN, f32::max);
         let bar_width = width.saturating_sub(31);
-        lines.extend(signals.iter().map(|signal| {
-            let filled = (signal.rssi_dbfs - floor) / (ceiling - floor) * bar_width as f32;
+        lines.extend(signals.iter().map(|(signal, level)| {
+            let (floor, ceiling) =
+                if let Level::Dbm(_) = level { LEVEL_SCALE_DBM } else { LEVEL_SCALE_DBFS };
+            let filled = (level.db() - floor) / (ceiling - floor) * bar_width as f32;
+            let age =
+                duration_text(jiff::Timestamp::now().duration_since(signal.time).as_secs_f64());
+            let snr = signal.snr_db.map(|snr_db| format!("{snr_db:.0} dB")).unwrap_or_default();
             Line::from(vec![
-                format!(
-                    " {:>4} {:>5.0} dBFS {:>3.0} dB  ",
-                    age(signal.recorded),
-                    signal.rssi_dbfs,
-                    signal.snr_db
-                )
-                .into(),
+                format!(" {age:>4} {:>10} {snr:>6}  ", level.to_string()).into(),
                 bar((filled as usize).max(1), bar_width).fg(Color::Cyan),
-                if signal.rssi_dbfs == peak_dbfs { " best" } else { "" }.into(),
+                if level.db() == peak_db { " best" } else { "" }.into(),
             ])
         }));
         lines
@@ -118,21 +120,13 @@ impl View {
 
     pub(super) fn start_lines(&self, width: usize) -> Vec<Line<'static>> {
         // Wrapping drops the indentation that sets a list's columns apart.
-        let lines = self.notices.at_start.iter().flat_map(|line| {
+        let lines = self.opening_lines.iter().flat_map(|line| {
             let indent = if line.starts_with(' ') { "   " } else { " " };
             wrap(line, width.saturating_sub(4))
                 .into_iter()
                 .map(move |line| format!("{indent}{line}"))
         });
         lines.map(Line::from).collect()
-    }
-
-    pub(super) fn link_lines(&self, width: usize) -> Vec<Line<'static>> {
-        let link = self.notices.link.as_deref().unwrap_or("There is no page; --web serves one.");
-        // White on black whatever the terminal's own colours, as not every camera reads a negative.
-        let code =
-            self.notices.qr_code.lines().map(|line| line.to_owned().white().on_black().into());
-        code.chain(wrap(link, width).into_iter().map(Line::from)).collect()
     }
 }
 

@@ -29,7 +29,6 @@ pub(crate) use name::describe_name;
 pub(crate) use recording::{
     RecordingError, STDIN_CENTER_HZ, STDIN_RATE_HZ, display_name, open_raw_stdin, open_recording,
 };
-pub(crate) use samples::ReadError;
 pub(crate) use sink::Sink;
 
 /// Notices that may wait for a stuck consumer. Later ones are dropped, so that no source waits.
@@ -49,8 +48,6 @@ pub(crate) struct Input {
     pub notices: Receiver<String>,
     pub stream: Stream,
     pub forwards_samples: bool,
-    /// Whether the consumer has keys to answer. If not, it is woken less often.
-    pub has_screen: bool,
 }
 
 impl Input {

@@ -325,7 +325,6 @@ fn into_input(name: String, opened: Opened) -> Result<Input, RecordingError> {
         notices,
         stream,
         forwards_samples: false,
-        has_screen: true,
     })
 }
 

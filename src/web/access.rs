@@ -3,14 +3,14 @@
 use std::net::IpAddr;
 
 use anyhow::{Context, ensure};
-use axum::http::request::Parts;
-use axum::http::uri::Authority;
-use axum::http::{HeaderName, StatusCode, header};
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use hyper::http::request::Parts;
+use hyper::http::uri::Authority;
+use hyper::http::{HeaderName, StatusCode, header};
 use subtle::ConstantTimeEq;
 
-use super::question::Refusal;
+use super::api::ApiError;
 
 const TOKEN_BYTES: usize = 16;
 
@@ -59,7 +59,7 @@ pub(super) enum Target<'a> {
 
 impl Access {
     /// `local` is the address that the request's connection came to.
-    pub fn admit<'a>(&self, request: &'a Parts, local: IpAddr) -> Result<Target<'a>, Refusal> {
+    pub fn admit<'a>(&self, request: &'a Parts, local: IpAddr) -> Result<Target<'a>, ApiError> {
         let text_of = |name: HeaderName| {
             request.headers.get(name).map(|value| value.to_str().unwrap_or_default())
         };
@@ -67,11 +67,11 @@ impl Access {
         if !self.is_own_host(host, local) {
             let reason =
                 "this host name is refused; use the printed link, or give it as --web-name";
-            return Err(Refusal::new(StatusCode::FORBIDDEN, reason));
+            return Err(ApiError::new(StatusCode::FORBIDDEN, reason));
         }
         let own_origin = format!("{}://{host}", self.scheme);
         if text_of(header::ORIGIN).is_some_and(|origin| !origin.eq_ignore_ascii_case(&own_origin)) {
-            return Err(Refusal::new(StatusCode::FORBIDDEN, "other origins are refused"));
+            return Err(ApiError::new(StatusCode::FORBIDDEN, "other origins are refused"));
         }
 
         let path = request.uri.path().strip_prefix('/').unwrap_or_default();
@@ -90,7 +90,7 @@ impl Access {
             return Ok(if path.is_empty() { Target::MisplacedPage } else { Target::Path(path) });
         }
         let reason = "the token is missing or wrong; open the whole link that wmbus-rx has printed";
-        Err(Refusal::new(StatusCode::UNAUTHORIZED, reason))
+        Err(ApiError::new(StatusCode::UNAUTHORIZED, reason))
     }
 
     /// Any other name could be a stranger's that resolves to this computer (DNS rebinding). The port

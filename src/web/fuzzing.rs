@@ -2,11 +2,11 @@
 
 use std::net::Ipv4Addr;
 
-use axum::http::Request;
+use hyper::http::Request;
 
 use super::access::{Access, Target, Token};
+use super::api::ApiRequest;
 use super::gpsd;
-use super::question::Question;
 
 const TOKEN: &str = "AAAAAAAAAAAAAAAAAAAAAA";
 
@@ -31,8 +31,8 @@ pub fn web_requests(data: &[u8]) {
     assert!(text.contains(TOKEN), "a request without the token is admitted");
     if let Target::Path(path) = target
         && let Some(path) = path.strip_prefix("api/")
-        && let Ok(Question::Meters(selection) | Question::Addresses(selection)) =
-            Question::parse(&head.method, path, &head.uri, body.as_bytes())
+        && let Ok(ApiRequest::Meters(selection) | ApiRequest::Addresses(selection)) =
+            ApiRequest::parse(&head.method, path, &head.uri, body.as_bytes())
     {
         let rows = selection.range(5000);
         assert!(rows.start <= rows.end && rows.end <= 5000 && rows.len() <= 1000);

@@ -27,7 +27,7 @@ pub(super) struct Fix {
 }
 
 /// Gives `HOST:PORT`, with gpsd's usual port unless there is one.
-pub(super) fn parse_server(text: &str) -> Result<String, &'static str> {
+pub(crate) fn parse_server(text: &str) -> Result<String, &'static str> {
     if let Ok(address) = text.trim_matches(['[', ']']).parse::<Ipv6Addr>() {
         return Ok(format!("[{address}]:{DEFAULT_PORT}"));
     }

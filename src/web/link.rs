@@ -1,11 +1,20 @@
 //! The link that opens the page, and its QR code.
 
+use std::io::{self, IsTerminal, Write};
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 
 use qrcode::render::unicode::Dense1x2;
 use qrcode::{EcLevel, QrCode};
 
 use super::access::Access;
+
+/// What opens the page.
+#[derive(Clone)]
+pub(crate) struct PageLink {
+    pub url: String,
+    /// Lines of half blocks, to be shown light on dark.
+    pub qr_code: String,
+}
 
 /// The addresses under which a server that is bound to `bound` is reached, the likeliest first.
 pub(super) fn addresses(bound: IpAddr) -> Vec<IpAddr> {
@@ -41,8 +50,26 @@ pub(super) fn links(access: &Access, addresses: &[IpAddr], port: u16) -> Vec<Str
     names.chain(addresses).map(link).collect()
 }
 
-/// Lines of half blocks, for light text on a dark ground.
-pub(super) fn qr_code(link: &str) -> Option<String> {
+/// Prints the links on stderr, and returns the first. They hold the token, and so go into no other message.
+pub(super) fn announce(links: &[String], is_exposed: bool) -> PageLink {
+    let link = PageLink { url: links[0].clone(), qr_code: qr_code(&links[0]).unwrap_or_default() };
+    let mut text = String::new();
+    // White on black whatever the terminal's own colours, as not every camera reads a negative.
+    let (before, after) =
+        if io::stderr().is_terminal() { ("\x1b[97;40m", "\x1b[0m") } else { ("", "") };
+    for line in link.qr_code.lines() {
+        text += &format!("{before}{line}{after}\n");
+    }
+    text += &format!("the page is at {}\n", links.join("\n         or at "));
+    if is_exposed {
+        text += "warning: the page crosses the network unencrypted; --web-tls encrypts it\n";
+    }
+    // With stderr closed there is nobody left to tell.
+    let _ = io::stderr().write_all(text.as_bytes());
+    link
+}
+
+fn qr_code(link: &str) -> Option<String> {
     let code = QrCode::with_error_correction_level(link, EcLevel::L).ok()?;
     Some(code.render().dark_color(Dense1x2::Light).light_color(Dense1x2::Dark).build())
 }

@@ -1,13 +1,11 @@
 //! The answers about the list of meters, for the commands that have no round.
 
 use serde::Serialize;
-use serde_json::{Value, json};
-use wmbus_telegram::trust::Sender;
+use wmbus_telegram::trust::{KeyState, Sender};
 use wmbus_telegram::{DeviceType, Manufacturer, MeterId, Status};
 
-use super::Model;
-use super::question::{Answer, Question, Refusal};
-use crate::scan::{HeardLevel, KeyState, MeterList, Row};
+use super::api::{ApiError, ApiRequest, ApiResponse};
+use crate::scan::{HeardLevel, MeterList, Row};
 
 /// An object of `scan --format json`, with what `Meter` in page/types.js has besides.
 #[derive(Serialize)]
@@ -23,10 +21,7 @@ struct ListedMeter {
 impl From<Row> for ListedMeter {
     fn from(row: Row) -> Self {
         let Sender { id, manufacturer, device_type } = row.sender;
-        let value = row.total.as_ref().map(|total| match &total.unit {
-            Some(unit) => format!("{} {unit}", total.value),
-            None => total.value.to_string(),
-        });
+        let value = row.total.as_ref().map(ToString::to_string);
         Self {
             r#ref: format!("{:08x}-{:04x}-{:02x}", id.0, manufacturer.0, device_type.0),
             status_text: match row.status {
@@ -50,47 +45,48 @@ fn sender_of(reference: &str) -> Option<Sender> {
     })
 }
 
-impl Model for &MeterList {
-    fn revision(&self) -> u64 {
-        MeterList::revision(self)
+pub(super) fn answer(
+    list: MeterList,
+    now_s: f64,
+    request: ApiRequest,
+) -> Result<ApiResponse, ApiError> {
+    #[derive(Serialize)]
+    struct Found {
+        matching: usize,
+        are_near: bool,
+        meters: Vec<ListedMeter>,
+    }
+    #[derive(Serialize)]
+    struct Detail {
+        facts: Vec<(String, String)>,
+        meter: ListedMeter,
+        receptions: Vec<HeardLevel>,
     }
 
-    fn progress(&mut self) -> Result<Value, Refusal> {
-        Ok(json!({ "heard": self.len() }))
-    }
-
-    fn answer(&mut self, question: Question) -> Result<Answer, Refusal> {
-        #[derive(Serialize)]
-        struct Found {
-            matching: usize,
-            are_near: bool,
-            meters: Vec<ListedMeter>,
+    match request {
+        ApiRequest::Meters(selection) => {
+            let found = list.search(&selection.search);
+            let rows = list.rows(&found.senders[selection.range(found.senders.len())]);
+            let meters = rows.into_iter().map(ListedMeter::from).collect();
+            ApiResponse::json(&Found {
+                matching: found.senders.len(),
+                are_near: found.are_near,
+                meters,
+            })
         }
-        #[derive(Serialize)]
-        struct Detail {
-            facts: Vec<(String, String)>,
-            meter: ListedMeter,
-            receptions: Vec<HeardLevel>,
+        ApiRequest::Meter { reference } => {
+            let row = sender_of(&reference).and_then(|sender| list.row(sender));
+            let row = row.ok_or_else(ApiError::no_such_meter)?;
+            let signals = list.state(row.sender).into_iter().flat_map(|it| it.signals.comparable());
+            let receptions = signals.map(|(it, _)| HeardLevel::of(it, now_s - it.at_s)).collect();
+            let facts = facts(list, &row);
+            ApiResponse::json(&Detail { facts, meter: row.into(), receptions })
         }
-
-        match question {
-            Question::Meters(selection) => {
-                let found = self.rows(&selection.search, selection.range(self.len()));
-                let meters = found.rows.into_iter().map(ListedMeter::from).collect();
-                Answer::json(&Found { matching: found.matching, are_near: found.are_near, meters })
-            }
-            Question::Meter { reference } => {
-                let row = sender_of(&reference).and_then(|sender| self.row(sender));
-                let row = row.ok_or_else(Refusal::no_such_meter)?;
-                let (facts, receptions) = (facts(self, &row), self.receptions(row.sender));
-                Answer::json(&Detail { facts, meter: row.into(), receptions })
-            }
-            _ => Err(Refusal::absent("only a round has this; see wmbus-rx walk")),
-        }
+        _ => Err(ApiError::absent("only a round has this; see wmbus-rx walk")),
     }
 }
 
-fn facts(list: &MeterList, row: &Row) -> Vec<(String, String)> {
+fn facts(list: MeterList, row: &Row) -> Vec<(String, String)> {
     let key = match row.key {
         KeyState::Unknown => None,
         KeyState::NotNeeded => Some("not needed"),
@@ -98,18 +94,19 @@ fn facts(list: &MeterList, row: &Row) -> Vec<(String, String)> {
         KeyState::Wrong => Some("the one given does not fit"),
         KeyState::Ok => Some("fits"),
     };
-    let radio = format!("{}, {:.0} dBFS, SNR {:.0} dB", row.mode, row.rssi_dbfs, row.snr_db);
+    let snr = row.signal.snr_db.map(|snr_db| format!("SNR {snr_db:.0} dB"));
+    let radio = [row.mode.clone(), row.signal.level().map(|level| level.to_string()), snr];
+    let radio = radio.into_iter().flatten().reduce(|one, other| format!("{one}, {other}"));
     let own = [
         ("Held back", row.held_back.map(|reason| reason.to_string())),
         ("Label", row.serial.clone()),
         ("Model", row.model.clone()),
         ("Key", key.map(String::from)),
         ("Security", row.total.as_ref().map(|total| total.protection.to_string())),
-        ("Radio", Some(radio)),
+        ("Radio", radio),
         ("Frames", Some(row.frames.to_string())),
         ("Interval", row.interval_s.map(|seconds| format!("{seconds:.0} s"))),
     ];
     let own = own.into_iter().filter_map(|(label, text)| Some((label.into(), text?)));
-    let readings = list.readings(row.sender).into_iter();
-    readings.map(|(name, text)| (name.replace('_', " "), text.into())).chain(own).collect()
+    list.readings(row.sender).into_iter().chain(own).collect()
 }

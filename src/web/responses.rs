@@ -3,20 +3,21 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::Json;
-use axum::body::{Body, Bytes, HttpBody};
-use axum::http::request::Parts;
-use axum::http::{HeaderValue, Method, StatusCode, header};
-use axum::response::{IntoResponse, Redirect, Response};
+use http_body_util::{BodyExt, Full, Limited};
+use hyper::body::{Body, Bytes, Incoming};
+use hyper::http::request::Parts;
+use hyper::http::{HeaderValue, Method, StatusCode, header};
 use serde_json::json;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot, watch};
 use tokio::time::timeout;
 
 use super::access::{Access, Target};
+use super::api::{ApiError, ApiRequest, ApiResponse, Pending};
 use super::assets;
-use super::question::{Answer, Asked, Question, Refusal};
-use super::server::READ_TIMEOUT;
+use crate::run::Waker;
 
+/// For the TLS handshake, for a request's headers and for its body; also ends an idle connection.
+pub(super) const READ_TIMEOUT: Duration = Duration::from_secs(10);
 const MAX_BODY_BYTES: usize = 16 << 10;
 /// Answers that browsers have not yet taken.
 const MAX_UNSENT_BYTES: usize = 64 << 20;
@@ -32,9 +33,12 @@ const CONTENT_SECURITY_POLICY: &str = "default-src 'none'; script-src 'self'; st
     img-src 'self'; connect-src 'self'; base-uri 'none'; form-action 'none'; \
     frame-ancestors 'none'; require-trusted-types-for 'script'";
 
+type Response = hyper::Response<Full<Bytes>>;
+
 pub(super) struct Responder {
     pub access: Access,
-    questions: crossbeam_channel::Sender<Asked>,
+    requests: crossbeam_channel::Sender<Pending>,
+    waker: Waker,
     version: watch::Receiver<String>,
     unsent_bytes: Arc<Semaphore>,
     /// One export is written at a time.
@@ -44,43 +48,47 @@ pub(super) struct Responder {
 impl Responder {
     pub fn new(
         access: Access,
-        questions: crossbeam_channel::Sender<Asked>,
+        requests: crossbeam_channel::Sender<Pending>,
+        waker: Waker,
         version: watch::Receiver<String>,
     ) -> Self {
         let [unsent_bytes, export_turn] = [MAX_UNSENT_BYTES, 1].map(Semaphore::new).map(Arc::new);
-        Self { access, questions, version, unsent_bytes, export_turn }
+        Self { access, requests, waker, version, unsent_bytes, export_turn }
     }
 
     pub async fn respond(
         &self,
         target: Target<'_>,
         head: &Parts,
-        body: Body,
-    ) -> Result<Response, Refusal> {
+        body: Incoming,
+    ) -> Result<Response, ApiError> {
         let Target::Path(path) = target else {
-            return Ok(Redirect::to(&format!("/{}/", self.access.token.as_str())).into_response());
+            let redirect = hyper::Response::builder().status(StatusCode::SEE_OTHER);
+            let redirect =
+                redirect.header(header::LOCATION, format!("/{}/", self.access.token.as_str()));
+            return redirect.body(Full::default()).map_err(ApiError::failure);
         };
         let Some(path) = path.strip_prefix("api/") else {
-            let (media_type, text) = assets::find(path).ok_or_else(Refusal::no_such_path)?;
-            Refusal::unless_method(&head.method, &Method::GET)?;
-            return Ok(([(header::CONTENT_TYPE, media_type)], text).into_response());
+            let (media_type, text) = assets::find(path).ok_or_else(ApiError::no_such_path)?;
+            ApiError::unless_method(&head.method, &Method::GET)?;
+            return Ok(with_type(media_type, text.into()));
         };
-        let question = Question::parse(&head.method, path, &head.uri, &read(body).await?)?;
+        let request = ApiRequest::parse(&head.method, path, &head.uri, &read(body).await?)?;
         let mut export_turn = None;
-        match &question {
-            Question::State { after: Some(known) } => {
+        match &request {
+            ApiRequest::State { after: Some(known) } => {
                 let _ = timeout(HEARTBEAT, self.version.clone().wait_for(|now| now != known)).await;
             }
-            Question::Export(_) => {
+            ApiRequest::Export(_) => {
                 export_turn = Arc::clone(&self.export_turn).acquire_owned().await.ok();
             }
             _ => {}
         }
-        match self.ask(question).await? {
-            Answer::Json(json) => self.send("application/json", json),
-            Answer::File { media_type, write } => {
+        match self.ask(request).await? {
+            ApiResponse::Json(json) => self.send("application/json", json),
+            ApiResponse::File { media_type, write } => {
                 let written = tokio::task::spawn_blocking(move || (write(), export_turn)).await;
-                let mut response = self.send(media_type, written.map_err(Refusal::failure)?.0?)?;
+                let mut response = self.send(media_type, written.map_err(ApiError::failure)?.0?)?;
                 let attachment = HeaderValue::from_static("attachment");
                 response.headers_mut().insert(header::CONTENT_DISPOSITION, attachment);
                 Ok(response)
@@ -88,17 +96,18 @@ impl Responder {
         }
     }
 
-    async fn ask(&self, question: Question) -> Result<Answer, Refusal> {
+    async fn ask(&self, request: ApiRequest) -> Result<ApiResponse, ApiError> {
         let (reply, answer) = oneshot::channel();
-        self.questions.try_send(Asked { question, reply }).map_err(|_| Refusal::busy())?;
-        timeout(MODEL_TIMEOUT, answer).await.ok().and_then(Result::ok).ok_or_else(Refusal::busy)?
+        self.requests.try_send(Pending { request, reply }).map_err(|_| ApiError::busy())?;
+        self.waker.wake();
+        timeout(MODEL_TIMEOUT, answer).await.ok().and_then(Result::ok).ok_or_else(ApiError::busy)?
     }
 
-    fn send(&self, media_type: &'static str, bytes: Vec<u8>) -> Result<Response, Refusal> {
+    fn send(&self, media_type: &'static str, bytes: Vec<u8>) -> Result<Response, ApiError> {
         let counted = bytes.len().saturating_sub(UNCOUNTED_BYTES).min(MAX_UNSENT_BYTES) as u32;
         let room = Arc::clone(&self.unsent_bytes).try_acquire_many_owned(counted);
-        let body = Bytes::from_owner(Unsent { bytes, _room: room.map_err(|_| Refusal::busy())? });
-        Ok(([(header::CONTENT_TYPE, media_type)], body).into_response())
+        let body = Bytes::from_owner(Unsent { bytes, _room: room.map_err(|_| ApiError::busy())? });
+        Ok(with_type(media_type, body))
     }
 }
 
@@ -114,22 +123,33 @@ impl AsRef<[u8]> for Unsent {
     }
 }
 
-async fn read(body: Body) -> Result<Bytes, Refusal> {
-    let too_large = || Refusal::new(StatusCode::PAYLOAD_TOO_LARGE, "a request may have 16 KiB");
+async fn read(body: Incoming) -> Result<Bytes, ApiError> {
+    let too_large = || ApiError::new(StatusCode::PAYLOAD_TOO_LARGE, "a request may have 16 KiB");
     if body.size_hint().lower() > MAX_BODY_BYTES as u64 {
         return Err(too_large());
     }
-    match timeout(READ_TIMEOUT, axum::body::to_bytes(body, MAX_BODY_BYTES)).await {
+    match timeout(READ_TIMEOUT, Limited::new(body, MAX_BODY_BYTES).collect()).await {
         // The other cause, a broken connection, leaves nobody to read the reason.
-        Ok(bytes) => bytes.map_err(|_| too_large()),
-        Err(_) => Err(Refusal::new(StatusCode::REQUEST_TIMEOUT, "the request's body did not come")),
+        Ok(body) => body.map(|body| body.to_bytes()).map_err(|_| too_large()),
+        Err(_) => {
+            Err(ApiError::new(StatusCode::REQUEST_TIMEOUT, "the request's body did not come"))
+        }
     }
 }
 
-/// Words a refusal, and adds the headers that keep every response private.
-pub(super) fn finish(response: Result<Response, Refusal>) -> Response {
-    let mut response = response.unwrap_or_else(|Refusal { status, reason }| {
-        (status, Json(json!({ "error": reason }))).into_response()
+fn with_type(media_type: &'static str, body: Bytes) -> Response {
+    let mut response = Response::new(Full::new(body));
+    response.headers_mut().insert(header::CONTENT_TYPE, HeaderValue::from_static(media_type));
+    response
+}
+
+/// Puts an error into JSON, and adds the headers that keep every response private.
+pub(super) fn finish(response: Result<Response, ApiError>) -> Response {
+    let mut response = response.unwrap_or_else(|ApiError { status, reason }| {
+        let mut response =
+            with_type("application/json", json!({ "error": reason }).to_string().into());
+        *response.status_mut() = status;
+        response
     });
     let challenge = (response.status() == StatusCode::UNAUTHORIZED).then_some("Bearer");
     let headers = [

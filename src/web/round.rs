@@ -3,18 +3,18 @@
 use std::collections::{BTreeMap, HashMap};
 use std::time::Duration;
 
-use axum::http::StatusCode;
+use hyper::http::StatusCode;
 use jiff::{SignedDuration, Timestamp};
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 use serde_json::{Value, json};
 use wmbus_walk::{
-    Amount, Flag, Format, Input, Position, Query, Round, RoundError, Scope, Show, Signal, Style,
-    Submission, TrackPoint,
+    Amount, Flag, Format, Position, Query, Round, RoundError, Scope, Show, Style, Submission,
+    TrackPoint,
 };
 
-use super::Model;
+use super::api::{ApiError, ApiRequest, ApiResponse, Filter, PostedEntry, RowQuery};
 use super::gpsd::{Fix, Gpsd};
-use super::question::{Answer, Filter, Question, Refusal, RowQuery};
+use crate::scan::HeardLevel;
 
 /// The track is drawn with a break where both are exceeded between two of its points.
 const TRACK_BREAK: (SignedDuration, f64) = (SignedDuration::from_secs(60), 100.0);
@@ -32,21 +32,6 @@ const EXPORTS: [(&str, Format, Style); 7] = {
         ("places.geojson", Format::GeoJson, ALL),
     ]
 };
-
-/// The body of `api/entries`.
-#[derive(Deserialize)]
-pub(super) struct PostedEntry {
-    id: Option<String>,
-    /// The round that it was typed for.
-    round: Option<String>,
-    meter: String,
-    input: Input,
-    #[serde(default)]
-    confirmed: bool,
-    /// An age and not a time, as the phone's clock need not agree with this one.
-    #[serde(default)]
-    age_s: f64,
-}
 
 /// One meter, as `Meter` in page/types.js.
 #[derive(Serialize)]
@@ -76,20 +61,7 @@ struct MeterRow {
     note: String,
     frames: u64,
     #[serde(flatten)]
-    signal: Option<SignalPoint>,
-}
-
-#[derive(Serialize)]
-struct SignalPoint {
-    age_s: i64,
-    rssi_dbfs: f32,
-    snr_db: f32,
-}
-
-impl From<Signal> for SignalPoint {
-    fn from(Signal { rssi_dbfs, snr_db, recorded, .. }: Signal) -> Self {
-        Self { age_s: Timestamp::now().duration_since(recorded).as_secs(), rssi_dbfs, snr_db }
-    }
+    signal: Option<HeardLevel>,
 }
 
 /// The meters at one point of the map.
@@ -111,12 +83,9 @@ pub(super) struct RoundModel<'a> {
     pub failure: Option<RoundError>,
 }
 
-impl Model for RoundModel<'_> {
-    fn revision(&self) -> u64 {
-        self.round.revision()
-    }
-
-    fn progress(&mut self) -> Result<Value, Refusal> {
+impl RoundModel<'_> {
+    /// Its part of `api/state`.
+    pub fn progress(&mut self) -> Result<Value, ApiError> {
         let progress = self.round.progress();
         Ok(json!({ "round": {
             "id": self.on_disk(|round| round.id())?,
@@ -134,26 +103,32 @@ impl Model for RoundModel<'_> {
         }}))
     }
 
-    fn answer(&mut self, question: Question) -> Result<Answer, Refusal> {
-        match question {
-            Question::Meters(selection) => self.meters(&selection),
-            Question::Meter { reference } => self.meter(&reference),
-            Question::Addresses(selection) => self.addresses(&selection),
-            Question::Map => self.map(),
-            Question::Entry(entry) => self.enter(*entry),
-            Question::Position(fix) => self.take_phone_position(fix),
-            Question::Export(name) => self.export(&name),
-            Question::State { .. } | Question::Spectrum => Err(Refusal::no_such_path()),
+    pub fn answer(&mut self, request: ApiRequest) -> Result<ApiResponse, ApiError> {
+        match request {
+            ApiRequest::Meters(selection) => self.meters(&selection),
+            ApiRequest::Meter { reference } => self.meter(&reference),
+            ApiRequest::Addresses(selection) => self.addresses(&selection),
+            ApiRequest::Map => self.map(),
+            ApiRequest::Entry(entry) => self.enter(*entry),
+            ApiRequest::Position(fix) => self.take_phone_position(fix),
+            ApiRequest::Export(name) => self.export(&name),
+            ApiRequest::State { .. } | ApiRequest::Spectrum => Err(ApiError::no_such_path()),
         }
     }
-}
 
-impl RoundModel<'_> {
+    fn receptions(&self, index: usize) -> impl DoubleEndedIterator<Item = HeardLevel> {
+        let signals =
+            self.round.state(index).into_iter().flat_map(|state| state.signals.comparable());
+        signals.map(|(it, _)| {
+            HeardLevel::of(it, Timestamp::now().duration_since(it.time).as_secs_f64())
+        })
+    }
+
     fn on_disk<T>(
         &mut self,
         action: impl FnOnce(&mut Round) -> Result<T, RoundError>,
-    ) -> Result<T, Refusal> {
-        action(self.round).map_err(|error| Refusal::failure(self.failure.get_or_insert(error)))
+    ) -> Result<T, ApiError> {
+        action(self.round).map_err(|error| ApiError::failure(self.failure.get_or_insert(error)))
     }
 
     fn row(&self, index: usize) -> MeterRow {
@@ -190,11 +165,11 @@ impl RoundModel<'_> {
             alarms: meter.alarms,
             note: meter.note,
             frames: meter.receptions,
-            signal: meter.signal.map(SignalPoint::from),
+            signal: self.receptions(index).next_back(),
         }
     }
 
-    fn meters(&self, selection: &RowQuery) -> Result<Answer, Refusal> {
+    fn meters(&self, selection: &RowQuery) -> Result<ApiResponse, ApiError> {
         let show = match selection.show {
             Filter::All => Show::All,
             Filter::Missing => Show::Missing,
@@ -208,21 +183,21 @@ impl RoundModel<'_> {
         });
         let found = self.round.list(&Query { search: &selection.search, address, show }).meters;
         let rows = found[selection.range(found.len())].iter().map(|index| self.row(*index));
-        Answer::json(&json!({ "matching": found.len(), "meters": rows.collect::<Vec<_>>() }))
+        ApiResponse::json(&json!({ "matching": found.len(), "meters": rows.collect::<Vec<_>>() }))
     }
 
-    fn meter(&self, reference: &str) -> Result<Answer, Refusal> {
-        let index = self.round.find(reference).ok_or_else(Refusal::no_such_meter)?;
+    fn meter(&self, reference: &str) -> Result<ApiResponse, ApiError> {
+        let index = self.round.find(reference).ok_or_else(ApiError::no_such_meter)?;
         let facts = self.round.facts(index).into_iter().map(|fact| (fact.label, fact.text));
-        let receptions = self.round.signals(index).into_iter().map(SignalPoint::from);
-        Answer::json(&json!({
+        let receptions = self.receptions(index);
+        ApiResponse::json(&json!({
             "meter": self.row(index),
             "facts": facts.collect::<Vec<_>>(),
             "receptions": receptions.collect::<Vec<_>>(),
         }))
     }
 
-    fn addresses(&self, selection: &RowQuery) -> Result<Answer, Refusal> {
+    fn addresses(&self, selection: &RowQuery) -> Result<ApiResponse, ApiError> {
         let (mut found, search) = (self.round.addresses(), selection.search.trim().to_lowercase());
         found.retain(|it| {
             let is_shown = match selection.show {
@@ -235,10 +210,12 @@ impl RoundModel<'_> {
         let rows = found[selection.range(found.len())].iter().map(
             |it| json!({ "address": it.address, "meters": it.tally.all, "read": it.tally.done }),
         );
-        Answer::json(&json!({ "matching": found.len(), "addresses": rows.collect::<Vec<_>>() }))
+        ApiResponse::json(
+            &json!({ "matching": found.len(), "addresses": rows.collect::<Vec<_>>() }),
+        )
     }
 
-    fn map(&self) -> Result<Answer, Refusal> {
+    fn map(&self) -> Result<ApiResponse, ApiError> {
         #[derive(Serialize)]
         struct Map<'a> {
             places: Vec<Place<'a>>,
@@ -279,34 +256,34 @@ impl RoundModel<'_> {
             json!({ "meter": self.row(nearest.index), "at": at, "distance_m": nearest.distance_m })
         });
         let track = round.track().chunk_by(is_joined).map(line).collect();
-        Answer::json(&Map { places, track, position: round.position().map(point), nearest })
+        ApiResponse::json(&Map { places, track, position: round.position().map(point), nearest })
     }
 
-    fn enter(&mut self, entry: PostedEntry) -> Result<Answer, Refusal> {
+    fn enter(&mut self, entry: PostedEntry) -> Result<ApiResponse, ApiError> {
         let PostedEntry { id, round, meter, input, confirmed, age_s } = entry;
         if round.is_some() && round != Some(self.on_disk(|round| round.id())?) {
-            return Err(Refusal::new(StatusCode::CONFLICT, "the entry is for another round"));
+            return Err(ApiError::new(StatusCode::CONFLICT, "the entry is for another round"));
         }
         let age = Duration::try_from_secs_f64(age_s)
-            .map_err(|_| Refusal::bad("age_s: expected the seconds since it was typed"))?;
+            .map_err(|_| ApiError::bad("age_s: expected the seconds since it was typed"))?;
         let submission = Submission { id, meter, input, confirmed, age };
-        Answer::json(&self.on_disk(|round| round.enter(&submission))?)
+        ApiResponse::json(&self.on_disk(|round| round.enter(&submission))?)
     }
 
     /// gpsd is where the radio is, and two sources in turn would make the track zigzag.
-    fn take_phone_position(&mut self, fix: Fix) -> Result<Answer, Refusal> {
+    fn take_phone_position(&mut self, fix: Fix) -> Result<ApiResponse, ApiError> {
         let position = Position::new(fix.latitude, fix.longitude)
-            .ok_or_else(|| Refusal::bad("the latitude and longitude are no real place"))?;
+            .ok_or_else(|| ApiError::bad("the latitude and longitude are no real place"))?;
         if !self.gpsd.is_some_and(Gpsd::has_fix) {
             self.on_disk(|round| round.add_position(position, fix.accuracy_m))?;
         }
-        Answer::json(&json!({}))
+        ApiResponse::json(&json!({}))
     }
 
-    fn export(&self, name: &str) -> Result<Answer, Refusal> {
+    fn export(&self, name: &str) -> Result<ApiResponse, ApiError> {
         let Some(&(_, format, style)) = EXPORTS.iter().find(|export| export.0 == name) else {
             let names = EXPORTS.map(|export| export.0).join(", ");
-            return Err(Refusal::absent(&format!("the exports are {names}")));
+            return Err(ApiError::absent(&format!("the exports are {names}")));
         };
         let media_type = match format {
             Format::Csv => "text/csv; charset=utf-8",
@@ -315,8 +292,8 @@ impl RoundModel<'_> {
             Format::GeoJson => "application/geo+json",
         };
         let snapshot = self.round.snapshot();
-        let write = move || snapshot.export(format, style).map_err(Refusal::failure);
-        Ok(Answer::File { media_type, write: Box::new(write) })
+        let write = move || snapshot.export(format, style).map_err(ApiError::failure);
+        Ok(ApiResponse::File { media_type, write: Box::new(write) })
     }
 }
 

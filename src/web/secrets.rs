@@ -1,7 +1,5 @@
 //! The token and the certificate: given, made for one run, or kept in the folder of `--web-state`.
 
-use std::fs;
-use std::io::Write;
 use std::net::IpAddr;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -12,9 +10,9 @@ use rustls::ServerConfig;
 use rustls::sign::{CertifiedKey, SingleCertAndKey};
 use wmbus_files::text;
 
-use super::WebArgs;
 use super::access::Token;
-use crate::certificates;
+use crate::config::WebArgs;
+use crate::{certificates, state_file};
 
 const MAX_TOKEN_FILE_BYTES: u64 = 1 << 10;
 
@@ -73,22 +71,11 @@ fn kept(
 ) -> anyhow::Result<PathBuf> {
     let path = folder.join(name);
     if !path.exists() {
-        write_privately(folder, &path, &make()?)
-            .with_context(|| format!("cannot write {}", path.display()))?;
+        state_file::write_privately(&path, make()?.as_bytes())?;
     }
     Ok(path)
 }
 
 fn damaged(path: &Path) -> String {
     format!("cannot use {}; delete it to get a new one", path.display())
-}
-
-/// A temporary file is only its owner's, and a flat battery leaves no half of it under the name.
-fn write_privately(folder: &Path, path: &Path, text: &str) -> std::io::Result<()> {
-    fs::create_dir_all(folder)?;
-    let mut file = tempfile::NamedTempFile::new_in(folder)?;
-    file.write_all(text.as_bytes())?;
-    file.as_file().sync_all()?;
-    file.persist(path)?;
-    Ok(())
 }

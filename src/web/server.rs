@@ -7,7 +7,6 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use axum::body::Body;
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
@@ -18,12 +17,10 @@ use tokio::sync::oneshot;
 use tokio::time::{sleep, timeout};
 use tokio_rustls::TlsAcceptor;
 
-use super::responses::{Responder, finish};
+use super::responses::{READ_TIMEOUT, Responder, finish};
 
 const MAX_CONNECTIONS: usize = 64;
 const MAX_HEADER_BYTES: usize = 16 << 10;
-/// For the TLS handshake, for a request's headers and for its body; also ends an idle connection.
-pub(super) const READ_TIMEOUT: Duration = Duration::from_secs(10);
 /// A connection whose peer has not taken its answer after this long is closed.
 const ANSWER_TIMEOUT: Duration = Duration::from_secs(120);
 /// Lets the last answers leave when the program ends.
@@ -111,7 +108,7 @@ async fn accept(listener: TcpListener, tls: Option<TlsAcceptor>, responder: Arc<
     }
 }
 
-/// As an object, so that hyper is compiled once for both kinds of connection.
+/// A connection, with or without TLS.
 trait Transport: AsyncRead + AsyncWrite + Send + Unpin {}
 impl<T: AsyncRead + AsyncWrite + Send + Unpin> Transport for T {}
 
@@ -141,9 +138,9 @@ async fn serve(
         let response = match responder.access.admit(&head, local) {
             Ok(target) => {
                 expendable.postpone();
-                responder.respond(target, &head, Body::new(body)).await
+                responder.respond(target, &head, body).await
             }
-            Err(refusal) => Err(refusal),
+            Err(error) => Err(error),
         };
         Ok::<_, Infallible>(finish(response))
     });

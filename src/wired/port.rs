@@ -51,7 +51,7 @@ pub(crate) struct PortError {
 }
 
 /// Bytes to and from the bus.
-pub(super) trait ByteStream {
+pub(super) trait ByteStream: Send {
     fn write(&mut self, bytes: &[u8]) -> Result<(), PortError>;
 
     /// Appends whatever arrives first. False if nothing does within `timeout`, which is not zero.

@@ -33,6 +33,17 @@ pub fn write_json(out: &mut Vec<u8>, report: &Report) {
     json.raw("}");
 }
 
+/// The JSON object that [`to_json`] writes for one reading.
+pub fn reading_to_json(reading: &Reading) -> String {
+    let mut out = Vec::new();
+    Json(&mut out)
+        .raw(r#"{"value":"#)
+        .value(&reading.value)
+        .unit_and_date(reading.unit.as_ref(), reading.date)
+        .raw("}");
+    String::from_utf8(out).expect("only ASCII and whole strings are written")
+}
+
 pub fn push_hex(out: &mut Vec<u8>, bytes: &[u8]) {
     let start = out.len();
     out.resize(start + 2 * bytes.len(), 0);

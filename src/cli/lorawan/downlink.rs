@@ -2,8 +2,8 @@
 
 use std::io::{self, Write};
 
-use crate::cli::UsageError;
 use crate::lorawan::{Downlink, Encoding, Layout};
+use crate::messages::UsageError;
 
 /// Build commands for port 102, one a line
 ///

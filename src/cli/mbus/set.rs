@@ -3,12 +3,11 @@
 use anyhow::Context;
 use jiff::ZonedDateTime;
 use jiff::civil::DateTime;
+use wmbus_telegram::records::{Address, DeviceType, IdError, Manufacturer, MeterId, parse_id};
 
 use super::{BusArgs, print_requests};
-use crate::cli::UsageError;
-use crate::cli::radio::say;
+use crate::messages::{UsageError, say};
 use crate::wired::{self, BaudCodes, MeterSetting, Target};
-use wmbus_telegram::records::{Address, DeviceType, IdError, Manufacturer, MeterId, parse_id};
 
 /// Write a setting to a meter
 #[derive(clap::Args)]

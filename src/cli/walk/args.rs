@@ -9,10 +9,10 @@ use clap::builder::{PathBufValueParser, TypedValueParser};
 use jiff::civil::Date;
 use wmbus_walk::{Destination, Format, Scope, parse_date};
 
-use crate::cli::UsageError;
-use crate::cli::common::{DecodeArgs, parse_timeout};
-use crate::cli::radio::{DeviceArgs, ReceiverArgs, RecordingArgs};
-use crate::web::{PositionArgs, WebArgs};
+use crate::cli::wiring::RadioArgs;
+use crate::config::{BrokerArgs, DecodeArgs, RecordingArgs, WebArgs, parse_time};
+use crate::messages::UsageError;
+use crate::web::parse_gpsd_server;
 
 /// Read the meters of a route on foot, and export them for billing
 ///
@@ -64,11 +64,11 @@ pub(in crate::cli) struct Args {
     pub until_complete: bool,
 
     /// Stop after this long, such as 90s, 10m or 2h
-    #[arg(long, value_name = "TIME", value_parser = parse_timeout)]
+    #[arg(long, value_name = "TIME", value_parser = parse_time)]
     pub timeout: Option<Duration>,
 
     /// Flag readings older than this [default: 12h with --until-complete or --timeout, else 3d]
-    #[arg(long, value_name = "TIME", value_parser = age)]
+    #[arg(long, value_name = "TIME", value_parser = parse_time)]
     pub max_age: Option<Duration>,
 
     /// Let stored results give way to what their frames give now, with the profiles given now
@@ -123,16 +123,24 @@ pub(in crate::cli) struct Args {
     pub decode: DecodeArgs,
 
     #[command(flatten)]
-    pub device: DeviceArgs,
+    pub radio: RadioArgs,
 
     #[command(flatten)]
     pub recording: RecordingArgs,
 
     #[command(flatten)]
-    pub receiver: ReceiverArgs,
+    pub broker: BrokerArgs,
 
-    #[command(flatten)]
-    pub position: PositionArgs,
+    /// Record the track, and where each meter is heard best, from gpsd [default: localhost:2947]
+    #[arg(
+        long,
+        value_name = "HOST:PORT",
+        num_args = 0..=1,
+        default_missing_value = "localhost:2947",
+        value_parser = parse_gpsd_server,
+        help_heading = "Web page"
+    )]
+    pub gpsd: Option<String>,
 
     #[command(flatten)]
     pub web: WebArgs,
@@ -150,14 +158,6 @@ fn route_destination() -> impl TypedValueParser<Value = Destination> {
             .filter(is_list)
             .ok_or("the name must end in .csv or .xlsx, or be - for CSV on stdout")
     })
-}
-
-fn age(text: &str) -> Result<Duration, &'static str> {
-    let age = match text.strip_suffix('d') {
-        Some(days) => parse_timeout(&format!("{days}h")).map(|hours| hours.saturating_mul(24)),
-        None => parse_timeout(text),
-    };
-    age.map_err(|_| "write a time such as 12h or 7d")
 }
 
 fn date(text: &str) -> Result<Date, &'static str> {

@@ -7,8 +7,7 @@ use wmbus_telegram::records::parse_id;
 use wmbus_walk::{Input, Outcome, Query, Round, Submission};
 
 use super::Args;
-use crate::cli::UsageError;
-use crate::cli::radio::say;
+use crate::messages::{UsageError, say};
 
 /// One option's value. Messages never quote it, as it may be a key in the wrong place.
 pub(super) struct GivenEntry {

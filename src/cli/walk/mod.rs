@@ -2,11 +2,12 @@
 
 mod args;
 mod entries;
-mod session;
+mod progress;
 
-use std::io::{self, IsTerminal};
+use std::io::{self, IsTerminal, Write};
 use std::path::Path;
 use std::process::ExitCode;
+use std::time::Instant;
 
 use anyhow::{Context, bail};
 use jiff::Timestamp;
@@ -14,11 +15,15 @@ use wmbus_files::inert::terminal_text;
 use wmbus_telegram::Decoder;
 use wmbus_walk::{Overview, Purpose, Round, Route, RouteOptions, Setup, Style};
 
-use super::UsageError;
-use super::common::warn;
-use super::radio::say;
+use super::wiring;
+use crate::config::Config;
+use crate::messages::{self, Importance, UsageError, say, warn};
+use crate::mqtt::Pace;
+use crate::run::{Model, Run};
+use crate::screen::{Screen, View};
+use crate::web::{Subject, Web};
 pub(super) use args::Args;
-use session::WalkSession;
+use progress::Progress;
 
 const EXIT_METERS_MISSING: u8 = 3;
 /// A round that has rested longer is resumed only if it is named: next month's walk of the same
@@ -26,46 +31,34 @@ const EXIT_METERS_MISSING: u8 = 3;
 const RESUME_WITHIN_DAYS: i64 = 3;
 const MAX_WARNINGS: usize = 200;
 
-/// What is said before the walk. It is kept, because the full-screen view covers it.
-#[derive(Default)]
-struct OpeningReport {
-    lines: Vec<String>,
-    has_warnings: bool,
+/// Gives someone at the keyboard the chance to read the warnings that have come `since`, which the
+/// full-screen view will cover.
+fn pause_for_warnings(args: &Args, since: &mut Instant) -> io::Result<()> {
+    let is_attended = args.is_full_screen() && io::stdin().is_terminal() && args.timeout.is_none();
+    if is_attended && messages::recent(Importance::Warning).iter().any(|it| it.time >= *since) {
+        say("Enter to continue, Ctrl-C to abort.");
+        io::stdin().read_line(&mut String::new())?;
+    }
+    *since = Instant::now();
+    Ok(())
 }
 
-impl OpeningReport {
-    fn say(&mut self, line: impl std::fmt::Display) {
-        let line = terminal_text(&line.to_string()).into_owned();
-        say(&line);
-        self.lines.push(line);
-    }
-
-    fn warn(&mut self, warning: impl std::fmt::Display) {
-        self.say(format_args!("warning: {warning}"));
-        self.has_warnings = true;
-    }
-
-    /// Gives someone at the keyboard the chance to read the warnings so far.
-    fn pause(&mut self, args: &Args) -> io::Result<()> {
-        let is_attended =
-            args.is_full_screen() && io::stdin().is_terminal() && args.timeout.is_none();
-        if std::mem::take(&mut self.has_warnings) && is_attended {
-            say("Press Enter to go on all the same, or Ctrl-C to mend that first.");
-            io::stdin().read_line(&mut String::new())?;
-        }
-        Ok(())
-    }
+fn say_inert(line: impl ToString) {
+    say(terminal_text(&line.to_string()));
 }
 
-pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
+pub(super) fn run(mut args: Args) -> anyhow::Result<ExitCode> {
+    let mut warnings_since = Instant::now();
+    let config = Config::named(&args.decode)?;
+    args.decode = args.decode.or(&config.decoding, args.route.is_some());
     let path = args.round_path();
     args.check_exports(&path)?;
+    args.web.check()?;
     let entries = entries::parse(&args)?;
     let stored = if path.exists() { Round::overview(&path)? } else { None };
     check_round(&args, &path, stored.as_ref())?;
 
-    let mut preamble = OpeningReport::default();
-    let (mut decoder, route) = load_lists(&args, &mut preamble)?;
+    let (mut decoder, route) = load_lists(&args, &config)?;
     let mut setup = Setup::default();
     if let (Some(route), Some(stored)) = (&route, &stored)
         && args.no_radio
@@ -75,7 +68,7 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
         let is_same = route.is_same_period(&stored.route);
         setup.in_memory = !(is_same && (args.is_full_screen() || args.web.address.is_some()));
         if !is_same {
-            preamble.warn(format_args!(
+            warn(format_args!(
                 "{} keeps the route that it has; walk with this --route and its options to use this one",
                 path.display()
             ));
@@ -86,7 +79,7 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
         (setup.in_memory, if stored.is_some() { "resuming" } else { "starting" });
     drop(stored);
     if !is_check {
-        preamble.pause(&args)?;
+        pause_for_warnings(&args, &mut warnings_since)?;
     }
     setup.merge.extend(args.merge.iter().cloned());
     (setup.route, setup.keep_others) = (route, args.keep_others);
@@ -97,40 +90,87 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
         bail!(UsageError("--until-complete needs a --route, as a survey is never complete".into()));
     }
     round.decode_stored(&mut decoder)?;
-    round.take_remarks().into_iter().for_each(|remark| preamble.warn(remark));
+    round.take_remarks().into_iter().for_each(warn);
     if is_check {
         return report_check(&args, &round);
     }
-    preamble.pause(&args)?;
+    pause_for_warnings(&args, &mut warnings_since)?;
     if !args.no_radio {
         round.begin_reading(if args.is_script() { Purpose::Script } else { Purpose::Walk })?;
-        preamble.say(format_args!("{verb} {}: {}", path.display(), round.summary()));
-        describe_age(&round).into_iter().for_each(|age| preamble.say(age));
+        say_inert(format_args!("{verb} {}: {}", path.display(), round.summary()));
+        describe_age(&round).into_iter().for_each(say_inert);
     }
     entries::enter(entries, &args, &mut round, &mut decoder)?;
 
-    let web = args.web.start(Some(&args.position))?;
-    WalkSession::new(&args, &mut round, &mut decoder, web, preamble.lines).run()?;
-    finish(&args, &mut round)
+    let mut model = Model::new(decoder, args.decode.filter(), config.listed());
+    model.round = Some(round);
+    let mut run = Run::new(model);
+    let received = receive(&args, &config, &mut run);
+    let (mut model, finished) = run.finish();
+    if received.is_err() && (args.bell || args.is_full_screen()) {
+        // The reader may be walking with the screen out of sight.
+        let _ = io::stderr().write_all(b"\x07");
+    }
+    let (read, round) = (received?, model.round.as_mut().expect("the run was given one"));
+    if !args.is_full_screen() && !args.exports_to_stdout() {
+        let _ = progress::print(round.open_lines())?;
+    }
+    let code = finish(&args, round, read.is_ok())?;
+    read.and(finished).map(|()| code)
+}
+
+/// The outer error costs the export. The inner one is that of a source among others that were read.
+fn receive(args: &Args, config: &Config, run: &mut Run) -> anyhow::Result<anyhow::Result<()>> {
+    let has_all =
+        args.until_complete && run.model.round.as_ref().is_some_and(|it| !it.awaits_frames());
+    let pace = if args.recordings.is_empty() { Pace::Live } else { Pace::Recorded };
+    wiring::publish(run, &args.broker, config, pace, false)?;
+    run.add_sink(Progress {
+        prints_news: !args.is_full_screen() && !args.exports_to_stdout(),
+        rings: args.bell && !args.is_full_screen(),
+        stops_when_complete: args.until_complete && !has_all,
+    });
+    let link = Web::add_to(run, &args.web, Subject::Round { gpsd: args.gpsd.as_deref() })?;
+    let lingers =
+        !args.until_complete && (link.is_some() || args.is_full_screen() && args.timeout.is_none());
+    run.deadline = args.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
+    if args.recordings.is_empty() && !args.no_radio && !has_all {
+        let advice = "no radio to walk with (--no-radio shows or exports a round without one)";
+        args.radio.listen(run, config).context(advice)?;
+    }
+    if let Some(mut view) =
+        run.model.round.as_ref().filter(|_| args.is_full_screen()).map(View::new)
+    {
+        view.bell = args.bell;
+        run.add_sink(Screen::open(view, link)?);
+    }
+    let totals = (!args.recordings.is_empty())
+        .then(|| wiring::replay(run, &args.recordings, args.recording, args.radio.receiver, config))
+        .transpose()?;
+    let read = match run.receive()? {
+        Err(error) if totals.is_some_and(|totals| totals().files == 0) => return Err(error),
+        read => read,
+    };
+    if lingers {
+        run.linger(if args.no_radio { "The radio is off." } else { "The recording has ended." })?;
+    }
+    Ok(read)
 }
 
 /// The decoder with all keys, and the route if one is given.
-fn load_lists(
-    args: &Args,
-    preamble: &mut OpeningReport,
-) -> anyhow::Result<(Decoder, Option<Route>)> {
+fn load_lists(args: &Args, config: &Config) -> anyhow::Result<(Decoder, Option<Route>)> {
     let mut options = RouteOptions::default();
     (options.choices, options.decimal_mark) = (args.decode.list_choices()?, args.decimal_mark);
-    let mut decoder = args.decode.decoder_choosing(&options.choices)?;
+    let mut decoder = args.decode.decoder_choosing(&config.meters, &options.choices)?;
     let loaded = args.route.as_deref().map(|path| Route::load(path, decoder.keys_mut(), &options));
     let loaded = loaded.transpose()?;
     options.choices.check().map_err(|error| UsageError(error.to_string()))?;
     let Some(loaded) = loaded else { return Ok((decoder, None)) };
-    loaded.warnings.iter().take(MAX_WARNINGS).for_each(|warning| preamble.warn(warning));
+    loaded.warnings.iter().take(MAX_WARNINGS).for_each(warn);
     if loaded.warnings.len() > MAX_WARNINGS {
-        preamble.warn(format_args!("and {} more", loaded.warnings.len() - MAX_WARNINGS));
+        warn(format_args!("and {} more", loaded.warnings.len() - MAX_WARNINGS));
     }
-    loaded.understood.iter().for_each(|line| preamble.say(line));
+    loaded.understood.iter().for_each(say_inert);
     Ok((decoder, Some(loaded.route)))
 }
 
@@ -157,7 +197,7 @@ fn check_round(args: &Args, path: &Path, stored: Option<&Overview>) -> anyhow::R
 
 fn report_check(args: &Args, round: &Round) -> anyhow::Result<ExitCode> {
     if !args.is_full_screen() {
-        let _ = session::print(&round.open_lines().collect::<Vec<_>>())?;
+        let _ = progress::print(round.open_lines())?;
     }
     say(format_args!("checked: {}; {} is not changed", round.summary(), round.path().display()));
     Ok(exit_code(args, round))
@@ -171,7 +211,7 @@ fn describe_age(round: &Round) -> Option<String> {
     Some(progress.age? + &flagged.unwrap_or_default())
 }
 
-fn finish(args: &Args, round: &mut Round) -> anyhow::Result<ExitCode> {
+fn finish(args: &Args, round: &mut Round, has_read_all: bool) -> anyhow::Result<ExitCode> {
     let path = round.path().to_owned();
     say(format_args!("{}: {}", path.display(), round.summary()));
     match round.progress().old {
@@ -195,7 +235,7 @@ fn finish(args: &Args, round: &mut Round) -> anyhow::Result<ExitCode> {
             "to export it: wmbus-rx walk --round {path:?} --no-radio --export readings.xlsx"
         ));
     }
-    if !args.no_radio {
+    if !args.no_radio && has_read_all {
         round.end_reading()?;
     }
     round.forget_held_frames(!args.export_next.is_empty())?;

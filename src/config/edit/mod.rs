@@ -7,8 +7,8 @@ use std::path::Path;
 use toml_edit::{ArrayOfTables, DocumentMut, InlineTable, Item, Table, TableLike, Value};
 use zeroize::Zeroizing;
 
-use super::parse::parse;
-use super::{Config, ConfigError, ConfiguredMeter, MAX_FILE_BYTES, VERSION, decode, read_bytes};
+use super::file::{Config, ConfigError, MAX_FILE_BYTES, VERSION, decode, read_bytes};
+use super::meter::ConfiguredMeter;
 
 pub(crate) enum Change<'a> {
     /// Adds the meter, or changes the name and the key of one that is there. `None` leaves them.
@@ -25,7 +25,8 @@ pub(crate) struct BrokerLogin {
 }
 
 /// Applies `change` to the file as it is now, or creates the file. On any failure it stays as it was.
-pub(crate) fn save(path: &Path, change: &Change) -> Result<(), ConfigError> {
+/// Returns what it holds now.
+pub(crate) fn save(path: &Path, change: &Change) -> Result<Config, ConfigError> {
     let unwritable = |cause| ConfigError::Unwritable { path: path.to_owned(), cause };
     // A link stays a link.
     let target = path.canonicalize().or_else(|_| std::path::absolute(path)).map_err(unwritable)?;
@@ -54,7 +55,8 @@ pub(crate) fn save(path: &Path, change: &Change) -> Result<(), ConfigError> {
     }
     replace(&target, folder, before.as_ref(), text.as_bytes()).map_err(unwritable)?;
     // The new name survives a power cut only once the folder is on the disk too.
-    opened_folder.map_or(Ok(()), |folder| folder.sync_all()).map_err(unwritable)
+    opened_folder.map_or(Ok(()), |folder| folder.sync_all()).map_err(unwritable)?;
+    Config::parse(path, &text)
 }
 
 /// A new file can be read by its owner alone.
@@ -84,7 +86,7 @@ fn changed_text(
     text: &str,
     change: &Change,
 ) -> Result<Zeroizing<String>, ConfigError> {
-    let config = parse(path, text)?;
+    let config = Config::parse(path, text)?;
     let mut document: DocumentMut = text.parse().expect("it has just been parsed");
     if document.is_empty() {
         document["version"] = toml_edit::value(VERSION);
@@ -92,6 +94,15 @@ fn changed_text(
     match change {
         Change::Meter(meter) => {
             let table = meter_table(&mut document, &config, meter);
+            // A make that is no three letters could not be read again.
+            let make = meter.kind.manufacturer.map(|it| it.to_string());
+            if let Some(make) = make.filter(|it| it.parse::<wmbus_telegram::Manufacturer>().is_ok())
+            {
+                set(table, "manufacturer", &make);
+            }
+            if let Some(device_type) = meter.kind.device_type {
+                set(table, "device_type", &device_type.to_string());
+            }
             if let Some(name) = &meter.name {
                 set(table, "name", name);
             }
@@ -111,7 +122,7 @@ fn changed_text(
         }
     }
     let text = Zeroizing::new(document.to_string());
-    parse(path, &text).map(|_| text)
+    Config::parse(path, &text).map(|_| text)
 }
 
 /// The meter's table, which is added if there is none.
@@ -120,7 +131,7 @@ fn meter_table<'a>(
     config: &Config,
     meter: &ConfiguredMeter,
 ) -> &'a mut dyn TableLike {
-    let place = config.meters.iter().position(|known| known.id == meter.id);
+    let place = config.meters.iter().position(|known| known.overlaps(meter));
     if place.is_none() {
         let id = ("id", meter.id.to_string());
         if let Some(inline) = document.get_mut("meter").and_then(Item::as_array_mut) {

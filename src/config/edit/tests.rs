@@ -5,7 +5,12 @@ use super::*;
 const PACKAGED: &str = include_str!("../../../packaging/config.toml");
 
 fn named(id: u32, name: &str) -> ConfiguredMeter {
-    ConfiguredMeter { id: MeterId(id), name: Some(name.into()), key: None }
+    ConfiguredMeter {
+        id: MeterId(id),
+        kind: Default::default(),
+        name: Some(name.into()),
+        key: None,
+    }
 }
 
 fn changed(text: &str, change: &Change) -> String {

@@ -17,10 +17,9 @@ const TOTAL: &str = "wmbus-rx/sensors/00000001/TST/water/readings/total";
 
 /// The water meter 00000001 is listed, with its key.
 struct Rig {
-    decoder: Decoder,
+    model: Model,
     topics: MeterTopics,
     retained: BTreeMap<String, Value>,
-    connection: u64,
 }
 
 impl Rig {
@@ -33,12 +32,11 @@ impl Rig {
             prefix: "wmbus-rx".parse().unwrap(),
             name: "roof".parse().unwrap(),
             discovery: "homeassistant".parse().ok(),
-            notify: |_| {},
+            silent_after: None,
         };
-        let listed = ListedMeters::new(&keys, published);
-        let topics = MeterTopics::new(&settings, "status".into(), listed);
-        let decoder = Decoder::new(keys, profiles);
-        Self { decoder, topics, retained: BTreeMap::new(), connection: 1 }
+        let model = Model::new(Decoder::new(keys, profiles), published, Vec::new());
+        let topics = MeterTopics::new(&settings, Some("status".into()), &model);
+        Self { model, topics, retained: BTreeMap::new() }
     }
 
     fn plain() -> Self {
@@ -46,10 +44,9 @@ impl Rig {
     }
 
     /// Returns the topics that were published to.
-    fn hear(&mut self, frame: &[u8], reception: Reception, copies: usize) -> Vec<String> {
-        let report = self.decoder.receive(frame, reception);
-        let messages =
-            self.topics.messages(&report, copies, Some(self.connection), Timestamp::now());
+    fn hear(&mut self, frame: &[u8], reception: Reception) -> Vec<String> {
+        let outcome = Outcome::of_frame(&mut self.model, frame, reception);
+        let messages = self.topics.messages(&outcome, &self.model, true);
         for message in messages.iter().filter(|it| it.retention != Retention::None) {
             self.retained.insert(message.topic.clone(), message.payload.parse().unwrap());
         }
@@ -87,7 +84,7 @@ fn what_is_retained_is_always_the_newest_genuine_total() {
         for (step, arrival) in histories::history(1, 12, &mut rng).into_iter().enumerate() {
             let mut reception = at(step);
             (reception.time, reception.repaired) = (arrival.time, arrival.repaired);
-            rig.hear(&arrival.frame, reception, rng.usize(1..=2));
+            rig.hear(&arrival.frame, reception);
             if let Some(m3) = arrival.newest_genuine_m3 {
                 let totals = [&rig.retained[METER]["readings"]["total"], &rig.retained[TOTAL]];
                 assert_eq!(totals, [&json!({"value": m3, "unit": "m3"}); 2], "{seed} {step}");
@@ -97,26 +94,25 @@ fn what_is_retained_is_always_the_newest_genuine_total() {
 }
 
 #[test]
-fn a_rare_layout_stays_alive_and_all_sensors_learn_the_meters_interval() {
+fn discovery_is_sent_once_whatever_the_interval_and_again_in_a_new_epoch() {
     let mut rig = Rig::plain();
-    assert_eq!(announcements(&rig.hear(&clear("0259df0b"), at(0), 1)), 5);
-    assert_eq!(announcements(&rig.hear(&clear("041339300000"), at(900), 1)), 6);
-    let topics = rig.hear(&clear("041339300000"), at(1800), 1);
-    assert_eq!(announcements(&topics), 0);
-    assert!(topics.iter().any(|topic| topic.ends_with("/readings/flow_temperature")));
-    for sensor in ["total", "flow_temperature", "alarm", "diagnostic_signal"] {
-        assert_eq!(rig.config(sensor)["expire_after"], 7200);
-    }
-    rig.connection += 1;
-    assert_eq!(announcements(&rig.hear(&clear("041339300000"), at(2700), 1)), 6);
+    assert_eq!(announcements(&rig.hear(&clear("0259df0b"), at(0))), 6);
+    assert_eq!(announcements(&rig.hear(&clear("041339300000"), at(900))), 1);
+    assert_eq!(announcements(&rig.hear(&clear("041339300000"), at(90_000))), 0);
+    assert_eq!(rig.config("total")["expire_after"], Value::Null);
+    assert!(rig.topics.next_due(&rig.model, 1).is_none());
+    let again: Vec<_> =
+        rig.topics.next_due(&rig.model, 2).unwrap().into_iter().map(|it| it.topic).collect();
+    assert_eq!(announcements(&again), 7);
+    assert!(again.iter().any(|topic| topic.ends_with("/readings/flow_temperature")));
 }
 
 #[test]
 fn a_sensor_is_announced_again_whenever_its_unit_changes() {
     let mut rig = Rig::plain();
-    for (records, news, unit) in [("025901", 5, "°C"), ("025902", 0, "°C"), ("02fb5901", 1, "°F")]
+    for (records, news, unit) in [("025901", 6, "°C"), ("025902", 0, "°C"), ("02fb5901", 1, "°F")]
     {
-        assert_eq!(announcements(&rig.hear(&clear(&format!("{records}0b")), at(0), 1)), news);
+        assert_eq!(announcements(&rig.hear(&clear(&format!("{records}0b")), at(0))), news);
         assert_eq!(rig.config("flow_temperature")["unit_of_measurement"], unit);
     }
 }
@@ -124,9 +120,9 @@ fn a_sensor_is_announced_again_whenever_its_unit_changes() {
 #[test]
 fn a_forged_sensor_is_not_kept_alive_by_genuine_telegrams() {
     let mut rig = Rig::plain();
-    rig.hear(&clear("0259df0b"), at(0), 1);
+    rig.hear(&clear("0259df0b"), at(0));
     let genuine = histories::history(1, 1, &mut fastrand::Rng::with_seed(1)).remove(0);
-    let topics = rig.hear(&genuine.frame, at(1), 1);
+    let topics = rig.hear(&genuine.frame, at(1));
     assert!(topics.iter().any(|topic| topic == TOTAL));
     assert!(!topics.iter().any(|topic| topic.ends_with("/readings/flow_temperature")));
 }
@@ -135,10 +131,10 @@ fn a_forged_sensor_is_not_kept_alive_by_genuine_telegrams() {
 fn a_lone_repair_makes_no_device_and_a_meter_that_is_left_out_makes_nothing() {
     let mut repaired = at(0);
     repaired.repaired = true;
-    let topics = Rig::plain().hear(&clear("041339300000"), repaired, 1);
+    let topics = Rig::plain().hear(&clear("041339300000"), repaired);
     assert_eq!(topics, [format!("{METER}/unconfirmed")]);
     let mut rig = Rig::new(Profiles::built_in(), IdFilter(vec!["2".parse().unwrap()]));
-    assert_eq!(rig.hear(&clear("041339300000"), at(0), 1), [""; 0]);
+    assert_eq!(rig.hear(&clear("041339300000"), at(0)), [""; 0]);
 }
 
 #[test]
@@ -146,9 +142,12 @@ fn a_water_meter_that_does_not_say_so_has_the_class_water_and_keeps_its_ids() {
     let mut rig = Rig::plain();
     let mut frame = clear("041339300000");
     frame[9] = 0x03;
-    let mut report = rig.decoder.receive(&frame, at(0));
-    report.telegram.medium = Some(DeviceType(0x07));
-    let messages = rig.topics.messages(&report, 1, Some(1), Timestamp::now());
+    let mut outcome = Outcome::of_frame(&mut rig.model, &frame, at(0));
+    outcome.report.telegram.medium = Some(DeviceType(0x07));
+    rig.model
+        .hear(&wmbus_telegram::trust::Heard::new(&outcome.report.telegram, &at(1)), &[])
+        .unwrap();
+    let messages = rig.topics.messages(&outcome, &rig.model, true);
     let total = messages.iter().find(|message| message.topic.ends_with("/total/config"));
     let total: Value = total.unwrap().payload.parse().unwrap();
     assert_eq!(total["device_class"], "water");

@@ -102,7 +102,6 @@ pub(crate) fn open(device: Device, mut tuning: Tuning) -> Result<Input, RadioErr
         notices,
         stream,
         forwards_samples: false,
-        has_screen: true,
     })
 }
 

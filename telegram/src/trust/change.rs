@@ -71,6 +71,8 @@ pub enum Notice {
         /// The value that counts now.
         to: Decimal,
     },
+    /// The meter encrypts, and has given no readings, as no key opens its telegrams.
+    Locked,
     /// A key has opened the meter's telegrams, and no longer does.
     KeyStoppedFitting,
 }
@@ -89,6 +91,7 @@ impl fmt::Display for Notice {
                 "it has restarted or was reset: its {register} went from {from} to {to}, and is \
                  followed from there"
             ),
+            Self::Locked => f.write_str("it gives no readings, as no key opens its telegrams"),
             Self::KeyStoppedFitting => f.write_str(
                 "its key no longer fits, so it gives no readings. Ask its supplier for the new key",
             ),

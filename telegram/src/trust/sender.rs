@@ -19,3 +19,12 @@ impl From<Address> for Sender {
         Self { id, manufacturer: Manufacturer::from_letters(manufacturer.letters()), device_type }
     }
 }
+
+impl Sender {
+    /// Device types that have one name, as heat at the inlet and at the outlet do, are one meter in
+    /// topics and on screen. This is the sender that stands for all of them.
+    #[must_use]
+    pub fn canonical(self) -> Self {
+        Self { device_type: self.device_type.canonical(), ..self }
+    }
+}

@@ -229,6 +229,12 @@ impl MeterState {
         } else if shown.is_missing() && is_verified && self.past.protection() > Protection::None {
             self.key_failures = self.key_failures.saturating_add(1);
         }
+        if shown.is_missing()
+            && change.is_sign_of_life
+            && self.past.registers() + self.readings.len() == 0
+        {
+            change.notices.push(Notice::Locked);
+        }
         if self.key_failures >= FAILURES_OF_A_CHANGED_KEY && shown.is_missing() {
             if self.key_failures == FAILURES_OF_A_CHANGED_KEY && is_verified {
                 change.notices.push(Notice::KeyStoppedFitting);

@@ -143,7 +143,7 @@ impl Meters {
     /// Gives a meter that has not been heard yet the past that an earlier run has stored.
     pub fn restore(&mut self, sender: Sender, past: Past) {
         if self.get(sender).is_none() {
-            self.pasts.insert(canonical(sender), past);
+            self.pasts.insert(sender.canonical(), past);
         }
     }
 
@@ -155,7 +155,7 @@ impl Meters {
 
     /// The state of one meter.
     pub fn get(&self, sender: Sender) -> Option<&MeterState> {
-        self.states.get(&canonical(sender)).map(Box::as_ref)
+        self.states.get(&sender.canonical()).map(Box::as_ref)
     }
 
     /// Every meter, in no order.
@@ -195,9 +195,5 @@ impl Meters {
 }
 
 fn key(address: Address) -> Sender {
-    canonical(address.into())
-}
-
-fn canonical(sender: Sender) -> Sender {
-    Sender { device_type: sender.device_type.canonical(), ..sender }
+    Sender::from(address).canonical()
 }

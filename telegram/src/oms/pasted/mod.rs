@@ -95,6 +95,11 @@ impl Pasted {
         Ok(Some(pasted))
     }
 
+    /// The frame, without any CRCs that hold.
+    pub fn frame(&self) -> &[u8] {
+        &self.frame
+    }
+
     /// What was odd about the line, for its author to know.
     pub fn warning(&self) -> Option<String> {
         let frames = self.earlier.len() + 1;

@@ -1,0 +1,126 @@
+//! What several commands do alike in choosing their sources and sinks.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::bail;
+use wmbus_walk::Round;
+
+use crate::config::{
+    BrokerArgs, Config, DecodeArgs, DeviceArgs, OutputArgs, ReceiverArgs, RecordingArgs,
+};
+use crate::input::{self, Totals};
+use crate::memory::Memory;
+use crate::messages::UsageError;
+use crate::mqtt::{Pace, Publisher};
+use crate::output::{Format, Stdout};
+use crate::run::{Model, Run};
+use crate::source::Input;
+
+/// The decoder and the table of meters that the options describe, and the configuration.
+pub(super) fn model(decoding: &mut DecodeArgs) -> anyhow::Result<(Model, Config)> {
+    let config = Config::named(decoding)?;
+    Ok((model_with(decoding, &config)?, config))
+}
+
+/// Afterwards, `decoding` has the configuration's settings too.
+pub(super) fn model_with(decoding: &mut DecodeArgs, config: &Config) -> anyhow::Result<Model> {
+    *decoding = std::mem::take(decoding).or(&config.decoding, false);
+    Ok(Model::new(decoding.decoder(&config.meters)?, decoding.filter(), config.listed()))
+}
+
+/// A run that stays: it stores its frames in a round if one is named, and remembers its meters.
+pub(super) fn lasting_run(
+    mut model: Model,
+    round: Option<&Path>,
+    decoding: &DecodeArgs,
+    is_live: bool,
+) -> anyhow::Result<Run> {
+    if let Some(path) = round {
+        model.round.insert(Round::open(path)?).decode_stored(&mut model.decoder)?;
+    }
+    let may_list = !model.listed_ids().is_empty() || model.filter.has_wildcard();
+    let memory = decoding
+        .state_dir()
+        .filter(|_| is_live && may_list)
+        .and_then(|it| Memory::open(&it, &mut model));
+    let mut run = Run::new(model);
+    memory.into_iter().for_each(|memory| run.add_sink(memory));
+    Ok(run)
+}
+
+/// Adds the broker of `--mqtt` as a sink. The configuration's serves only the commands that receive
+/// for good, and `replay`: an old telegram that is looked at must not become Home Assistant's total.
+pub(super) fn publish(
+    run: &mut Run,
+    broker: &BrokerArgs,
+    config: &Config,
+    pace: Pace,
+    takes_files_url: bool,
+) -> anyhow::Result<()> {
+    let Some(settings) = broker.settings(&config.broker, takes_files_url)? else { return Ok(()) };
+    Ok(Publisher::add_to(run, settings, broker.publications(&config.broker), pace)?)
+}
+
+// Not a doc comment, which clap would take for the help of every command that includes this.
+#[derive(clap::Args)]
+pub(super) struct ResultsArgs {
+    #[command(flatten)]
+    pub output: OutputArgs,
+
+    #[command(flatten)]
+    pub decoding: DecodeArgs,
+
+    #[command(flatten)]
+    pub broker: BrokerArgs,
+}
+
+impl ResultsArgs {
+    /// A run with its broker, for a command whose frames are not wireless, and the format to print in.
+    pub fn run_for_other_links(&mut self) -> anyhow::Result<(Run, Format)> {
+        let (model, config) = model(&mut self.decoding)?;
+        let format = self.output.or(config.format);
+        if format == Format::Rtlwmbus {
+            bail!(UsageError("--format rtlwmbus takes only wireless frames".into()));
+        }
+        let mut run = Run::new(model);
+        publish(&mut run, &self.broker, &config, Pace::Occasional, false)?;
+        Ok((run, format))
+    }
+
+    pub fn stdout(&self, config: &Config) -> Stdout {
+        Stdout::new(self.output.or(config.format))
+    }
+}
+
+// Not a doc comment, as above.
+#[derive(clap::Args)]
+pub(super) struct RadioArgs {
+    #[command(flatten)]
+    pub device: DeviceArgs,
+
+    #[command(flatten)]
+    pub receiver: ReceiverArgs,
+}
+
+impl RadioArgs {
+    pub fn open(&self, config: &Config) -> anyhow::Result<Input> {
+        self.device.open(self.receiver, (&config.device, config.receiver))
+    }
+
+    /// Opens the radio, and adds it to the sources.
+    pub fn listen(&self, run: &mut Run, config: &Config) -> anyhow::Result<()> {
+        input::listen_to(run, self.open(config)?, self.receiver.demodulation(config.receiver), None)
+    }
+}
+
+/// See [`input::replay`].
+pub(super) fn replay(
+    run: &mut Run,
+    paths: &[PathBuf],
+    recording: RecordingArgs,
+    receiver: ReceiverArgs,
+    config: &Config,
+) -> anyhow::Result<impl Fn() -> Totals + use<>> {
+    let open = move |path: &Path| recording.open(path, &receiver);
+    input::replay(run, paths.to_vec(), open, receiver.demodulation(config.receiver))
+}
