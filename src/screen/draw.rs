@@ -34,7 +34,7 @@ impl View {
         self.draw_page(frame, round, page);
         frame.render_widget(Text::from(status), status_area);
         match &self.prompt {
-            Some(prompt) => self.draw_prompt(frame, round, prompt, footer),
+            Some(prompt) => self.draw_prompt(frame, prompt, footer),
             None => frame.render_widget(Line::from(self.key_hints()).reversed(), footer),
         }
     }
@@ -113,8 +113,8 @@ impl View {
         subject.chain(lines.map(|line| Line::from(format!(" {line}")).fg(colour))).collect()
     }
 
-    fn draw_prompt(&self, frame: &mut Frame, round: &Round, prompt: &Prompt, area: Rect) {
-        let question = format!(" {}: ", terminal_text(&prompt.question(round)));
+    fn draw_prompt(&self, frame: &mut Frame, prompt: &Prompt, area: Rect) {
+        let question = format!(" {}: ", terminal_text(&prompt.question()));
         let typed = terminal_text(&self.typed);
         let room = usize::from(area.width).saturating_sub(question.width() + 1);
         let tail = typed

@@ -7,6 +7,7 @@ use wmbus_telegram::KeyStore;
 use wmbus_walk::{Round, RoundError};
 
 use super::list::{Cursor, rows_moved};
+use super::prompt::{EntryKind, Form};
 use super::{Pane, Prompt, View};
 
 const MAX_TYPED_BYTES: usize = 500;
@@ -67,11 +68,12 @@ impl View {
             }
             (KeyCode::Char('m'), Some(index)) => match round.refuses_reading(index) {
                 Some(why) => self.message = format!("{why} Press n to add a note."),
-                None => self.ask(Prompt::Reading(index), round),
+                None => self.ask(Prompt::Entry(Form::new(EntryKind::Reading, index, round)), round),
             },
-            (KeyCode::Char('n'), Some(index)) => self.ask(Prompt::Note(index), round),
-            (KeyCode::Char('x'), Some(index)) => {
-                self.ask(Prompt::Exchange(index, Vec::new()), round)
+            (KeyCode::Char(key), Some(index)) => {
+                if let Some(kind) = EntryKind::of_key(key) {
+                    self.ask(Prompt::Entry(Form::new(kind, index, round)), round);
+                }
             }
             _ => {}
         }
@@ -116,19 +118,17 @@ impl View {
         let is_search = prompt == Prompt::Search;
         match (code, prompt) {
             (KeyCode::Esc, _) => (self.prompt, self.typed) = (None, String::new()),
-            (KeyCode::Char('y' | 'Y'), Prompt::Confirm { index, input, .. }) => {
-                self.submit(index, input, true, round)?;
+            (KeyCode::Char('y' | 'Y'), Prompt::Confirm(form, _)) => {
+                self.submit(form, true, round)?
             }
-            (KeyCode::Char('n' | 'N'), Prompt::Confirm { index, input, .. }) => {
-                self.correct(index, input)
-            }
-            (_, Prompt::Confirm { .. }) => {}
+            (KeyCode::Char('n' | 'N'), Prompt::Confirm(form, _)) => self.correct(form),
+            (_, Prompt::Confirm(..)) => {}
             (KeyCode::Char(letter), _) if self.typed.len() < MAX_TYPED_BYTES => {
                 self.typed.push(letter)
             }
             (KeyCode::Backspace, _) => _ = self.typed.pop(),
             (KeyCode::Enter, prompt) => {
-                if let Prompt::Note(_) = prompt {
+                if !is_search {
                     round.learn_keys(keys);
                 }
                 return self.accept(prompt, round);

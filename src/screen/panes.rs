@@ -25,6 +25,9 @@ pub(super) const HELP: &str = "
  m       type in a reading; it is exported as manual
  n       type in a note
  x       enter an exchange: final reading, new id and first reading
+ o, p    overrule the radio's value; correct the previous reading
+ r, e    bill a roll-over; give the end of an allocator's year
+ t       tick a flag off, with a note
  i       what was understood of the route, and the warnings at the start
  w       the link to the page for a phone, with --web
  b       bell: for each meter read, or each reception in the signal view

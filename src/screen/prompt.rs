@@ -7,51 +7,173 @@ use super::View;
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Prompt {
     Search,
-    /// These are for the meter of this index.
-    Reading(usize),
-    Note(usize),
-    /// With the answers to the first of [`EXCHANGE_QUESTIONS`].
-    Exchange(usize, Vec<String>),
-    /// The round has asked whether this is meant.
-    Confirm {
-        index: usize,
-        input: Input,
-        question: String,
-    },
+    Entry(Form),
+    /// The round has asked this question about a whole form.
+    Confirm(Form, String),
 }
 
-const EXCHANGE_QUESTIONS: [&str; 4] = ["Final reading", "New meter's id", "First reading", "Date"];
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum EntryKind {
+    Reading,
+    Overrule,
+    Note,
+    Exchange,
+    Previous,
+    RollOver,
+    YearEnd,
+    Accept,
+}
+
+/// One question of a form. `{id}` and `{unit}` in its label stand for what the form shows.
+struct Field {
+    label: &'static str,
+    hint: &'static str,
+}
+
+impl EntryKind {
+    pub fn of_key(key: char) -> Option<Self> {
+        Some(match key {
+            'o' => Self::Overrule,
+            'n' => Self::Note,
+            'x' => Self::Exchange,
+            'p' => Self::Previous,
+            'r' => Self::RollOver,
+            'e' => Self::YearEnd,
+            't' => Self::Accept,
+            _ => return None,
+        })
+    }
+
+    fn field(self, place: usize) -> Option<Field> {
+        let (label, hint) = match (self, place) {
+            (Self::Reading, 0) => (
+                "Reading of {id}{unit}",
+                "Add the unit if the meter shows another: 12.5 GJ. Enter saves, Esc cancels.",
+            ),
+            (Self::Overrule, 0) => (
+                "Right reading of {id}{unit}",
+                "It counts in place of the radio's. Add @ 2025-12-31 for a stored value.",
+            ),
+            (Self::Note, 0) => ("Note on {id}", "Enter saves, Esc cancels."),
+            (Self::Exchange, 0) => (
+                "Final reading{unit}",
+                "Exchange: what the old meter shows. Empty takes an exchange back.",
+            ),
+            (Self::Exchange, 1) => {
+                ("New meter's id", "Exchange: the number that the new meter sends.")
+            }
+            (Self::Exchange, 2) => {
+                ("First reading{unit}", "Exchange: what the new meter showed when it was put in.")
+            }
+            (Self::Exchange, 3) => {
+                ("Date", "Exchange: its day, or empty for today. Enter saves, Esc cancels.")
+            }
+            (Self::Previous, 0) => (
+                "Previous reading{unit}",
+                "It replaces the list's. Add @ 2024-12-31 to give its date. Empty takes it back.",
+            ),
+            (Self::RollOver, 0) => (
+                "Roll-over of {id}{unit}",
+                "The value at which it went back to zero, such as 100000. Empty takes it back.",
+            ),
+            (Self::YearEnd, 0) => {
+                ("Year end of {id}", "The last day of the allocator's year, such as 06-30.")
+            }
+            (Self::Accept, 0) => {
+                ("Flag to tick off", "A consumption that it keeps back is then billed.")
+            }
+            (Self::Accept, 1) => {
+                ("Note", "Why the row is right as it is. Empty takes the tick back.")
+            }
+            _ => return None,
+        };
+        Some(Field { label, hint })
+    }
+}
+
+/// An entry that is being typed. The id and the unit are those of the moment when it was opened, as
+/// a frame or another reader's exchange may change the row meanwhile.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct Form {
+    kind: EntryKind,
+    index: usize,
+    id: String,
+    unit: String,
+    answers: Vec<String>,
+}
+
+impl Form {
+    pub fn new(kind: EntryKind, index: usize, round: &Round) -> Self {
+        let MeterView { id, unit, exchange, .. } = round.meter(index);
+        let is_of_old_meter = matches!(kind, EntryKind::Exchange | EntryKind::Previous);
+        let unit = exchange.filter(|_| is_of_old_meter).map_or(unit, |it| it.final_reading.unit);
+        Self { kind, index, id, unit: unit.unwrap_or_default(), answers: Vec::new() }
+    }
+
+    fn field(&self) -> Option<Field> {
+        self.kind.field(self.answers.len())
+    }
+
+    /// What was typed for the next field before.
+    fn earlier_answer(&self, meter: MeterView) -> Option<String> {
+        match (self.kind, self.answers.len()) {
+            (EntryKind::Reading | EntryKind::Overrule, _) => meter.typed.map(|it| it.to_string()),
+            (EntryKind::Note, _) => Some(meter.note),
+            (EntryKind::Exchange, place) => meter.exchange.map(|it| match place {
+                0 => it.final_reading.to_string(),
+                1 => it.new_id,
+                2 => it.first_reading.to_string(),
+                _ => it.date.to_string(),
+            }),
+            (EntryKind::Accept, 0) => {
+                let accepted = meter.accepted.first().map(|(flag, _)| flag);
+                meter.flags.first().or(accepted).map(|flag| flag.name().into())
+            }
+            _ => None,
+        }
+    }
+
+    fn input(&self) -> Input {
+        let answer = |place: usize| self.answers.get(place).cloned().unwrap_or_default();
+        let text = answer(0);
+        match self.kind {
+            EntryKind::Reading => Input::Reading { text },
+            EntryKind::Overrule => Input::Overrule { text },
+            EntryKind::Note => Input::Note { text },
+            EntryKind::Previous => Input::Previous { text },
+            EntryKind::RollOver => Input::RollOver { text },
+            EntryKind::YearEnd => Input::YearEnd { text },
+            EntryKind::Accept => Input::Accept { flag: text, note: answer(1) },
+            EntryKind::Exchange => {
+                let [new_id, first_reading, date] = [1, 2, 3].map(answer);
+                Input::Exchange { final_reading: text, new_id, first_reading, date }
+            }
+        }
+    }
+}
 
 impl Prompt {
     /// What stands before the text being typed.
-    pub fn question(&self, round: &Round) -> String {
-        let in_unit =
-            |meter: &MeterView| meter.unit.as_ref().map_or(String::new(), |it| format!(" in {it}"));
+    pub fn question(&self) -> String {
         match self {
             Self::Search => "Search".into(),
-            Self::Reading(index) => {
-                let meter = round.meter(*index);
-                format!("Reading of {}{}", name(&meter), in_unit(&meter))
+            Self::Entry(form) => {
+                let id = if form.id.is_empty() { "this meter" } else { &form.id };
+                let unit =
+                    if form.unit.is_empty() { String::new() } else { format!(" in {}", form.unit) };
+                form.field().map_or("", |it| it.label).replace("{unit}", &unit).replace("{id}", id)
             }
-            Self::Note(index) => format!("Note on {}", name(&round.meter(*index))),
-            Self::Exchange(index, answers) => {
-                let is_reading = answers.len() % 2 == 0;
-                let unit = if is_reading { in_unit(&round.meter(*index)) } else { String::new() };
-                format!("{}{unit}", EXCHANGE_QUESTIONS[answers.len()])
-            }
-            Self::Confirm { .. } => "Save it all the same? (y/n)".into(),
+            Self::Confirm(..) => "Save it all the same? (y/n)".into(),
         }
     }
 
     /// Which meter it is about, so that a reading does not go to the neighbour's.
     pub fn subject(&self, round: &Round) -> Option<String> {
-        let meter = round.meter(match self {
-            Self::Search => return None,
-            Self::Reading(index) | Self::Note(index) | Self::Exchange(index, _) => *index,
-            Self::Confirm { index, .. } => *index,
-        });
+        let (Self::Entry(form) | Self::Confirm(form, _)) = self else { return None };
+        let meter = round.meter(form.index);
         let parts = [
-            meter.id.clone(),
+            form.id.clone(),
+            meter.key.split_once(':').filter(|(id, _)| id.len() == 8).map_or("", |it| it.1).into(),
             meter.address.clone(),
             if meter.flat.is_empty() { String::new() } else { format!("flat {}", meter.flat) },
             meter.previous.map_or("no previous reading".into(), |it| format!("previous {it}")),
@@ -63,65 +185,35 @@ impl Prompt {
     pub fn hint(&self) -> &str {
         match self {
             Self::Search => "Enter keeps the search, Esc cancels it.",
-            Self::Reading(_) => {
-                "Add the unit if the meter shows another: 12.5 GJ. Enter saves, Esc cancels."
-            }
-            Self::Note(_) => "Enter saves, Esc cancels.",
-            Self::Exchange(_, answers) => match answers.len() {
-                0 => "Exchange: what the old meter shows. Empty takes an exchange back.",
-                1 => "Exchange: the number that the new meter sends.",
-                2 => "Exchange: what the new meter showed when it was put in.",
-                _ => "Exchange: its day, or empty for today. Enter saves, Esc cancels.",
-            },
-            Self::Confirm { question, .. } => question,
+            Self::Entry(form) => form.field().map_or("", |field| field.hint),
+            Self::Confirm(_, question) => question,
         }
     }
-}
-
-fn name(meter: &MeterView) -> &str {
-    if meter.id.is_empty() { "this meter" } else { &meter.id }
 }
 
 impl View {
     /// Opens a prompt, filled with what was typed there before.
     pub(super) fn ask(&mut self, prompt: Prompt, round: &Round) {
         self.typed = match &prompt {
-            Prompt::Reading(index) => round.meter(*index).typed.map(|it| it.to_string()),
-            Prompt::Note(index) => Some(round.meter(*index).note),
-            Prompt::Exchange(index, answers) => {
-                round.meter(*index).exchange.map(|it| match answers.len() {
-                    0 => it.final_reading.to_string(),
-                    1 => it.new_id,
-                    2 => it.first_reading.to_string(),
-                    _ => it.date.to_string(),
-                })
-            }
-            Prompt::Search | Prompt::Confirm { .. } => None,
-        }
-        .unwrap_or_default();
+            Prompt::Entry(form) => form.earlier_answer(round.meter(form.index)).unwrap_or_default(),
+            Prompt::Search | Prompt::Confirm(..) => String::new(),
+        };
         self.prompt = Some(prompt);
     }
 
     /// Acts on Enter.
     pub(super) fn accept(&mut self, prompt: Prompt, round: &mut Round) -> Result<(), RoundError> {
-        let text = self.typed.trim().to_owned();
         match prompt {
             Prompt::Search => self.prompt = None,
             // An Enter too many must not confirm what the last one was asked about.
-            Prompt::Confirm { .. } => {}
-            Prompt::Reading(index) => self.submit(index, Input::Reading { text }, false, round)?,
-            Prompt::Note(index) => self.submit(index, Input::Note { text }, false, round)?,
-            Prompt::Exchange(index, mut answers) => {
-                let takes_back = answers.is_empty() && text.is_empty();
-                answers.push(text);
-                if answers.len() < EXCHANGE_QUESTIONS.len() && !takes_back {
-                    self.ask(Prompt::Exchange(index, answers), round);
+            Prompt::Confirm(..) => {}
+            Prompt::Entry(mut form) => {
+                form.answers.push(self.typed.trim().to_owned());
+                let takes_back = form.answers == [""];
+                if form.field().is_some() && !takes_back {
+                    self.ask(Prompt::Entry(form), round);
                 } else {
-                    let mut answers = answers.into_iter();
-                    let [final_reading, new_id, first_reading, date] =
-                        std::array::from_fn(|_| answers.next().unwrap_or_default());
-                    let input = Input::Exchange { final_reading, new_id, first_reading, date };
-                    self.submit(index, input, false, round)?;
+                    self.submit(form, false, round)?;
                 }
             }
         }
@@ -130,40 +222,29 @@ impl View {
 
     pub(super) fn submit(
         &mut self,
-        index: usize,
-        input: Input,
+        form: Form,
         confirmed: bool,
         round: &mut Round,
     ) -> Result<(), RoundError> {
-        let submission = Submission { confirmed, ..Submission::new(round.key(index), input) };
-        match round.enter(&submission)? {
-            Outcome::Saved { message } => {
+        let (shown_id, shown_unit) = (Some(form.id.clone()), Some(form.unit.clone()));
+        let submission = Submission::new(round.key(form.index), form.input());
+        match round.enter(&Submission { confirmed, shown_id, shown_unit, ..submission })? {
+            Outcome::Saved { message, .. } => {
                 (self.prompt, self.message) = (None, message);
                 self.refresh(round);
             }
-            Outcome::Question { message } => {
-                self.ask(
-                    Prompt::Confirm { index, input: submission.input, question: message },
-                    round,
-                );
-            }
-            Outcome::Refused { message } => {
-                self.correct(index, submission.input);
+            Outcome::Question { message, .. } => self.ask(Prompt::Confirm(form, message), round),
+            Outcome::Refused { message, .. } => {
+                self.correct(form);
                 self.message = message;
             }
         }
         Ok(())
     }
 
-    /// Goes back to the prompt that gave `input`.
-    pub(super) fn correct(&mut self, index: usize, input: Input) {
-        let (prompt, typed) = match input {
-            Input::Reading { text } => (Prompt::Reading(index), text),
-            Input::Note { text } => (Prompt::Note(index), text),
-            Input::Exchange { final_reading, .. } => {
-                (Prompt::Exchange(index, Vec::new()), final_reading)
-            }
-        };
-        (self.prompt, self.typed) = (Some(prompt), typed);
+    /// Goes back to the first field of a form.
+    pub(super) fn correct(&mut self, mut form: Form) {
+        self.typed = std::mem::take(&mut form.answers).into_iter().next().unwrap_or_default();
+        self.prompt = Some(Prompt::Entry(form));
     }
 }

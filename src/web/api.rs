@@ -41,6 +41,8 @@ pub(super) struct PostedEntry {
     /// An age and not a time, as the phone's clock need not agree with this one.
     #[serde(default)]
     pub age_s: f64,
+    pub shown_id: Option<String>,
+    pub shown_unit: Option<String>,
 }
 
 /// Part of a list.

@@ -260,13 +260,13 @@ impl RoundModel<'_> {
     }
 
     fn enter(&mut self, entry: PostedEntry) -> Result<ApiResponse, ApiError> {
-        let PostedEntry { id, round, meter, input, confirmed, age_s } = entry;
+        let PostedEntry { id, round, meter, input, confirmed, age_s, shown_id, shown_unit } = entry;
         if round.is_some() && round != Some(self.on_disk(|round| round.id())?) {
             return Err(ApiError::new(StatusCode::CONFLICT, "the entry is for another round"));
         }
         let age = Duration::try_from_secs_f64(age_s)
             .map_err(|_| ApiError::bad("age_s: expected the seconds since it was typed"))?;
-        let submission = Submission { id, meter, input, confirmed, age };
+        let submission = Submission { id, meter, input, confirmed, age, shown_id, shown_unit };
         ApiResponse::json(&self.on_disk(|round| round.enter(&submission))?)
     }
 

@@ -2,21 +2,12 @@
 
 use crate::office::{Office, holds_key, pick, rows};
 use crate::registers::{allocator, water};
-use crate::synthetic::heard_at;
 
 const BILLED: &str = "consumption billed billed_date billed_from flags";
 
-/// An office with `a.round`, in which these frames were heard on 5 January 2026.
-fn walked(route: &str, frames: &[Vec<u8>]) -> Office {
-    let office = Office::new();
-    let mut reader = office.reader("a.round", Some(route));
-    (1..).zip(frames).for_each(|(second, frame)| reader.hear(frame, heard_at(second)));
-    office
-}
-
 #[test]
 fn consumption_runs_up_to_the_value_stored_for_the_billing_date() {
-    let office = walked(
+    let office = Office::walked(
         "id,previous\n1,100\n2,100\n3,100\n4,100\n5,100\n6,100\n7,100",
         &[
             water(1, None, 150_000, &[("2025-12-31", 140_000)]),
@@ -46,9 +37,9 @@ fn consumption_runs_up_to_the_value_stored_for_the_billing_date() {
     );
     let on_the_day = office.export("a.round --billing-date 2026-01-05");
     assert_eq!(pick(&on_the_day, BILLED)[4], "50,150,2026-01-05,total,");
-    let (table, said) = office.walk("--round a.round --no-radio --export -", 0);
-    assert_eq!(pick(&rows(&table), "consumption")[0], "50");
-    assert!(said.contains("last used with --billing-date 2026-01-05"), "{said}");
+    assert_eq!(office.export("a.round"), on_the_day, "the round remembers its billing date");
+    assert_eq!(pick(&office.export("a.round --billing-date none"), "consumption")[0], "50");
+    assert_eq!(pick(&office.export("a.round"), "consumption")[0], "50");
 }
 
 #[test]
@@ -56,19 +47,18 @@ fn allocators_are_billed_across_their_reset() {
     let stored = [("2025-12-31", 900), ("2025-11-30", 700)];
     // The previous reading and its date; then consumption up to the reading, the year's end and November's.
     let cases = [
-        ("850,", [",reset", "900,reset", ",reset"]),
-        ("1200,", ["-1180,backwards", "900,reset", "-500,backwards"]),
-        (",", [",", "900,", ","]),
+        ("850,", [",reset", ",reset", ",reset"]),
+        (",", [",no_previous", ",no_previous", ",no_previous"]),
         ("850,2024-12-31", ["920,reset", "900,reset", "700,reset"]),
         ("300,2025-03-31", ["620,reset", "600,", "400,"]),
         ("400,2024-06-30", [",reset", ",reset", ",reset"]),
-        ("900,2025-12-31", ["20,reset", "0,zero", "-200,backwards"]),
-        ("5,2026-01-02", ["15,", "895,", "695,"]),
+        ("900,2025-12-31", ["20,reset", "0,zero", ",backwards"]),
+        ("5,2026-01-02", ["15,", ",backwards", ",backwards"]),
     ];
     let route: String =
         (1..).zip(cases).map(|(id, (previous, _))| format!("{id},{previous}\n")).collect();
     let frames: Vec<_> = (1..=cases.len() as u32).map(|id| allocator(id, 20, &stored)).collect();
-    let office = walked(&format!("id,previous,previous_date\n{route}"), &frames);
+    let office = Office::walked(&format!("id,previous,previous_date\n{route}"), &frames);
     for (column, date) in
         ["", " --billing-date 2025-12-31", " --billing-date 2025-11-30"].iter().enumerate()
     {
@@ -78,12 +68,30 @@ fn allocators_are_billed_across_their_reset() {
 }
 
 #[test]
-fn an_allocator_that_stores_each_month_and_counts_on_is_not_billed_twice() {
+fn a_list_without_dates_bills_an_allocators_closed_year_only_if_it_speaks_of_last_year() {
+    let billed = |route: &str, options: &str| {
+        let office =
+            Office::walked(route, &[allocator(1, 20, &[("2025-12-31", 900), ("2025-03-31", 300)])]);
+        office.write("r.csv", route);
+        let arguments = format!("a.round --route r.csv --billing-date 2025-12-31{options}");
+        pick(&office.export(&arguments), "consumption flags").remove(0)
+    };
+    assert_eq!(billed("id\n1", ""), "900,");
+    assert_eq!(billed("id,Vorjahr\n1,850", ""), "900,reset");
+    assert_eq!(billed("id,Vorjahr\n1,300", ""), ",reset", "that is its value of March");
+    assert_eq!(billed("id,Vormonat\n1,850", ""), ",reset");
+    assert_eq!(billed("id,previous\n1,850", ""), ",reset");
+    assert_eq!(billed("id,previous\n1,850", " --previous-date 2024-12-31"), "900,reset");
+}
+
+#[test]
+fn an_allocator_that_stores_each_month_and_counts_on_needs_its_year_end() {
     let frames = [1, 2].map(|id| allocator(id, 150, &[("2025-12-31", 140)]));
-    let office = walked("id,previous,previous_date\n1,120,2025-11-30\n2,120,", &frames);
+    let route = "id,previous,previous_date,year_end\n1,120,2025-11-30,\n2,120,2025-11-30,06-30";
+    let office = Office::walked(route, &frames);
     assert_eq!(pick(&office.export("a.round"), "consumption flags"), [",reset", "30,"]);
-    let rows = office.export("a.round --billing-date 2025-12-31");
-    assert_eq!(pick(&rows, "consumption flags"), ["20,", ",reset"]);
+    let rows = office.export("a.round --billing-date 2025-12-31 --year-end 1=11-30");
+    assert_eq!(pick(&rows, "consumption"), ["140", "20"]);
 }
 
 #[test]
@@ -135,7 +143,7 @@ fn held_frames_go_when_the_round_is_complete_or_after_three_days() {
 #[test]
 fn the_next_route_has_the_offices_columns_and_units_and_no_key() {
     let key = [0x5c; 16];
-    let office = walked(
+    let office = Office::walked(
         &format!(
             "Kunde;Straße;Hausnr.;Wohnung;Zählernummer;AES-Schlüssel;Vorjahresstand (l)\n\
              007;Lindenweg;4;1/2;2648;{};100000\n8;Lindenweg;6;;2649;;7,5\n9;Lindenweg;8;;ohne;;1\n",
@@ -169,16 +177,17 @@ fn the_next_route_has_the_offices_columns_and_units_and_no_key() {
 #[test]
 fn a_typed_allocator_is_not_subtracted_across_its_reset() {
     let route = "id,previous,unit,previous_date\n1,850,HCA,2024-12-31\n2,850,HCA,2024-12-31";
-    let typed = "--reading 1=900@2025-12-31 --exchange 2=860:3=0@2025-11-20";
-    let export = walked(route, &[]).export(&format!("a.round {typed} --billing-date 2025-12-31"));
+    let typed = "--year-end 1=12-31 --reading 1=900@2025-12-31 --exchange 2=860:3=0@2025-11-20";
+    let export =
+        Office::walked(route, &[]).export(&format!("a.round {typed} --billing-date 2025-12-31"));
     assert_eq!(pick(&export, "consumption"), ["900", ""]);
-    let export = walked(route, &[]).export(&format!("a.round {typed}"));
+    let export = Office::walked(route, &[]).export(&format!("a.round {typed}"));
     assert_eq!(pick(&export, "consumption flags")[1], ",reset exchanged");
 }
 
 #[test]
 fn a_second_exchange_does_not_erase_the_first_unasked() {
-    let office = walked("id,previous\n1,2", &[]);
+    let office = Office::walked("id,previous\n1,2", &[]);
     office.export("a.round --exchange 1=30:2=0@2025-03-01");
     let (_, said) = office.walk("--round a.round --no-radio --exchange 2=10:3=0@2025-09-01", 1);
     assert!(said.contains("replaces the exchange at 30"), "{said}");

@@ -1,6 +1,6 @@
 //! Round files of every format version stay readable.
 
-use crate::office::{Office, pick, rows};
+use crate::office::{Office, Row, pick, rows};
 
 /// The demo round, with a typed reading and a note, and without the late keys.
 const VERSION_1: &[u8] = include_bytes!("stored/version-1.round");
@@ -8,10 +8,19 @@ const VERSION_1: &[u8] = include_bytes!("stored/version-1.round");
 const VERSION_1_FORGED: &[u8] = include_bytes!("stored/version-1-forged.round");
 /// The demo round with a row without an id, every kind of entry, positions and held frames.
 const VERSION_2: &[u8] = include_bytes!("stored/version-2.round");
+/// Allocators, typed values around exchanges and a cooling row, with their export by release 0.1.1.
+const VERSION_2_ROWS: &[u8] = include_bytes!("stored/version-2-rows.round");
+/// Rows for two registers of one meter, every kind of entry, and a conflict between two readers.
+const VERSION_3: &[u8] = include_bytes!("stored/version-3.round");
+
+/// Later releases may add columns, and word the reasons otherwise.
+fn assert_has(export: &[Row], stored: &str) {
+    let titles = stored.lines().next().unwrap().replace(",detail", "").replace(',', " ");
+    assert_eq!(pick(export, &titles), pick(&rows(stored), &titles));
+}
 
 fn assert_exports(office: &Office, arguments: &str, stored: &str) {
-    let titles = stored.lines().next().unwrap().replace(',', " ");
-    assert_eq!(pick(&office.export(arguments), &titles), pick(&rows(stored), &titles));
+    assert_has(&office.export(arguments), stored);
 }
 
 #[test]
@@ -24,7 +33,7 @@ fn version_1_gives_the_same_export_before_and_after_its_migration() {
     assert_eq!(pick(&office.export("old.round"), "protection")[..3], ["", "", "none"]);
 
     assert_exports(&office, "old.round --keys route.csv", stored);
-    assert_eq!(office.ask("old.round", "PRAGMA user_version"), 2);
+    assert_eq!(office.ask("old.round", "PRAGMA user_version"), 3);
     assert_exports(&office, "old.round", stored);
     assert_eq!(
         pick(&office.export("old.round"), "protection")[..3],
@@ -34,7 +43,7 @@ fn version_1_gives_the_same_export_before_and_after_its_migration() {
     let rows = office.export("old.round --keys late-keys.csv --export-next next.csv");
     assert_eq!(rows.iter().filter(|row| row["status"] == "read").count(), 22);
     let next = office.text("next.csv");
-    let start = "id,address,flat,previous,unit,customer,previous_date\n04711037,Mill Lane 2,1,628.547,m3,C-2001,2026-01-05\n";
+    let start = "id,address,flat,previous,unit,customer,previous_date,previous_moment\n04711037,Mill Lane 2,1,628.547,m3,C-2001,2026-01-05,\n";
     assert!(next.starts_with(start), "{next}");
 }
 
@@ -53,7 +62,31 @@ fn version_2_gives_the_same_export_and_next_route() {
     office.write("a.round", VERSION_2);
     let arguments = "a.round --billing-date 2025-12-31 --export-next next.csv";
     assert_exports(&office, arguments, include_str!("stored/version-2.csv"));
-    assert_eq!(office.text("next.csv"), include_str!("stored/version-2-next.csv"));
+    assert_has(&rows(&office.text("next.csv")), include_str!("stored/version-2-next.csv"));
+
+    office.export("a.round --note 04711111=damp");
+    assert_eq!(office.ask("a.round", "PRAGMA user_version"), 3);
+    assert_exports(&office, "a.round", include_str!("stored/version-2.csv"));
+}
+
+#[test]
+fn rows_that_version_2_billed_rightly_keep_their_numbers() {
+    let (office, titles) = (Office::new(), "id total previous consumption billed billed_from note");
+    office.write("a.round", VERSION_2_ROWS);
+    let released = pick(&rows(include_str!("stored/version-2-rows.csv")), titles);
+    for arguments in ["a.round", "merged.round --merge a.round"] {
+        let now = pick(&office.export(arguments), titles);
+        assert_eq!(now[1..], released[1..], "{arguments}");
+        assert!(released[0].contains(",6000,") && now[0].contains(",400,"), "{now:?}");
+    }
+}
+
+#[test]
+fn version_3_gives_the_same_export_and_next_route() {
+    let office = Office::new();
+    office.write("a.round", VERSION_3);
+    assert_exports(&office, "a.round --export-next next.csv", include_str!("stored/version-3.csv"));
+    assert_has(&rows(&office.text("next.csv")), include_str!("stored/version-3-next.csv"));
 }
 
 #[test]

@@ -7,7 +7,7 @@ use crate::office::{Office, pick};
 use crate::synthetic::{Meter, heard_at};
 
 const ROUTE: &str = "id;address;flat;previous;Status;=title\n\
-                     2648;Żabia 4;1/2;1300,5;=1+1;007\n\
+                     2648;Żabia 4;1/2;1200,5;=1+1;007\n\
                      12345678;@home;3;;;-2\n";
 
 fn exported(arguments: &str) -> (Office, String) {
@@ -25,11 +25,12 @@ fn csv_for_programs() {
         "id,address,flat,status,total,unit,billing_total,billing_date,previous,consumption,flags,\
          alarms,time,source,note,manufacturer,device_type,mode,rssi_dbfs,snr_db,detail,telegram,\
          route_Status,'=title,protection,name,billed,billed_date,billed_from,old_id,old_final,\
-         new_first,exchange_date,heard_latitude,heard_longitude\n\
-         00002648,Żabia 4,1/2,read,1234.568,m3,617.284,2025-12-31,1300.5,-65.932,backwards,,\
+         new_first,exchange_date,heard_latitude,heard_longitude,previous_check,previous_doubt,\
+         radio_value,typed_value,roll_over,accepted\n\
+         00002648,Żabia 4,1/2,read,1234.568,m3,617.284,2025-12-31,1200.5,34.068,,,\
          2026-01-05T09:30:05Z,radio,,SYN,water,T1,-21.4,18.2,,{frame},'=1+1,007,\
-         none,,1234.568,2026-01-05,total,,,,,,\n\
-         12345678,'@home,3,not_heard,,,,,,,,,,,,,,,,,,,,'-2,,,,,,,,,,,\n"
+         none,,1234.568,2026-01-05,total,,,,,,,plausible,,,,,\n\
+         12345678,'@home,3,not_heard,,,,,,,,,,,,,,,,,,,,'-2,,,,,,,,,,,,,,,,,\n"
     );
     assert_eq!(String::from_utf8(office.read("out.csv")).unwrap(), expected);
 }
@@ -41,9 +42,9 @@ fn csv_for_a_german_or_polish_excel() {
     let lines: Vec<&str> = text.split("\r\n").collect();
     assert!(lines[0].starts_with("\u{feff}id;address;"));
     let expected = format!(
-        "00002648\t;Żabia 4;1/2\t;read;1234,568;m3;617,284;2025-12-31;1300,5;-65,932;backwards;;\
+        "00002648\t;Żabia 4;1/2\t;read;1234,568;m3;617,284;2025-12-31;1200,5;34,068;;;\
          2026-01-05 10:30:05;radio;;SYN;water;T1;-21,4;18,2;;{frame};'=1+1;007\t;\
-         none;;1234,568;2026-01-05;total;;;;;;"
+         none;;1234,568;2026-01-05;total;;;;;;;plausible;;;;;"
     );
     assert_eq!(lines[1], expected);
 }
@@ -77,7 +78,7 @@ fn json_has_exact_numbers_and_the_missing_meters() {
         [
             json!("00002648"),
             json!(1234.568),
-            json!(["backwards"]),
+            json!([]),
             json!(null),
             json!({"route_Status": "=1+1", "=title": "007"})
         ]

@@ -10,7 +10,7 @@ fn bad_files_and_slips_are_named_and_nothing_is_overwritten() {
     for name in ["good.round", "newer.round"] {
         office.reader(name, None).hear(&Meter::new(1, 1).frame(1), heard_at(1));
     }
-    office.change("newer.round", "PRAGMA user_version = 3");
+    office.change("newer.round", "PRAGMA user_version = 4");
     office.change("foreign.db", "CREATE TABLE t (x)");
     office.write("cut.round", &office.read("good.round")[..10_000]);
     office.write("empty", "");
@@ -19,7 +19,7 @@ fn bad_files_and_slips_are_named_and_nothing_is_overwritten() {
     for (arguments, status, cause) in [
         ("--round route.csv", 1, "route.csv: this is not a round file"),
         ("--round foreign.db", 1, "this is not a round file"),
-        ("--round newer.round", 1, "format version 3, which needs a newer"),
+        ("--round newer.round", 1, "format version 4, which needs a newer"),
         ("--round cut.round", 1, "damaged or cut short"),
         ("--round typo.round --export out.csv", 1, "there is no round file typo.round"),
         ("--round good.round --merge empty", 1, "empty: the file is empty"),

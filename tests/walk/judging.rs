@@ -120,13 +120,13 @@ fn two_makes_with_one_id_give_no_value_until_the_route_chooses() {
 fn consumption_is_flagged() {
     let office = Office::new();
     let previous = ["100", "101", "102", "103", "104", "150", "151", "1 kWh", "149000 l"];
-    let mut route = String::from("id,previous\n");
+    let mut route = String::from("id,previous (m3)\n");
     route.extend((1..).zip(previous).map(|(id, previous)| format!("{id},{previous}\n")));
     let mut reader = office.reader("a.round", Some(&(route + "10,1\n")));
     (1..=9).for_each(|id| reader.hear(&Meter::new(id, 150_000).frame(1), heard_at(id)));
     reader.hear(&Meter::new(10, 601_000).frame(1), heard_at(10));
     assert_eq!(
         pick(&office.export("a.round"), "consumption flags")[4..],
-        ["46,", "0,zero", "-1,backwards", ",unit_differs", "1,", "600,implausible"]
+        ["46,", "0,zero", ",backwards", ",unit_differs", "1,", "600,implausible"]
     );
 }

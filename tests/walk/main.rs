@@ -5,12 +5,14 @@ mod billing;
 mod compatibility;
 mod demo;
 mod entries;
+mod exactness;
 mod exports;
 mod failures;
 #[allow(dead_code, reason = "the decoder's tests use the rest")]
 #[path = "../../telegram/tests/decode/frames.rs"]
 mod frames;
 mod judging;
+mod last_word;
 mod merging;
 mod office;
 mod periods;

@@ -8,6 +8,7 @@ use wmbus_rx::unstable::walk::{Round, Route, Setup};
 use wmbus_rx::{Decoder, KeyStore, Profiles, Reception};
 
 use crate::support::{Running, Sandbox, in_repository};
+use crate::synthetic::heard_at;
 
 pub struct Office(Sandbox);
 
@@ -33,6 +34,14 @@ impl Office {
         for name in ["route.csv", "late-keys.csv", "street_868.95M_250k.cu8"] {
             std::fs::copy(in_repository("demo").join(name), office.path(name)).unwrap();
         }
+        office
+    }
+
+    /// An office with `a.round`, in which these frames were heard on 5 January 2026.
+    pub fn walked(route: &str, frames: &[Vec<u8>]) -> Self {
+        let office = Self::new();
+        let mut reader = office.reader("a.round", Some(route));
+        (1..).zip(frames).for_each(|(second, frame)| reader.hear(frame, heard_at(second)));
         office
     }
 

@@ -69,7 +69,7 @@ fn a_key_list_gives_its_key_to_the_radio_module() {
 fn units_and_decimal_marks_are_those_of_the_list() {
     let street = Street::new();
     assert_eq!(street.cells("unit-column.csv", "consumption"), ["5208"]);
-    assert_eq!(street.cells("text-thousands.xlsx", "consumption"), ["5208", "79.786", "-977.044"]);
+    assert_eq!(street.cells("text-thousands.xlsx", "consumption"), ["5208", "79.786", ""]);
 
     street.office.write("alone.csv", "id;previous\n68201222;21.639\n12345678;100.500\n");
     assert_eq!(street.cells("alone.csv", "consumption flags"), [",doubtful_previous", "22.956,"]);

@@ -79,9 +79,9 @@ fn missing_meters_come_first_and_the_cursor_stays_on_its_meter() {
     assert!(screen.text().contains("2 of 4 read, 2 missing") && screen.text().contains("2.5 m3"));
     screen.hear(10_000_002, 2, -20.0);
     assert_eq!(screen.listed(), ">2413", "it waits for the cursor to leave");
-    assert!(screen.press("m").text().contains("has been read by radio"));
     assert_eq!(screen.press("↓").listed(), ">4123");
-    screen.press("↓↓↓").hear(10_000_004, 3, -20.0);
+    assert!(screen.press("↓m").text().contains("has been read by radio"));
+    screen.press("↓↓").hear(10_000_004, 3, -20.0);
     assert_eq!(screen.listed(), "12>34");
 }
 
@@ -109,6 +109,23 @@ fn an_exchange_is_asked_for_step_by_step() {
     assert!(screen.press("x").text().contains("Final reading in MJ: 11000 MJ"));
     screen.press("⌫⌫⌫⌫⌫⌫⌫⌫\n");
     assert_eq!(exchanged(), "10000002,,,");
+}
+
+#[test]
+fn a_flag_is_ticked_off_and_a_value_overruled_at_the_keyboard() {
+    let office = Office::new();
+    let mut screen = Screen::new(&office);
+    let first = || pick(&office.export("a.round"), "total consumption flags accepted").remove(0);
+    assert!(screen.press("/0001\np99999,5\n").text().contains("below the earlier"));
+    screen.press("y");
+    assert_eq!(first(), "2.5,,backwards,");
+    screen.press("r100000\n");
+    assert_eq!(first(), "2.5,3,rolled_over,");
+    assert!(screen.press("t").text().contains("Flag to tick off: rolled_over"));
+    screen.press("\nfive digits\n");
+    assert_eq!(first(), "2.5,3,,rolled_over: five digits");
+    screen.press("o3,5\n");
+    assert_eq!(first(), "3.5,4,overruled rolled_over,");
 }
 
 #[test]

@@ -1,6 +1,8 @@
 //! Meter values as offices and meter readers write them.
 
+use std::collections::HashMap;
 use std::fmt;
+use std::sync::LazyLock;
 
 use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
@@ -10,7 +12,7 @@ use wmbus_telegram::meters::Reading;
 /// Units that people write, each with the unit that meters report and the power of ten between them.
 const UNITS: [(&str, &str, i32); 13] = [
     ("m3 m³ m^3 cbm kubikmeter", "m3", 0),
-    ("l ltr liter liters litre litres litri litry litros dm3 dm³", "m3", -3),
+    ("l ltr liter litern liters litre litres litri litry litros dm3 dm³", "m3", -3),
     ("hl", "m3", -1),
     ("wh", "kWh", -3),
     ("kwh kilowattstunden", "kWh", 0),
@@ -37,7 +39,7 @@ pub struct Amount {
 }
 
 /// A unit as people write it.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct WrittenUnit {
     symbol: &'static str,
     exponent: i32,
@@ -45,10 +47,25 @@ pub(crate) struct WrittenUnit {
 
 impl WrittenUnit {
     pub(crate) fn parse(text: &str) -> Option<Self> {
-        let text = text.trim().trim_end_matches('.');
-        let is_meant = |name: &str| name.eq_ignore_ascii_case(text);
-        let unit = UNITS.iter().find(|(names, ..)| names.split(' ').any(is_meant));
-        unit.map(|&(_, symbol, exponent)| Self { symbol, exponent })
+        // Every word of a route is looked up.
+        static BY_NAME: LazyLock<HashMap<&str, WrittenUnit>> = LazyLock::new(|| {
+            let named = UNITS.iter().flat_map(|&(names, symbol, exponent)| {
+                names.split(' ').map(move |name| (name, WrittenUnit { symbol, exponent }))
+            });
+            named.collect()
+        });
+        BY_NAME.get(&*text.trim().trim_end_matches('.').to_ascii_lowercase()).copied()
+    }
+
+    /// How many of the meters' unit make one of this.
+    pub(crate) fn size(self) -> Decimal {
+        scale(Decimal::ONE, self.exponent).unwrap_or(Decimal::ONE)
+    }
+
+    /// Whether both measure the same thing, as kWh and GJ do.
+    pub(crate) fn is_alternative_to(self, other: Self) -> bool {
+        let is_energy = |unit: Self| matches!(unit.symbol, "kWh" | "MJ" | "Mcal");
+        self != other && (self.symbol == other.symbol || is_energy(self) && is_energy(other))
     }
 
     /// The number that stands for `amount` in this unit, if that is of its family.
@@ -62,6 +79,10 @@ impl Amount {
     pub(crate) fn of(reading: &Reading) -> Option<Self> {
         let unit = reading.unit.as_ref().map(|unit| unit.as_str().to_owned());
         Some(Self { value: reading.value.number()?, unit })
+    }
+
+    pub(crate) fn is_in_allocator_units(&self) -> bool {
+        self.unit.as_deref() == Some("HCA")
     }
 
     /// Whether the two may be subtracted. An unknown unit is taken for the other's.
@@ -85,7 +106,8 @@ impl Amount {
     pub(crate) fn parse_typed(text: &str) -> Option<Self> {
         let mut marks = text.matches(['.', ',']);
         let mark = marks.next().and_then(|mark| mark.chars().next()).unwrap_or('.');
-        Self::parse(text, mark, None).filter(|_| marks.next().is_none())
+        let has_exponent = split_unit(text).0.contains(['e', 'E']);
+        Self::parse(text, mark, None).filter(|_| marks.next().is_none() && !has_exponent)
     }
 }
 
@@ -98,7 +120,8 @@ impl fmt::Display for Amount {
     }
 }
 
-fn split_unit(text: &str) -> (&str, Option<WrittenUnit>) {
+/// A number and the unit after it, if that is known.
+pub(crate) fn split_unit(text: &str) -> (&str, Option<WrittenUnit>) {
     let start = text.find(char::is_alphabetic).unwrap_or(text.len());
     match WrittenUnit::parse(&text[start..]) {
         Some(unit) => (text[..start].trim(), Some(unit)),
@@ -211,6 +234,6 @@ mod tests {
         for text in ["", "NaN", "about 12", "-4", "12 5", "31.12.2025", "9e99", "#DIV/0!", "."] {
             assert_eq!(parsed(text, '.'), None, "{text}");
         }
-        assert_eq!(Amount::parse_typed("1.234,5"), None);
+        assert_eq!([Amount::parse_typed("1.234,5"), Amount::parse_typed("1e3")], [None, None]);
     }
 }

@@ -1,7 +1,7 @@
 //! Days as offices write them.
 
 use jiff::Timestamp;
-use jiff::civil::Date;
+use jiff::civil::{Date, DateTime};
 use jiff::tz::TimeZone;
 
 /// Reads `2025-12-31`, `31.12.2025`, `31-12-2025` and `31/12/2025`, with or without a time after
@@ -22,8 +22,12 @@ pub fn parse_date(text: &str) -> Option<Date> {
     Date::new(year, month.try_into().ok()?, day.try_into().ok()?).ok()
 }
 
+pub(crate) fn local_time(time: Timestamp) -> DateTime {
+    TimeZone::system().to_datetime(time)
+}
+
 pub(crate) fn local_date(time: Timestamp) -> Date {
-    TimeZone::system().to_datetime(time).date()
+    local_time(time).date()
 }
 
 /// Whether two dates name the same turn of the month, which some meters date by the day that ends
@@ -31,6 +35,11 @@ pub(crate) fn local_date(time: Timestamp) -> Date {
 pub(crate) fn is_same_turn(one: Date, other: Date) -> bool {
     let (earlier, later) = (one.min(other), one.max(other));
     one == other || later.day() == 1 && later.yesterday().is_ok_and(|day| day == earlier)
+}
+
+/// Whether a day is the last of its month or the first.
+pub(crate) fn is_month_turn(day: Date) -> bool {
+    day.day() == 1 || day == day.last_of_month()
 }
 
 #[cfg(test)]

@@ -3,6 +3,7 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
+use jiff::civil::Date;
 use wmbus_telegram::MeterId;
 use wmbus_telegram::trust::Sender;
 
@@ -29,6 +30,10 @@ pub(crate) struct Ledger {
     listed: HashMap<MeterId, usize>,
     /// The meters whose key is not an id.
     by_key: HashMap<String, usize>,
+    /// The rows of each meter that has one for each of several registers. Its frames go to the row
+    /// in `listed`, and the others get copies of what that has heard.
+    shared: HashMap<MeterId, Vec<usize>>,
+    pub billing_date: Option<Date>,
     others: HashMap<Sender, usize>,
     keeps_others: bool,
     passed_over: HashSet<MeterId>,
@@ -37,15 +42,23 @@ pub(crate) struct Ledger {
 impl Ledger {
     pub fn new(route: Route, keep_others: bool) -> Self {
         let (mut listed, mut by_key) = (HashMap::new(), HashMap::new());
+        let mut shared: HashMap<MeterId, Vec<usize>> = HashMap::new();
         for (index, stop) in route.stops.iter().enumerate() {
-            match stop.id() {
-                Some(id) => listed.insert(id, index),
-                None => by_key.insert(stop.key.clone(), index),
-            };
+            if let Some(id) = stop.id() {
+                listed.entry(id).or_insert(index);
+            }
+            if let Some(id) = stop.id().filter(|_| stop.shares_meter()) {
+                shared.entry(id).or_default().push(index);
+            }
+            if stop.id().is_none() || stop.shares_meter() {
+                by_key.insert(stop.key.clone(), index);
+            }
         }
         Self {
             listed,
             by_key,
+            shared,
+            billing_date: None,
             route_length: route.stops.len(),
             keeps_others: keep_others || route.stops.is_empty(),
             meters: route.stops.into_iter().map(Meter::listed).map(Arc::new).collect(),
@@ -53,6 +66,35 @@ impl Ledger {
             others: HashMap::new(),
             passed_over: HashSet::new(),
         }
+    }
+
+    pub fn set_billing_date(&mut self, date: Option<Date>) {
+        self.billing_date = date;
+        self.meters.iter_mut().for_each(|meter| Arc::make_mut(meter).billing_date = date);
+    }
+
+    /// The other rows that bill a register of the same meter as this one.
+    pub fn rows_sharing_meter(&self, index: usize) -> impl Iterator<Item = usize> {
+        let rows = self.meters[index].listed_id.and_then(|id| self.shared.get(&id));
+        let rows = rows.filter(|rows| rows.contains(&index)).into_iter().flatten();
+        rows.copied().filter(move |row| *row != index)
+    }
+
+    /// Gives a row what the other rows of its meter have heard.
+    pub fn share_senders_with(&mut self, index: usize) {
+        for row in Vec::from_iter(self.rows_sharing_meter(index)) {
+            let is_heard_there = |log: &&SenderLog| self.listed.get(&log.sender.id) == Some(&row);
+            let logs: Vec<_> =
+                self.meters[row].senders.iter().filter(is_heard_there).cloned().collect();
+            let senders = &mut self.meter_mut(index).senders;
+            senders.retain(|own| logs.iter().all(|log| log.sender.id != own.sender.id));
+            senders.extend(logs);
+        }
+    }
+
+    pub fn share_senders(&mut self) {
+        let rows: Vec<usize> = self.shared.values().flatten().copied().collect();
+        rows.into_iter().for_each(|row| self.share_senders_with(row));
     }
 
     pub fn is_survey(&self) -> bool {
@@ -141,7 +183,8 @@ impl Ledger {
         if !self.keeps_others || self.others.len() >= MAX_OTHERS {
             return None;
         }
-        let (index, meter) = (self.meters.len(), Meter::unlisted(sender));
+        let (index, billing_date) = (self.meters.len(), self.billing_date);
+        let meter = Meter { billing_date, ..Meter::unlisted(sender) };
         self.others.insert(sender, index);
         self.by_key.insert(meter.stop.key.clone(), index);
         self.meters.push(Arc::new(meter));
@@ -159,7 +202,7 @@ impl Ledger {
         };
         let meter = self.meter_mut(index);
         let before = meter.id().filter(|id| Some(*id) != meter.listed_id);
-        meter.enter(filed.entry, filed.time);
+        meter.enter(filed);
         let after = meter.id().filter(|_| meter.on_route);
         if let Some(id) = before.filter(|id| self.listed.get(id) == Some(&index)) {
             self.listed.remove(&id);
@@ -177,15 +220,14 @@ mod tests {
     use wmbus_telegram::{DeviceType, FrameFormat, Manufacturer, Mode, Reception, Telegram};
 
     use super::*;
-    use crate::result::Arrival;
+    use crate::arrival::Arrival;
     use crate::route::Stop;
     use crate::state::State;
 
     #[test]
     fn a_flood_of_invented_ids_is_neither_kept_nor_counted_past_the_limit() {
         let reception = Reception::new(Mode::T1, FrameFormat::A);
-        let arrival =
-            Arrival { frame: Vec::new(), reception, recorded: jiff::Timestamp::UNIX_EPOCH };
+        let arrival = Arrival::new(Vec::new(), reception, jiff::Timestamp::UNIX_EPOCH);
         let result = SenderResult::of(&Telegram::default(), &arrival);
         let route = Route { stops: vec![Stop::bare(MeterId(0))], ..Route::default() };
         let mut ledger = Ledger::new(route, true);

@@ -1,13 +1,19 @@
 #![doc = include_str!("../README.md")]
 
 mod amount;
-mod billing;
+mod arrival;
+mod assessment;
+pub mod billing;
+mod billing_value;
+mod dated;
 mod dates;
 mod entry;
 mod export;
+mod input;
 mod ledger;
 mod meter;
 mod position;
+mod registers;
 mod result;
 mod round;
 mod route;
@@ -15,17 +21,19 @@ mod sender_log;
 mod state;
 mod store;
 mod titles;
+mod typed;
 mod wording;
 
 pub use amount::Amount;
-pub use billing::Flag;
+pub use billing::{Doubt, Flag};
 pub use dates::parse_date;
 pub use entry::Exchange;
 pub use export::{Destination, ExportError, Format, Scope, Snapshot, Style};
+pub use input::{Input, Outcome, Question, Refusal, Submission};
 pub use position::{Position, TrackPoint};
 pub use round::{
-    AddressProgress, Fact, Input, Listing, MapPoint, MeterView, Nearest, Outcome, Overview,
-    Progress, Purpose, Query, Round, Setup, Show, Signal, Submission, Update,
+    AddressProgress, Fact, Listing, MapPoint, MeterView, Nearest, Overview, Progress, Purpose,
+    Query, Round, Setup, Show, Signal, Update,
 };
 pub use route::{LoadedRoute, Route, RouteError, RouteOptions};
 pub use state::{State, Tally};

@@ -3,16 +3,21 @@
 use std::sync::{Arc, LazyLock};
 
 use jiff::Timestamp;
+use jiff::civil::Date;
 use wmbus_telegram::trust::{HeldBack, Sender};
 use wmbus_telegram::{DeviceType, MeterId, Protection};
 
-use crate::amount::Amount;
-use crate::entry::{Entry, Typed};
+use crate::amount::{Amount, WrittenUnit};
+use crate::billing::{Doubt, When};
+use crate::dates::is_same_turn;
+use crate::entry::{Entry, FiledEntry, Subject, TypedValue};
 use crate::position::{BestPlace, Position};
+use crate::registers::RegisterView;
 use crate::result::{HeldTotal, SenderResult};
-use crate::route::Stop;
+use crate::route::{COOLING, Stop, TOTAL};
 use crate::sender_log::SenderLog;
 use crate::state::State;
+use crate::typed::Typed;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Meter {
@@ -27,6 +32,8 @@ pub(crate) struct Meter {
     /// Meters without an entry share one.
     pub typed: Arc<Typed>,
     pub best_place: Option<BestPlace>,
+    /// The round's. A telegram with nothing but a value for this day is a reading.
+    pub billing_date: Option<Date>,
 }
 
 /// The key of a meter beside the route, where one id may be several meters.
@@ -37,8 +44,18 @@ pub(crate) fn key_of(Sender { id, manufacturer, device_type }: Sender) -> String
 impl Meter {
     pub fn listed(stop: Stop) -> Self {
         static NOTHING_TYPED: LazyLock<Arc<Typed>> = LazyLock::new(Arc::default);
-        let ((name, senders, best_place), typed) = (Default::default(), Arc::clone(&NOTHING_TYPED));
-        Self { listed_id: stop.id(), stop, on_route: true, name, senders, typed, best_place }
+        let ((name, senders, best_place, billing_date), typed) =
+            (Default::default(), Arc::clone(&NOTHING_TYPED));
+        Self {
+            listed_id: stop.id(),
+            stop,
+            on_route: true,
+            name,
+            senders,
+            typed,
+            best_place,
+            billing_date,
+        }
     }
 
     pub fn unlisted(sender: Sender) -> Self {
@@ -46,8 +63,8 @@ impl Meter {
         Self { listed_id: Some(sender.id), on_route: false, ..Self::listed(stop) }
     }
 
-    pub fn enter(&mut self, entry: Entry, time: Timestamp) {
-        Arc::make_mut(&mut self.typed).apply(entry, time);
+    pub fn enter(&mut self, filed: FiledEntry) {
+        Arc::make_mut(&mut self.typed).apply(filed);
     }
 
     /// The id of the meter that is there now.
@@ -64,6 +81,15 @@ impl Meter {
         self.listed_id.map_or_else(|| self.stop.details.written_id.clone(), |id| id.to_string())
     }
 
+    /// The listed id or, for a row without one, its place.
+    pub fn name_in_messages(&self) -> String {
+        match self.listed_label() {
+            _ if self.stop.shares_meter() => self.stop.key.clone(),
+            id if id.is_empty() => self.stop.place(),
+            id => id,
+        }
+    }
+
     /// The sender that is taken for this meter. None is, where that would be a guess.
     pub fn source(&self) -> Option<&SenderLog> {
         self.source_of(self.id()?)
@@ -77,7 +103,9 @@ impl Meter {
     /// another make.
     fn fits_route(&self, SenderLog { sender, result, .. }: &SenderLog) -> bool {
         let (expected, medium) = (&self.stop.details.expected, result.medium(sender.device_type));
-        expected.admits_medium(medium, result.total.as_ref().and_then(|it| it.unit.as_deref()))
+        let cools_too = self.stop.register() == COOLING && result.register(COOLING).is_some();
+        let unit = result.total.as_ref().and_then(|it| it.unit.as_deref());
+        (cools_too || expected.admits_medium(medium, unit))
             && (Some(sender.id) != self.listed_id || expected.admits_make(sender.manufacturer))
     }
 
@@ -121,14 +149,16 @@ impl Meter {
     }
 
     pub fn state(&self) -> State {
-        if self.reading().is_some() {
+        if self.counting_reading().is_some() {
             return State::Read;
         }
-        if self.typed_total().is_some() || self.typed.dated.is_some() {
+        if self.typed_total().is_some() || self.typed.dated_readings().next().is_some() {
             return State::Manual;
         }
         let mut heard = self.heard_as(self.id());
         match self.source() {
+            // It was read, but not the register that the row names.
+            Some(source) if source.result.state == State::Read => State::NoValue,
             Some(source) => source.result.state,
             None if self.id().is_none() => State::NoId,
             None if heard.clone().any(|log| self.fits_route(log)) => State::Ambiguous,
@@ -139,50 +169,103 @@ impl Meter {
 
     /// Whether only a key is wanting to read the meter that an exchange has put in.
     pub fn new_meter_lacks_key(&self) -> bool {
-        self.typed.exchange.is_some()
+        self.typed.exchange().is_some()
             && self.typed.reading().is_none()
             && self
                 .source()
                 .is_some_and(|it| matches!(it.result.state, State::NoKey | State::WrongKey))
     }
 
-    /// The values by radio that count.
+    /// The values that a sender has given of the register that the row names.
+    pub fn register_of<'a>(&self, result: &'a SenderResult) -> Option<RegisterView<'a>> {
+        let name = self.stop.register();
+        // A meter that does nothing but cool has that as its total.
+        result.register(if name == COOLING && !self.heats_and_cools(result) { TOTAL } else { name })
+    }
+
+    /// Whether a sender counts cooling apart from its total.
+    pub fn heats_and_cools(&self, result: &SenderResult) -> bool {
+        let log = self.senders.iter().find(|log| std::ptr::eq(&log.result, result));
+        // The device types of EN 13757-7.
+        match log.map(|log| result.medium(log.sender.device_type).0) {
+            Some(0x0A | 0x0B) => false,
+            Some(0x0D) => true,
+            _ => result.register(COOLING).is_some(),
+        }
+    }
+
+    /// Whether a result has a value of the row's register: a present one, the meter's billing value,
+    /// or one for the round's billing date.
+    fn is_served_by(&self, result: &SenderResult) -> bool {
+        let Some(register) = self.register_of(result) else { return false };
+        let is_for_billing_date = |(_, when, _): (_, When, _)| {
+            when.date().zip(self.billing_date).is_some_and(|(one, other)| is_same_turn(one, other))
+        };
+        match result.state {
+            State::Read if self.stop.register() == TOTAL => true,
+            State::Read | State::NoValue => {
+                register.total.is_some() || register.values().any(is_for_billing_date)
+            }
+            _ => false,
+        }
+    }
+
+    /// The doubt about a meter that was read without the register that its row names.
+    pub fn lacks_register(&self) -> Option<Doubt> {
+        let is_read = self.source().is_some_and(|source| source.result.has_registers());
+        (is_read && self.reading().is_none() && self.typed.exchange().is_none())
+            .then(|| Doubt::NoRegister { register: self.stop.register().into() })
+    }
+
+    /// The values by radio of the meter that is there now.
     pub fn reading(&self) -> Option<&SenderResult> {
-        let result = Some(&self.source()?.result).filter(|result| result.state == State::Read)?;
+        let result = Some(&self.source()?.result).filter(|result| self.is_served_by(result))?;
         // A new meter may have been heard in its box, before it counted up to its first reading.
-        let is_from_before = self.typed.exchange.as_ref().is_some_and(|(exchange, entered)| {
-            let first = &exchange.first_reading;
-            result.rank.recorded() < *entered
-                && result
-                    .total
-                    .as_ref()
-                    .is_some_and(|it| it.is_comparable(first) && it.value < first.value)
+        let is_from_before = self.typed.timed_exchange().is_some_and(|(exchange, entered)| {
+            let (first, total) =
+                (&exchange.first_reading, self.register_of(result).and_then(|it| it.total));
+            let is_heard_since = result.date().is_some_and(|day| day > exchange.date);
+            result.rank.recorded() < entered
+                && !is_heard_since
+                && total.is_some_and(|it| it.is_comparable(first) && it.value < first.value)
         });
         (!is_from_before).then_some(result)
     }
 
+    /// [`reading`](Self::reading), unless a typed total overrules it.
+    pub fn counting_reading(&self) -> Option<&SenderResult> {
+        let is_overruled =
+            self.typed.reading().is_some_and(|it| matches!(it.entry, Entry::Overrule(_)));
+        self.reading().filter(|_| !is_overruled)
+    }
+
     /// The values by radio of the meter that the route lists, even if it has been taken out.
     pub fn listed_reading(&self) -> Option<&SenderResult> {
-        Some(&self.source_of(self.listed_id?)?.result).filter(|result| result.state == State::Read)
+        Some(&self.source_of(self.listed_id?)?.result).filter(|result| self.is_served_by(result))
     }
 
     /// A typed reading, or else the first reading of a new meter, and when it was typed.
     pub fn typed_total(&self) -> Option<(&Amount, Timestamp)> {
-        let first = || self.typed.exchange.as_ref().map(|(it, time)| (&it.first_reading, *time));
-        self.typed.reading().map(|(amount, time)| (amount, *time)).or_else(first)
+        let first = || self.typed.timed_exchange().map(|(it, time)| (&it.first_reading, time));
+        self.typed.reading().and_then(|it| Some((it.entry.reading()?, it.time))).or_else(first)
     }
 
     /// The present value: the radio's, else a typed one.
     pub fn total(&self) -> Option<&Amount> {
-        match self.reading() {
-            Some(reading) => reading.total.as_ref(),
+        match self.counting_reading().map(|reading| self.register_of(reading)?.total) {
+            Some(total) => total.or_else(|| self.typed.reading()?.entry.reading()),
             None => self.typed_total().map(|(amount, _)| amount),
         }
     }
 
+    /// The value on the meter's own last billing date, and that date as the meter gives it.
+    pub fn billing_value(&self) -> Option<(&Amount, Option<String>)> {
+        self.register_of(self.reading()?)?.billing_value()
+    }
+
     /// When the reading was sent or typed, if that is known.
     pub fn time(&self) -> Option<Timestamp> {
-        match self.reading() {
+        match self.counting_reading() {
             Some(reading) => reading.reception.time,
             None => self.typed_total().map(|(_, time)| time),
         }
@@ -190,9 +273,54 @@ impl Meter {
 
     /// The unit of the meter's values or, while there are none, of its previous reading.
     pub fn unit(&self) -> Option<&str> {
-        let billing = self.reading().and_then(|reading| Some(&reading.billing.as_ref()?.amount));
-        let dated = self.typed.dated.as_ref().map(|dated| &dated.amount);
-        self.total().or(billing).or(dated).or(self.stop.previous.as_ref())?.unit.as_deref()
+        let stored = || Some(self.register_of(self.reading()?)?.values().next()?.0);
+        let dated = || self.typed.dated_readings().next_back()?.entry.reading();
+        let value =
+            self.total().or_else(|| Some(self.billing_value()?.0)).or_else(stored).or_else(dated);
+        value.or(self.previous())?.unit.as_deref()
+    }
+
+    /// The unit of the meter that the route lists, even if it has been taken out.
+    pub fn listed_unit(&self) -> Option<&str> {
+        let Some(exchange) = self.typed.exchange() else { return self.unit() };
+        let heard = self.listed_reading().and_then(|reading| self.register_of(reading)?.total);
+        heard.unwrap_or(&exchange.final_reading).unit.as_deref()
+    }
+
+    fn typed_previous(&self) -> Option<&TypedValue> {
+        match &self.typed.latest(Subject::Previous, None)?.entry {
+            Entry::Previous(value) => value.as_ref(),
+            _ => None,
+        }
+    }
+
+    /// The previous reading: a typed one, else the list's.
+    pub fn previous(&self) -> Option<&Amount> {
+        self.typed_previous().map(|typed| &typed.amount).or(self.stop.previous.as_ref())
+    }
+
+    pub fn previous_when(&self) -> When {
+        let details = &self.stop.details;
+        match (self.typed_previous().and_then(|typed| typed.date), details.previous_date) {
+            (None, Some(day)) if details.is_during_day => When::During(day),
+            (typed, listed) => typed.or(listed).map_or(When::Unknown, When::On),
+        }
+    }
+
+    /// The unit that the list has the previous reading in.
+    pub fn written_unit(&self) -> Option<WrittenUnit> {
+        WrittenUnit::parse(&self.stop.details.written_unit)
+            .filter(|_| self.typed_previous().is_none())
+    }
+
+    /// What the list leaves open about the row, less what a typed previous reading settles.
+    pub fn previous_doubts(&self) -> impl Iterator<Item = &Doubt> {
+        let is_of_other_cell = |doubt: &Doubt| {
+            matches!(doubt, Doubt::UnclearRegister { .. } | Doubt::UnknownCarriedOver)
+        };
+        self.stop
+            .doubts()
+            .filter(move |doubt| self.typed_previous().is_none() || is_of_other_cell(doubt))
     }
 
     /// What it measures, as heard.
@@ -206,7 +334,7 @@ impl Meter {
 
     /// A total under this id that was not let count, whichever make or type it claimed.
     pub fn held_back(&self) -> Option<HeldTotal> {
-        let reading = self.reading()?;
+        let reading = self.counting_reading()?;
         let of_rival = |log: &SenderLog| {
             let amount =
                 log.result.total.clone().filter(|it| Some(it) != reading.total.as_ref())?;
@@ -232,30 +360,26 @@ impl Meter {
             };
             self.heard_as(self.id()).map(name).collect::<Vec<_>>().join(", ")
         };
-        Some(match (self.state(), self.typed.reading()) {
-            (State::NoId, _) if self.stop.listed_twice => "an earlier row has the same id".into(),
-            (State::NoId, _) => "the route has no id that a meter could send".into(),
-            (State::Mismatch, _) => format!(
+        Some(match self.state() {
+            State::NoId if self.stop.listed_twice => "an earlier row has the same id".into(),
+            State::NoId => "the route has no id that a meter could send".into(),
+            State::Mismatch => format!(
                 "the route says {}, but this id is sent by {}",
                 self.stop.details.expected.describe(),
                 senders()
             ),
-            (State::Ambiguous, _) => {
+            State::Ambiguous => {
                 format!(
                     "several meters send this id ({}); name the right one in the route",
                     senders()
                 )
             }
-            (State::Unconfirmed, _) => {
-                "a repaired frame needs a second reception that agrees".into()
-            }
-            (State::Read, Some((typed, _))) => {
-                format!("read by radio, in place of the typed {typed}")
-            }
-            (State::Manual, _) if self.new_meter_lacks_key() => {
+            State::Unconfirmed => "a repaired frame needs a second reception that agrees".into(),
+            State::Manual if self.new_meter_lacks_key() => {
                 "the new meter is heard, but its first reading stands until a key fits it".into()
             }
-            (State::Manual, _) => return None,
+            State::Manual => return None,
+            State::Read if self.reading()?.state == State::NoValue => return None,
             _ => self.source()?.result.detail.clone()?,
         })
     }

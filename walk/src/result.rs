@@ -4,81 +4,22 @@
 //! from two readers, are joined by the order of [`Rank`].
 
 use jiff::Timestamp;
-use jiff::civil::Date;
+use jiff::civil::{Date, DateTime};
 use serde::{Deserialize, Serialize};
-use wmbus_telegram::trust::{Heard, HeldBack, MeterState, Rank, Reason, is_plausible_step};
-use wmbus_telegram::{
-    DeviceType, Moment, Protection, Reading, Reception, Reported, Status, Telegram,
-};
+use wmbus_telegram::trust::{HeldBack, MeterState, Rank, Reason, is_plausible_step};
+use wmbus_telegram::{DeviceType, Protection, Reception, Reported, Status, Telegram};
 
 use crate::amount::Amount;
-use crate::dates::local_date;
-use crate::route::{has_register, is_default};
+use crate::arrival::Arrival;
+use crate::billing::When;
+use crate::billing_value::BillingValue;
+use crate::dated::DatedValues;
+use crate::dates::{local_date, local_time};
+use crate::registers::{
+    OtherRegister, OtherRegisters, RegisterView, Resolution, earlier_total, stored_totals,
+};
+use crate::route::{TOTAL, has_register, is_default};
 use crate::state::State;
-
-/// Dated values kept of a meter: two years of month ends, and a month of days.
-const MAX_MONTH_ENDS: usize = 26;
-const MAX_OTHER_DAYS: usize = 38;
-
-/// A frame as it was received.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Arrival {
-    pub frame: Vec<u8>,
-    pub reception: Reception,
-    /// When it was first written to a round file.
-    pub recorded: Timestamp,
-}
-
-impl Arrival {
-    pub fn of(heard: &Heard) -> Self {
-        let (frame, reception) = (heard.telegram.frame.clone(), *heard.reception);
-        Self { frame, reception, recorded: heard.recorded }
-    }
-
-    /// This frame, decoded as `telegram`.
-    pub fn heard<'a>(&'a self, telegram: &'a Telegram) -> Heard<'a> {
-        let mut heard = Heard::new(telegram, &self.reception);
-        heard.recorded = self.recorded;
-        heard
-    }
-}
-
-/// The register on the meter's last billing date.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct BillingValue {
-    pub amount: Amount,
-    /// As the meter gives it, which may be without a year.
-    pub date: Option<String>,
-    /// Another value that the meter has given for the same date. Neither may then be billed.
-    #[serde(default, skip_serializing_if = "is_default")]
-    pub rival: Option<Amount>,
-    /// That of the frame that it came from.
-    rank: Rank,
-}
-
-impl BillingValue {
-    /// The later of the two, with the other as its rival if they contradict each other.
-    fn join(self, other: Self) -> Self {
-        let (mut later, earlier) =
-            if other.rank > self.rank { (other, self) } else { (self, other) };
-        let is_dated = later.date.as_ref().is_some_and(|date| !date.starts_with('-'));
-        let protection = later.rank.protection();
-        if is_dated && later.date == earlier.date && protection == earlier.rank.protection() {
-            let differs =
-                |it: &Amount| *it != later.amount && protection != Protection::Authenticated;
-            let rival = [Some(earlier.amount), earlier.rival].into_iter().flatten().find(differs);
-            later.rival = later.rival.or(rival);
-        }
-        later
-    }
-}
-
-/// The register at the end of a day.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct DatedValue {
-    pub date: Date,
-    pub amount: Amount,
-}
 
 /// A total that would have changed the reading, and looks forged, replayed or faulty.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -104,9 +45,16 @@ pub(crate) struct SenderResult {
     #[serde(default, skip_serializing_if = "is_default")]
     pub total_date: Option<Date>,
     pub billing: Option<BillingValue>,
-    /// The latest first.
+    /// The local time of the frame, as it was where it was heard.
     #[serde(default, skip_serializing_if = "is_default")]
-    pub history: Vec<DatedValue>,
+    heard: Option<DateTime>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    resolution: Option<Resolution>,
+    /// The stored values of the total, and the totals of earlier days.
+    #[serde(default, skip_serializing_if = "is_default")]
+    history: DatedValues,
+    #[serde(default, skip_serializing_if = "is_default")]
+    others: OtherRegisters,
     pub alarms: Vec<String>,
     pub detail: Option<String>,
     /// The device type that a profile gives it in place of its own.
@@ -147,10 +95,8 @@ impl SenderResult {
     pub fn of(telegram: &Telegram, arrival: &Arrival) -> Self {
         let rank = Rank::of(telegram, &arrival.reception, arrival.recorded);
         let readings = &telegram.readings;
-        let billing = readings.billing_total().and_then(|reading| {
-            let date = reading.date.map(|date| date.to_string());
-            Some(BillingValue { amount: Amount::of(reading)?, date, rival: None, rank })
-        });
+        let heard = rank.time().and(arrival.local_time());
+        let billing = BillingValue::of(telegram, heard.map(DateTime::date), rank);
         let total = readings.total().and_then(Amount::of);
         let is_sensor = telegram.address.is_some_and(|address| !has_register(address.device_type));
         let has_reading = total.is_some() || billing.is_some() || is_sensor && !readings.is_empty();
@@ -162,11 +108,6 @@ impl SenderResult {
             _ => State::NoValue,
         };
         let is_sound = matches!(telegram.status, Status::Ok | Status::Partial);
-        let dated = |(name, reading): (&str, &Reading)| {
-            let is_stored = is_sound && (name.starts_with("history_") || name == "billing_total");
-            let date = day_that_ends(reading.date.filter(|_| is_stored)?)?;
-            Some(DatedValue { date, amount: Amount::of(reading)? })
-        };
         let no_value =
             || (state == State::NoValue).then(|| "the telegram holds no valid total".into());
         let own_type = telegram.address.map(|address| address.device_type);
@@ -185,7 +126,10 @@ impl SenderResult {
             total: total.filter(|_| is_sound),
             total_date: total_date.map(|time| time.date()),
             billing: billing.filter(|_| is_sound),
-            history: Vec::new(),
+            heard,
+            resolution: readings.total().and_then(|total| Resolution::of(total, telegram)),
+            history: DatedValues::default(),
+            others: OtherRegisters::default(),
             alarms: Vec::new(),
             detail: telegram.detail.clone().or_else(no_value),
             medium: telegram.medium.filter(|&medium| Some(medium) != own_type).map(|it| it.0),
@@ -195,13 +139,21 @@ impl SenderResult {
             restarted_from: None,
             projected: None,
         };
-        result.add_history(readings.iter().filter_map(dated).collect());
+        if is_sound {
+            result.history.extend(stored_totals(
+                telegram,
+                heard.map(DateTime::date),
+                arrival.zone(),
+            ));
+            result.history.extend(result.billing.as_ref().and_then(|it| it.yearly_value()));
+            result.others = OtherRegisters::of(telegram, heard, arrival.zone(), rank);
+        }
         result
     }
 
     /// What is left to say of a repaired frame that nothing vouches for.
     pub fn unconfirmed(mut self) -> Self {
-        (self.total, self.billing, self.history, self.alarms) = Default::default();
+        (self.total, self.billing, self.history, self.others, self.alarms) = Default::default();
         Self { state: self.state.min(State::Unconfirmed), ..self }
     }
 
@@ -269,17 +221,43 @@ impl SenderResult {
 
     /// The day of the total, if the meter or the recording tells it.
     pub fn date(&self) -> Option<Date> {
-        self.total_date.or(self.rank.time().and(self.reception.time).map(local_date))
+        self.local_time().map(DateTime::date)
     }
 
-    /// The day on which the billing value was stored.
-    pub fn billing_day(&self) -> Option<Date> {
-        let written = self.billing.as_ref()?.date.as_deref()?;
-        let Some(day) = written.strip_prefix("--") else { return written.get(..10)?.parse().ok() };
-        // A day that recurs each year: the last one before the telegram.
-        let sent = self.date()?;
-        let days = [sent.year(), sent.year() - 1].map(|year| format!("{year}-{day}").parse().ok());
-        days.into_iter().flatten().find(|day| *day < sent)
+    /// The local time of the total. Results of earlier releases have only the instant.
+    fn local_time(&self) -> Option<DateTime> {
+        let heard =
+            self.heard.or_else(|| self.rank.time().and(self.reception.time).map(local_time));
+        match self.total_date {
+            Some(day) if heard.is_none_or(|heard| heard.date() != day) => Some(day.into()),
+            _ => heard,
+        }
+    }
+
+    /// Whether it has the present value of any register.
+    pub fn has_registers(&self) -> bool {
+        self.state == State::Read || self.others.has_totals()
+    }
+
+    /// The values of the register of this name, if it has sent any.
+    pub fn register(&self, name: &str) -> Option<RegisterView<'_>> {
+        if name != TOTAL {
+            return self.others.get(name).map(OtherRegister::view);
+        }
+        let billing = self.billing.as_ref();
+        // Earlier releases did not note the day of the billing value's own frame.
+        let is_timed = self.heard.is_none() && self.reception.time.is_some();
+        let heard =
+            billing.and_then(|it| it.heard.or(it.rank.time().filter(|_| is_timed).map(local_date)));
+        Some(RegisterView {
+            total: self.total.as_ref(),
+            when: self.date().map_or(When::Unknown, When::During),
+            history: &self.history,
+            billing: billing.map(|billing| (billing, heard)),
+            resolution: self.resolution.map(|it| it.0),
+            rival: self.rival.as_ref(),
+            restarted_from: self.restarted_from.as_ref(),
+        })
     }
 
     /// Whether both have the same total and billing value.
@@ -345,6 +323,8 @@ impl SenderResult {
         self.is_clear_despite_key |=
             other.is_clear_despite_key && self.rank.protection() == Protection::None;
         let suspicion = self.suspects(&other);
+        let is_earlier = suspicion.is_none() && other.rank.protection() == self.rank.protection();
+        let earlier = earlier_total(other.total.as_ref(), other.local_time(), self.local_time());
         let held =
             suspicion.zip(other.total).filter(|(_, total)| Some(total) != self.total.as_ref());
         let held = held.map(|(reason, amount)| HeldTotal { amount, reason });
@@ -356,7 +336,9 @@ impl SenderResult {
                 (Some(one), Some(other)) => Some(one.join(other)),
                 (one, other) => one.or(other),
             };
-            self.add_history(other.history);
+            self.history.extend(other.history.into_iter().chain(earlier.filter(|_| is_earlier)));
+            self.others.absorb(other.others);
+            self.resolution = self.resolution.or(other.resolution);
         }
         is_replaced
     }
@@ -371,35 +353,10 @@ impl SenderResult {
             .filter(|_| self.state == State::Read && !other.is_protection_unknown)
             .map(Reason::from)
     }
-
-    fn add_history(&mut self, more: Vec<DatedValue>) {
-        if more.is_empty() {
-            return;
-        }
-        self.history.extend(more);
-        self.history.sort_by_key(|value| std::cmp::Reverse(value.date));
-        self.history.dedup_by_key(|value| value.date);
-        let mut room = [MAX_OTHER_DAYS, MAX_MONTH_ENDS];
-        self.history.retain(|DatedValue { date, .. }| {
-            let room = &mut room[usize::from(date.day() == 1 || *date == date.last_of_month())];
-            room.checked_sub(1).map(|left| *room = left).is_some()
-        });
-        self.history.shrink_to_fit();
-    }
 }
 
 fn arrival_order(rank: Rank) -> impl Ord {
     (rank.time(), rank.recorded())
-}
-
-/// The day whose last value this is. A logger's entries from the midst of a day are none.
-fn day_that_ends(moment: Moment) -> Option<Date> {
-    let time = moment.date_time()?;
-    match (moment, time.hour()) {
-        (Moment::Date(_), _) | (_, 23) => Some(time.date()),
-        (_, 0) => time.date().yesterday().ok(),
-        _ => None,
-    }
 }
 
 /// A result as format version 1 stores it.
@@ -428,6 +385,7 @@ impl From<Version1Result> for SenderResult {
         let billing = old.billing.map(|it| BillingValue {
             amount: it.amount,
             date: it.date,
+            heard: None,
             rival: None,
             rank,
         });
@@ -440,7 +398,10 @@ impl From<Version1Result> for SenderResult {
             total: old.total,
             total_date: None,
             billing,
-            history: Vec::new(),
+            heard: None,
+            resolution: None,
+            history: DatedValues::default(),
+            others: OtherRegisters::default(),
             alarms: old.alarms,
             detail: old.detail,
             medium: None,

@@ -4,7 +4,8 @@ use wmbus_telegram::Label;
 use wmbus_telegram::trust::{Change, Heard, MeterState, Notice, Reason, Sender};
 
 use crate::amount::Amount;
-use crate::result::{Arrival, HeldTotal, SenderResult};
+use crate::arrival::Arrival;
+use crate::result::{HeldTotal, SenderResult};
 use crate::state::State;
 
 #[derive(Clone, Debug)]
@@ -30,13 +31,18 @@ impl SenderLog {
     }
 
     /// Brings the result up to date with the meter's state, to which `heard` has made `change`.
-    pub fn project(&mut self, heard: &Heard, change: &Change, state: &MeterState) {
+    pub fn project(
+        &mut self,
+        arrival: &Arrival,
+        heard: &Heard,
+        change: &Change,
+        state: &MeterState,
+    ) {
         self.is_certain |= state.is_certain();
         if self.lacks_profile {
             return;
         }
-        let arrival = Arrival::of(heard);
-        let mut news = SenderResult::of(&change.without_left_out(heard.telegram), &arrival);
+        let mut news = SenderResult::of(&change.without_left_out(heard.telegram), arrival);
         let (rank, is_waiting) = (news.rank, news.state == State::AwaitingFormat);
         match change.held_back() {
             None if !change.is_sign_of_life => news = news.unconfirmed(),
@@ -56,7 +62,7 @@ impl SenderLog {
         if self.result.state == State::Read {
             self.waiting = None;
         } else if is_waiting {
-            self.waiting = Some(Box::new(arrival));
+            self.waiting = Some(Box::new(arrival.clone()));
         }
     }
 

@@ -34,7 +34,7 @@ pub(crate) const COLUMNS: [&str; 22] = [
 pub(crate) const CARRIED_PREFIX: &str = "route_";
 
 /// The columns that an export ends with, so that programs may count on the places of the others.
-pub(crate) const CLOSING_COLUMNS: [&str; 11] = [
+pub(crate) const CLOSING_COLUMNS: [&str; 17] = [
     "protection",
     "name",
     "billed",
@@ -46,6 +46,12 @@ pub(crate) const CLOSING_COLUMNS: [&str; 11] = [
     "exchange_date",
     "heard_latitude",
     "heard_longitude",
+    "previous_check",
+    "previous_doubt",
+    "radio_value",
+    "typed_value",
+    "roll_over",
+    "accepted",
 ];
 
 /// Goes before the title of a closing column that the route has too, as "name" often is.
@@ -53,9 +59,8 @@ pub(crate) const CLOSING_PREFIX: &str = "meter_";
 
 /// Whether `title` is one of the closing columns in an export that has `all` these.
 pub(crate) fn is_closing_column(title: &str, all: &[&str]) -> bool {
-    let start = all.len().saturating_sub(CLOSING_COLUMNS.len());
     let has_them = all.iter().any(|it| it.trim_start_matches(CLOSING_PREFIX) == "billed_from");
-    let has_yielded = || all[start..].contains(&&*format!("{CLOSING_PREFIX}{title}"));
+    let has_yielded = || all.contains(&&*format!("{CLOSING_PREFIX}{title}"));
     has_them
         && CLOSING_COLUMNS.contains(&title.trim_start_matches(CLOSING_PREFIX))
         && !has_yielded()

@@ -33,6 +33,13 @@ impl<'a> Archive<'a> {
         self.0.index_for_name("[Content_Types].xml").is_some()
     }
 
+    /// The start of a member, if there is one of this name.
+    pub(super) fn start_of(&mut self, name: &str, max_bytes: u64) -> Option<Vec<u8>> {
+        let mut content = Vec::new();
+        self.0.by_name(name).ok()?.take(max_bytes).read_to_end(&mut content).ok()?;
+        Some(content)
+    }
+
     /// Unpacks everything into nowhere, since the sizes an archive states may be false.
     pub(super) fn check_expansion(&mut self) -> Result<(), TableError> {
         self.unpack(MAX_EXPANDED_BYTES, |member| io::copy(member, &mut io::sink()))

@@ -33,9 +33,19 @@ pub enum Role {
     HeardLongitude,
     /// Consumption of an exchanged meter that has not been billed yet.
     CarriedOver,
+    /// Which of a meter's counts the row bills, such as a tariff.
+    Register,
+    /// The day of the year on which an allocator starts again from zero.
+    YearEnd,
+    /// Whether the previous reading was taken during its day, and not at its end.
+    PreviousMoment,
+    /// What an earlier round left in doubt about the previous reading.
+    PreviousDoubt,
+    /// None of the above, whatever its title or its lack of one suggests.
+    Other,
 }
 
-const ROLE_NAMES: [(Role, &str); 17] = [
+const ROLE_NAMES: [(Role, &str); 22] = [
     (Role::Id, "id"),
     (Role::Serial, "serial"),
     (Role::Key, "key"),
@@ -53,6 +63,11 @@ const ROLE_NAMES: [(Role, &str); 17] = [
     (Role::HeardLatitude, "heard_latitude"),
     (Role::HeardLongitude, "heard_longitude"),
     (Role::CarriedOver, "carried_over"),
+    (Role::Register, "register"),
+    (Role::YearEnd, "year_end"),
+    (Role::PreviousMoment, "previous_moment"),
+    (Role::PreviousDoubt, "previous_doubt"),
+    (Role::Other, "other"),
 ];
 
 impl fmt::Display for Role {
@@ -134,6 +149,7 @@ impl ListChoices {
         let mut seen = self.sheets_seen.borrow_mut();
         let visible = || sheets.iter().filter(|sheet| !sheet.is_hidden);
         seen.extend(visible().flat_map(|sheet| &sheet.name).map(|name| format!("{name:?}")));
+        seen.dedup();
 
         let is_chosen = |sheet: &Sheet| {
             let name = sheet.name.as_ref().map(|name| name.trim().to_lowercase());

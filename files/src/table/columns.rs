@@ -1,12 +1,11 @@
 //! Finding the header and the rows of meters in a sheet.
 
 use super::choices::{ListChoices, Role};
+use super::headers::MAX_TITLE_ROWS;
 use super::ids::{self, IdCandidate, IdColumns, is_typical_id};
 use super::title::{Title, Word, fold, is_among, mentions_a_meter};
 use super::{Remark, Row, Sheet, mostly};
 
-/// How far down a header is looked for.
-const MAX_TITLE_ROWS: usize = 50;
 /// What a row of sums starts with, folded.
 const SUM_WORDS: &str =
     "total totals sum summe gesamt razem suma ialt summa totalt totaal totale celkem soucet";
@@ -38,6 +37,8 @@ pub struct ListSheet<'a> {
     titles: Vec<Title>,
     body: &'a [Row],
     width: usize,
+    /// The columns that any row below the header reaches.
+    filled_width: usize,
     choices: &'a ListChoices,
     /// Whether the id column was a choice that the user should hear of.
     guessed: bool,
@@ -65,8 +66,9 @@ impl<'a> ListSheet<'a> {
         let (above, body) = sheet.rows.split_at(start);
         let header = above.last().filter(|_| has_header);
         let titles = header.map(ids::titles).unwrap_or_default();
-        let width = width(body).max(titles.len());
-        Self { sheet, header, meters: Vec::new(), titles, body, width, choices, guessed: false }
+        let (filled_width, meters) = (width(body), Vec::new());
+        let width = filled_width.max(titles.len());
+        Self { sheet, header, meters, titles, body, width, filled_width, choices, guessed: false }
     }
 
     fn by_choice(sheet: &'a Sheet, choices: &'a ListChoices) -> Option<Self> {
@@ -150,6 +152,19 @@ impl<'a> ListSheet<'a> {
             || !self.meters.iter().any(is_numbered) && (repeats_header() || is_sum() || is_rule())
     }
 
+    /// The lines of the rows that have more cells than there are titles. A separator in an address
+    /// or a number does that, and moves the cells after it into the wrong columns.
+    pub fn overlong_lines(&self) -> Vec<usize> {
+        let Some(header) = self.header else { return Vec::new() };
+        let named = self.choices.roles().flat_map(|role| self.chosen(role)).flatten();
+        let titles = named.map(|column| column + 1).fold(header.cells.len(), usize::max);
+        // Some programs end every row but the header with a separator.
+        let shortest = self.rows().map(|row| row.fields).filter(|it| *it >= titles).min();
+        let fields = header.fields.max(titles).max(shortest.unwrap_or(0));
+        let is_overlong = |row: &&Row| row.cells.len() > titles || row.fields > fields;
+        self.rows().filter(is_overlong).map(|row| row.line).collect()
+    }
+
     /// The number of columns.
     pub fn width(&self) -> usize {
         self.width
@@ -190,7 +205,7 @@ impl<'a> ListSheet<'a> {
 
     /// Whether at least half of a column's cells that are not blank pass a test.
     pub fn mostly(&self, column: usize, test: impl Fn(&str) -> bool) -> bool {
-        mostly(self.body, column, test)
+        column < self.filled_width && mostly(self.body, column, test)
     }
 
     /// Whether a column is titled and filled like one of ids, as `Meter no garden` is.
@@ -215,48 +230,6 @@ impl<'a> ListSheet<'a> {
         );
         Some(Remark::new(self.sheet.place(file, header.line), message))
     }
-}
-
-/// Makes one row of a header in two lines, such as `Vorjahr` over `Verbrauch` and `Stand`.
-pub(super) fn join_header_lines(rows: &mut Vec<Row>) {
-    let continues = |pair: &[Row]| {
-        let (upper, lower) = (&pair[0], &pair[1]);
-        let own = || {
-            let cells = (0..lower.cells.len()).filter(|&it| lower.cell(it) != upper.cell(it));
-            cells.map(|column| lower.cell(column)).filter(|cell| !cell.is_empty())
-        };
-        let is_subtitle = |cell: &str| {
-            let title = Title::new(cell);
-            title.is_understood() && title.year.is_none() && !is_typical_id(cell)
-        };
-        let tells_columns_apart = |cell: &str| {
-            let words =
-                [Word::Reading, Word::Consumption, Word::Previous, Word::Present, Word::Date];
-            Title::new(cell).is_any(&[], &words, &[Word::Symbol])
-        };
-        let is_merged_down = (0..lower.cells.len())
-            .any(|it| !lower.cell(it).is_empty() && lower.cell(it) == upper.cell(it));
-        own().next().is_some()
-            && own().all(is_subtitle)
-            && (is_merged_down || own().any(tells_columns_apart))
-            && ids::names_ids(upper)
-            && (is_merged_down || !ids::names_ids(lower))
-    };
-    let Some(index) = rows.windows(2).take(MAX_TITLE_ROWS).position(continues) else { return };
-    let lower = rows.remove(index + 1);
-    let upper = &mut rows[index];
-    let mut group = String::new();
-    let joined = (0..upper.cells.len().max(lower.cells.len())).map(|column| {
-        // A CSV file has the title of merged cells only in the first of them.
-        if !upper.cell(column).is_empty() || lower.cell(column).is_empty() {
-            group = upper.cell(column).to_owned();
-        }
-        match lower.cell(column) {
-            own if own == group => group.clone(),
-            own => format!("{group} {own}").trim().to_owned(),
-        }
-    });
-    upper.cells = joined.collect();
 }
 
 fn width(rows: &[Row]) -> usize {

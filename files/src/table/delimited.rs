@@ -20,8 +20,12 @@ pub(super) fn parse(text: &str) -> Result<Sheet, TableError> {
     let (mut rows, mut budget) = (Vec::new(), Budget::default());
     for field in Fields::new(text, separator).filter(|field| field.line > skipped_lines) {
         budget.put(&mut rows, field.line, field.column, field.cell())?;
+        if let Some(row) = rows.last_mut().filter(|row| row.line == field.line) {
+            row.fields = field.column + 1;
+        }
     }
-    Ok(Sheet { name: None, is_hidden: false, rows, decimal_mark: decimal_mark(separator) })
+    let (decimal_mark, number_formats) = (decimal_mark(separator), Default::default());
+    Ok(Sheet { name: None, is_hidden: false, rows, decimal_mark, number_formats })
 }
 
 /// Excel puts each row of a CSV file into one cell if it expects another separator, and saves it so.
@@ -135,7 +139,7 @@ impl<'a> Iterator for Fields<'a> {
     type Item = TextField<'a>;
 
     fn next(&mut self) -> Option<TextField<'a>> {
-        if self.rest.is_empty() {
+        if self.rest.is_empty() && self.column == 0 {
             return None;
         }
         let quoted = self.quoted();
@@ -149,7 +153,7 @@ impl<'a> Iterator for Fields<'a> {
             self.line += text.matches('\n').count();
         }
         self.column += 1;
-        if after.starts_with('\n') {
+        if after.is_empty() || after.starts_with('\n') {
             self.line += 1;
             (self.row_line, self.column) = (self.line, 0);
         }

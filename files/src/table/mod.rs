@@ -4,18 +4,20 @@ pub mod archive;
 mod choices;
 mod columns;
 mod delimited;
+mod headers;
 mod ids;
 mod title;
 mod workbook;
 
 use std::fmt;
+use std::sync::Arc;
 
 use zeroize::{Zeroize, Zeroizing};
 
 pub use choices::{ChoiceError, ColumnChoice, ListChoices, Role};
 pub use columns::{LayoutError, ListSheet};
 pub use ids::{IdColumns, find_id, id_within};
-pub use title::{Medium, Title, Word, fold, is_among};
+pub use title::{Medium, Title, Word, fold, is_among, mentions};
 
 use crate::text;
 
@@ -75,11 +77,13 @@ pub struct Row {
     pub cells: Vec<String>,
     /// One bit for each column whose cell is a workbook's number.
     numbers: [u64; MAX_COLUMNS / 64],
+    /// The fields of a line of text, with the blank ones at its end. 0 in a workbook.
+    fields: usize,
 }
 
 impl Row {
     pub fn new(line: usize, cells: Vec<String>) -> Self {
-        Self { line, cells, numbers: Default::default() }
+        Self { line, cells, numbers: Default::default(), fields: 0 }
     }
 
     /// Whether a cell is a workbook's number. It then has a decimal point, whatever text cells have.
@@ -125,7 +129,7 @@ fn mostly(rows: &[Row], column: usize, test: impl Fn(&str) -> bool) -> bool {
     passed > 0 && 2 * passed >= all
 }
 
-/// A text file, or one sheet of a workbook.
+/// A text file or one sheet of a workbook, or a part of either that has a header of its own.
 pub struct Sheet {
     /// Absent for a text file.
     pub name: Option<String>,
@@ -134,6 +138,8 @@ pub struct Sheet {
     pub rows: Vec<Row>,
     /// The decimal mark that goes with this kind of file, where one does.
     pub decimal_mark: Option<char>,
+    /// The workbook's own number formats, which may show a unit that the cells do not hold.
+    pub number_formats: Arc<[String]>,
 }
 
 impl Sheet {
@@ -213,7 +219,8 @@ pub fn parse(bytes: &[u8]) -> Result<Vec<Sheet>, TableError> {
     };
     let mut budget = Budget::default();
     sheets.iter_mut().try_for_each(|sheet| delimited::split_single_column(sheet, &mut budget))?;
-    sheets.iter_mut().for_each(|sheet| columns::join_header_lines(&mut sheet.rows));
+    let mut sheets = headers::split_at_headers(sheets)?;
+    sheets.iter_mut().for_each(|sheet| headers::join_lines(&mut sheet.rows));
     sheets.retain(|sheet| sheet.is_hidden || !sheet.rows.is_empty());
     if sheets.iter().all(|sheet| sheet.is_hidden) { Err(TableError::Empty) } else { Ok(sheets) }
 }

@@ -32,6 +32,8 @@ pub enum Word {
     Floor,
     Previous,
     Present,
+    Earlier,
+    Year,
     Reading,
     Consumption,
     Date,
@@ -39,6 +41,10 @@ pub enum Word {
     Symbol,
     Make,
     Kind,
+    Register,
+    Tariff,
+    TimeOfUse,
+    Exported,
     Key,
     Cipher,
     Name,
@@ -225,7 +231,7 @@ impl Title {
     }
 
     /// Whether it is made of known words alone.
-    pub(super) fn is_understood(&self) -> bool {
+    pub fn is_understood(&self) -> bool {
         !self.readings.is_empty()
     }
 
@@ -249,11 +255,18 @@ fn with_polish_hot_water(header: &[String]) -> Vec<String> {
     header.iter().map(|title| title.split_inclusive(is_gap).map(spell_out).collect()).collect()
 }
 
-/// Whether any word of a title, which need not be understood as a whole, is about a meter.
+/// Whether any word of a text, which need not be understood as a whole, has one of these meanings.
+pub fn mentions(text: &str, meanings: &[Word]) -> bool {
+    mentions_any(text, set_of(meanings))
+}
+
 pub(super) fn mentions_a_meter(title: &str) -> bool {
-    let is_about_one = |words: &Words| words & (MEDIA | set_of(&[Word::Meter, Word::Radio])) != 0;
-    let words = title.split(|letter: char| !letter.is_alphabetic()).take(MAX_READINGS);
-    words.flat_map(split_into_words).any(|words| is_about_one(&words))
+    mentions_any(title, MEDIA | set_of(&[Word::Meter, Word::Radio]))
+}
+
+fn mentions_any(text: &str, meanings: Words) -> bool {
+    let words = text.split(|letter: char| !letter.is_alphabetic()).filter(|it| !it.is_empty());
+    words.take(MAX_READINGS).flat_map(split_into_words).any(|words| words & meanings != 0)
 }
 
 /// A title without its remark or last word, if that is unknown, and that end folded.

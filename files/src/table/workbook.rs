@@ -1,6 +1,7 @@
 //! xlsx workbooks.
 
 use std::io::Cursor;
+use std::sync::Arc;
 
 use calamine::{DataRef, Dimensions, Reader, SheetType, SheetVisible, Xlsx};
 
@@ -11,6 +12,8 @@ use super::{Budget, Row, Sheet, TableError};
 const MAX_SHEETS: usize = 256;
 /// Excel's own limit. The name is repeated in every message about the sheet.
 const MAX_NAME_LETTERS: usize = 31;
+/// Number formats come first among a workbook's styles, and Excel allows some 250 of them.
+const STYLE_BYTES_READ: u64 = 256 << 10;
 
 pub(super) fn parse(bytes: &[u8]) -> Result<Vec<Sheet>, TableError> {
     let mut archive = Archive::open(bytes)?;
@@ -18,6 +21,7 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Vec<Sheet>, TableError> {
         return Err(TableError::WrongType("this zip archive is not an xlsx workbook"));
     }
     archive.check_expansion()?;
+    let number_formats = number_formats(&mut archive);
     let mut workbook = Xlsx::new(Cursor::new(bytes)).map_err(damaged)?;
     if workbook.sheets_metadata().len() > MAX_SHEETS {
         return Err(TableError::TooMany(MAX_SHEETS, "sheets"));
@@ -36,12 +40,26 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Vec<Sheet>, TableError> {
         };
         match rows {
             Ok(rows) => {
-                sheets.push(Sheet { name: Some(name), is_hidden, rows, decimal_mark: None })
+                let (name, number_formats) = (Some(name), Arc::clone(&number_formats));
+                sheets.push(Sheet { name, is_hidden, rows, decimal_mark: None, number_formats })
             }
             Err(error) => return Err(TableError::InSheet(name, error.into())),
         }
     }
     Ok(sheets)
+}
+
+/// Format codes such as `0.000" MWh"`, without their quotes and escapes. calamine keeps none.
+fn number_formats(archive: &mut Archive) -> Arc<[String]> {
+    let styles = archive.start_of("xl/styles.xml", STYLE_BYTES_READ).unwrap_or_default();
+    let styles = String::from_utf8_lossy(&styles);
+    let codes = styles.split("formatCode=").skip(1).filter_map(|rest| {
+        let quote = rest.chars().next()?;
+        let code = rest.split(quote).nth(1)?.replace("&quot;", "").replace(['"', '\\'], "");
+        // The digits' placeholders may touch the unit, as in `0.0MWh`.
+        Some(code.replace(['0', '#'], " "))
+    });
+    codes.collect()
 }
 
 /// Cell by cell: calamine's ranges are dense, so one far-off cell would take gigabytes.

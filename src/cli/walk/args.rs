@@ -7,7 +7,7 @@ use std::time::Duration;
 use anyhow::bail;
 use clap::builder::{PathBufValueParser, TypedValueParser};
 use jiff::civil::Date;
-use wmbus_walk::{Destination, Format, Scope, parse_date};
+use wmbus_walk::{Destination, Format, Round, Scope, parse_date};
 
 use crate::cli::wiring::RadioArgs;
 use crate::config::{BrokerArgs, DecodeArgs, RecordingArgs, WebArgs, parse_time};
@@ -42,6 +42,14 @@ pub(in crate::cli) struct Args {
     /// The decimal mark of previous readings such as 1.234, where the route does not show it
     #[arg(long, value_name = "MARK", requires = "route", value_parser = decimal_mark)]
     pub decimal_mark: Option<char>,
+
+    /// The unit of previous readings that have none in their row or title, such as MWh
+    #[arg(long, value_name = "UNIT", requires = "route")]
+    pub unit: Option<String>,
+
+    /// The day of previous readings that the route does not date
+    #[arg(long, value_name = "DATE", requires = "route", value_parser = date)]
+    pub previous_date: Option<Date>,
 
     /// The round file to create or resume [default: the route's name with .round, or survey.round]
     #[arg(long, value_name = "FILE")]
@@ -95,7 +103,27 @@ pub(in crate::cli) struct Args {
     #[arg(long, value_name = "OLD=FINAL:NEW=FIRST", help_heading = "Entries")]
     pub exchange: Vec<String>,
 
-    /// Save implausible entries, flagged, in place of refusing them
+    /// Type in a reading that counts in place of the radio's, whether or not that is flagged
+    #[arg(long, value_name = "ID=VALUE", help_heading = "Entries")]
+    pub overrule: Vec<String>,
+
+    /// Correct a previous reading: 12345678=21.639MWh, with @2024-12-31 to give its date
+    #[arg(long, value_name = "ID=VALUE", help_heading = "Entries")]
+    pub previous: Vec<String>,
+
+    /// Bill a register that has gone back to zero at this value: 12345678=100000
+    #[arg(long, value_name = "ID=VALUE", help_heading = "Entries")]
+    pub roll_over: Vec<String>,
+
+    /// Give the last day of an allocator's year: 12345678=06-30, or 06-30 for all that lack one
+    #[arg(long, value_name = "[ID=]MM-DD", help_heading = "Entries")]
+    pub year_end: Vec<String>,
+
+    /// Tick a flag off, with a note: "12345678=implausible:burst pipe in May"
+    #[arg(long, value_name = "ID=FLAG:NOTE", help_heading = "Entries")]
+    pub accept: Vec<String>,
+
+    /// Save entries that would be asked about. A reading then overrules a flagged one by radio
     #[arg(long, help_heading = "Entries")]
     pub confirm: bool,
 
@@ -111,9 +139,10 @@ pub(in crate::cli) struct Args {
     #[arg(long, value_name = "FILE", value_parser = route_destination(), help_heading = "Export")]
     pub export_next: Vec<Destination>,
 
-    /// Work out consumption up to the end of this day, from the values that meters have stored for it
-    #[arg(long, value_name = "DATE", value_parser = date, help_heading = "Export")]
-    pub billing_date: Option<Date>,
+    /// Work out consumption up to the end of this day, from the values that meters have stored for
+    /// it. The round remembers it, until another date or "none" is given
+    #[arg(long, value_name = "DATE", value_parser = billing_date, help_heading = "Export")]
+    pub billing_date: Option<BillingDate>,
 
     /// Write CSV for a German or Polish Excel: semicolons, decimal commas and local time
     #[arg(long, help_heading = "Export")]
@@ -164,6 +193,17 @@ fn date(text: &str) -> Result<Date, &'static str> {
     parse_date(text).ok_or("write a date such as 2025-12-31")
 }
 
+/// The day to bill up to, or `None` to bill up to the readings.
+#[derive(Clone, Copy)]
+pub(in crate::cli) struct BillingDate(pub Option<Date>);
+
+fn billing_date(text: &str) -> Result<BillingDate, &'static str> {
+    match parse_date(text) {
+        None if text != "none" => Err("write a date such as 2025-12-31, or none"),
+        date => Ok(BillingDate(date)),
+    }
+}
+
 fn decimal_mark(text: &str) -> Result<char, &'static str> {
     match text {
         "," | "comma" => Ok(','),
@@ -194,8 +234,9 @@ impl Args {
 
     /// Whether it has something to do with a round even without a radio or a view.
     pub fn has_office_work(&self) -> bool {
-        let has_entries =
-            [&self.reading, &self.note, &self.exchange].iter().any(|it| !it.is_empty());
+        let readings = [&self.reading, &self.overrule, &self.previous, &self.exchange];
+        let others = [&self.roll_over, &self.year_end, &self.accept, &self.note];
+        let has_entries = readings.iter().chain(&others).any(|it| !it.is_empty());
         self.exports().next().is_some() || !self.merge.is_empty() || has_entries || self.redecode
     }
 
@@ -215,12 +256,28 @@ impl Args {
         let inputs = self.route.iter().chain(&self.merge).chain(&self.decode.key_files);
         let resolve = |path: &Path| path.canonicalize().or_else(|_| std::path::absolute(path)).ok();
         let mut taken: Vec<_> = inputs.map(PathBuf::as_path).chain([round]).map(resolve).collect();
+        // A file that is no round is reported when it is opened for work.
+        let rounds = self.merge.iter().map(PathBuf::as_path).chain([round]);
+        let is_made_from = |file: &Path| {
+            let mut rounds = rounds.clone().filter_map(|round| Round::overview(round).ok()?);
+            rounds.any(|round| round.was_made_from(file))
+        };
         for (destination, _) in self.exports() {
             let name = destination.path().display();
             if taken.contains(&resolve(destination.path())) {
                 bail!(UsageError(format!(
                     "exporting to {name} would overwrite another file of this command"
                 )));
+            }
+            if !destination.is_stdout() && destination.path().is_file() {
+                let content = match destination.holds_keys() {
+                    true => Some("a list with keys"),
+                    false => is_made_from(destination.path())
+                        .then_some("the route that the round was made from"),
+                };
+                if let Some(content) = content {
+                    bail!(UsageError(format!("exporting to {name} would overwrite {content}")));
+                }
             }
             if !destination.folder().is_dir() {
                 bail!("cannot export to {name}: there is no such folder");

@@ -83,8 +83,9 @@ pub(super) fn run(mut args: Args) -> anyhow::Result<ExitCode> {
     }
     setup.merge.extend(args.merge.iter().cloned());
     (setup.route, setup.keep_others) = (route, args.keep_others);
-    (setup.billing_date, setup.max_age, setup.redecode) =
-        (args.billing_date, args.max_age, args.redecode);
+    (setup.max_age, setup.redecode) = (args.max_age, args.redecode);
+    setup.billing_date = args.billing_date.and_then(|date| date.0);
+    setup.forgets_billing_date = args.billing_date.is_some();
     let mut round = Round::open_with(&path, setup)?;
     if args.until_complete && round.is_survey() {
         bail!(UsageError("--until-complete needs a --route, as a survey is never complete".into()));
@@ -161,6 +162,7 @@ fn receive(args: &Args, config: &Config, run: &mut Run) -> anyhow::Result<anyhow
 fn load_lists(args: &Args, config: &Config) -> anyhow::Result<(Decoder, Option<Route>)> {
     let mut options = RouteOptions::default();
     (options.choices, options.decimal_mark) = (args.decode.list_choices()?, args.decimal_mark);
+    (options.unit, options.previous_date) = (args.unit.clone(), args.previous_date);
     let mut decoder = args.decode.decoder_choosing(&config.meters, &options.choices)?;
     let loaded = args.route.as_deref().map(|path| Route::load(path, decoder.keys_mut(), &options));
     let loaded = loaded.transpose()?;

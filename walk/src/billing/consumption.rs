@@ -1,236 +1,166 @@
-//! The value that closes a meter's period, and what was used up to it.
+//! The one place where a value is subtracted from another.
 
-use jiff::civil::Date;
+use std::borrow::Cow;
+
 use rust_decimal::Decimal;
-use wmbus_files::table::Medium;
 
-use super::{Flag, allocator};
+use super::doubt::Doubt;
+use super::log::{Counting, RegisterLog};
+use super::mark::{Mark, Source, When};
 use crate::amount::Amount;
-use crate::dates::{is_same_turn, local_date};
-use crate::entry::Exchange;
-use crate::meter::Meter;
-use crate::result::SenderResult;
 
-/// A register's value, with its day if that is known.
+/// One meter taken out and another put in its place.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Mark {
+pub struct Changeover {
+    /// The old meter's final reading.
+    pub last: Mark,
+    /// The new meter's first.
+    pub first: Mark,
+}
+
+/// What is known of the time between two marks.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Between<'a> {
+    /// One for each meter, with its other values, its roll-over and its resets. A meter without
+    /// one is taken to count onward.
+    pub logs: &'a [&'a RegisterLog],
+    /// The exchanges, of which those that lead from the first mark's meter to the last's are used.
+    pub exchanges: &'a [Changeover],
+    /// Whether a value may be below an earlier one, as on a net register.
+    pub may_fall: bool,
+}
+
+/// What was used between two marks.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Consumption {
+    /// In the unit of the marks.
     pub amount: Amount,
-    pub date: Option<Date>,
-}
-
-/// The value that a period is billed up to.
-#[derive(Clone, Debug)]
-pub(crate) struct End {
-    pub mark: Mark,
-    /// `total`, `billing_total`, `history`, `manual` or `exchange`.
-    pub origin: &'static str,
-}
-
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Bill {
-    pub end: Option<End>,
-    pub consumption: Option<Decimal>,
-    /// One of the meters that it spans has run backwards, whatever the sum.
-    pub runs_backwards: bool,
-    /// Why there is no consumption, or what there is to know about it.
-    pub flag: Option<Flag>,
-    pub reason: Option<&'static str>,
-    /// Where the next period starts.
-    pub next_start: Option<Mark>,
-    /// What the next period has to add, as the meter that counted it is gone.
-    pub next_carried_over: Option<Amount>,
-}
-
-/// What one meter has counted between two of its values.
-pub(super) struct Span {
-    pub used: Decimal,
+    /// Whether an allocator was reset on the way.
     pub crosses_reset: bool,
+    /// Whether a register went back to zero on the way.
+    pub crosses_roll_over: bool,
 }
 
-/// Why two values give no consumption.
-#[derive(Clone, Copy)]
-pub(super) struct Gap {
-    pub flag: Flag,
-    pub reason: Option<&'static str>,
+/// What was used from one mark to a later one, if nothing unknown lies between them.
+pub fn consumption(from: &Mark, to: &Mark, between: &Between) -> Result<Consumption, Doubt> {
+    let mut legs = Vec::new();
+    let mut start = from;
+    while start.meter != to.meter {
+        let mut exchanges =
+            between.exchanges.iter().take_while(|_| legs.len() < between.exchanges.len());
+        let exchange =
+            exchanges.find(|it| it.last.meter == start.meter).ok_or(Doubt::OtherRegister)?;
+        legs.push((start, &exchange.last));
+        start = &exchange.first;
+    }
+    legs.push((start, to));
+
+    let amounts = legs.iter().flat_map(|(start, end)| [&start.amount, &end.amount]);
+    let named = amounts.clone().rfind(|amount| amount.unit.is_some()).unwrap_or(&to.amount);
+    if let Some(other) = amounts.into_iter().find(|amount| !amount.is_comparable(named)) {
+        return Err(Doubt::UnitDiffers { one: other.clone(), other: named.clone() });
+    }
+    let amount = Amount { value: Decimal::ZERO, unit: named.unit.clone() };
+    let mut sum = Consumption { amount, crosses_reset: false, crosses_roll_over: false };
+    for (start, end) in legs {
+        if start.register != from.register || end.register != from.register {
+            return Err(Doubt::OtherRegister);
+        }
+        let log = between.logs.iter().find(|log| log.holds(start));
+        let counting = log.map_or(&Counting::Onward, |log| &log.counting);
+        let start = &*in_order(start, end, counting)?;
+        let (used, crosses_zero) = counted(start, end, counting)?;
+        if !between.may_fall {
+            check_rising(start, (end, used), log.map_or(&[], |log| log.values()), counting)?;
+        }
+        sum.amount.value = sum.amount.value.saturating_add(used).normalize();
+        match counting {
+            Counting::Yearly(_) => sum.crosses_reset |= crosses_zero,
+            _ => sum.crosses_roll_over |= crosses_zero,
+        }
+    }
+    Ok(sum)
 }
 
-const UNIT_DIFFERS: Gap = Gap { flag: Flag::UnitDiffers, reason: None };
-
-impl Bill {
-    pub fn of(meter: &Meter, billing_date: Option<Date>) -> Self {
-        let details = &meter.stop.details;
-        let previous =
-            meter.stop.previous.clone().map(|amount| Mark { amount, date: details.previous_date });
-        let mut bill = Self {
-            next_start: previous.clone(),
-            next_carried_over: details.carried_over.clone(),
-            ..Self::default()
-        };
-        if !meter.state().is_done() {
-            return bill;
+/// The first of two marks, if it is the earlier. What a person reads is dated by the day on which it
+/// is typed, which may be later. That matters only to an allocator.
+fn in_order<'a>(start: &'a Mark, end: &Mark, counting: &Counting) -> Result<Cow<'a, Mark>, Doubt> {
+    match (start.when, start.when.date().zip(end.when.date())) {
+        _ if !end.when.is_before(start.when) => Ok(Cow::Borrowed(start)),
+        (When::During(_), _) if !start.source.is_radio() && *counting == Counting::Onward => {
+            Ok(Cow::Owned(Mark { when: When::Unknown, ..start.clone() }))
         }
-        match meter.typed.exchange() {
-            Some(exchange) => bill.across(exchange, meter, previous, billing_date),
-            None => {
-                bill.end = end_of_present_meter(meter, billing_date);
-                bill.close_listed_meter(meter, previous.as_ref());
-            }
-        }
-        let has_register = meter.unit().is_some() || meter.total().is_some();
-        if bill.end.is_none() && billing_date.is_some() && has_register {
-            bill.flag = Some(Flag::NoBillingValue);
-        }
-        bill
-    }
-
-    /// Bills the meter that the route lists up to `self.end`.
-    fn close_listed_meter(&mut self, meter: &Meter, previous: Option<&Mark>) {
-        let Some(end) = self.end.clone().map(|end| end.mark) else { return };
-        self.consumption = self.listed_meter_used(meter, previous, &end);
-        (self.next_start, self.next_carried_over) = (Some(end), None);
-    }
-
-    /// What the listed meter has counted up to `end`, with what was carried over to it.
-    fn listed_meter_used(
-        &mut self,
-        meter: &Meter,
-        previous: Option<&Mark>,
-        end: &Mark,
-    ) -> Option<Decimal> {
-        let reading = meter.listed_reading();
-        let Some(previous) = previous else {
-            // A listed meter may have lost its previous reading to a doubt.
-            return allocator::whole_period(end, reading).filter(|_| !meter.stop.listed_twice);
-        };
-        let as_thousands = previous.amount.value.checked_mul(1000.into());
-        if meter.stop.details.may_be_thousands
-            && as_thousands.is_some_and(|it| it <= end.amount.value)
-        {
-            let reason =
-                "the previous reading could be decimals or thousands; --decimal-mark settles it";
-            return self.take(Err(Gap { flag: Flag::DoubtfulPrevious, reason: Some(reason) }));
-        }
-        let is_allocator = allocator::is_in_units(&end.amount)
-            || meter.stop.details.expected.medium == Some(Medium::Allocator);
-        let is_stored = meter.typed.dated.as_ref().is_some_and(|it| Some(it.date) == end.date);
-        let typed = allocator::typed_span(previous, end, is_stored).filter(|_| {
-            is_allocator && reading.is_none() && previous.amount.is_comparable(&end.amount)
-        });
-        let used = self.take(typed.unwrap_or_else(|| span(previous, end, reading)))?;
-        match &meter.stop.details.carried_over {
-            Some(carried) if !carried.is_comparable(&end.amount) => self.take(Err(UNIT_DIFFERS)),
-            Some(carried) => sum(used, carried.value),
-            None => Some(used),
-        }
-    }
-
-    fn across(
-        &mut self,
-        exchange: &Exchange,
-        meter: &Meter,
-        previous: Option<Mark>,
-        billing_date: Option<Date>,
-    ) {
-        let mark = |amount: &Amount| Mark { amount: amount.clone(), date: Some(exchange.date) };
-        let (last, first) = (mark(&exchange.final_reading), mark(&exchange.first_reading));
-        let is_after_period = billing_date.is_some_and(|date| date < exchange.date);
-        self.end = match billing_date {
-            Some(date) if is_after_period => value_on(date, meter.listed_reading(), meter),
-            _ => end_of_present_meter(meter, billing_date),
-        };
-        let Some(End { mark: end, .. }) = self.end.clone() else {
-            let rest = self.listed_meter_used(meter, previous.as_ref(), &last);
-            return self.start_next_at(first, rest, &last);
-        };
-        if is_after_period {
-            self.consumption = self.listed_meter_used(meter, previous.as_ref(), &end);
-            let rest = self.take(span(&end, &last, meter.listed_reading()));
-            return self.start_next_at(first, rest, &last);
-        }
-        let old = self.listed_meter_used(meter, previous.as_ref(), &last);
-        // A new meter starts a period of its own, whatever billing date it left the factory with.
-        let has_stored_since =
-            |it: &&SenderResult| it.billing_day().is_some_and(|day| day >= exchange.date);
-        let new = self.take(span(&first, &end, meter.reading().filter(has_stored_since)));
-        self.consumption = match (old, new) {
-            _ if !last.amount.is_comparable(&end.amount) => self.take(Err(UNIT_DIFFERS)),
-            (Some(old), Some(new)) => sum(old, new),
-            _ => None,
-        };
-        (self.next_start, self.next_carried_over) = (Some(end), None);
-    }
-
-    /// The next period starts with a new meter, and owes `rest` in the unit of the old one's `last`.
-    fn start_next_at(&mut self, first: Mark, rest: Option<Decimal>, last: &Mark) {
-        self.next_start = Some(first);
-        self.next_carried_over = rest.map(|value| Amount { value, ..last.amount.clone() });
-    }
-
-    /// Notes what there is to say of a span.
-    fn take(&mut self, span: Result<Span, Gap>) -> Option<Decimal> {
-        match span {
-            Ok(Span { used, crosses_reset }) => {
-                self.runs_backwards |= used < Decimal::ZERO;
-                self.flag = self.flag.or(crosses_reset.then_some(Flag::Reset));
-                Some(used.normalize())
-            }
-            Err(Gap { flag, reason }) => {
-                (self.flag, self.reason) = (Some(flag), reason);
-                None
-            }
-        }
+        (_, Some((start, end))) => Err(Doubt::EndsBeforeStart { start, end }),
+        (_, None) => Ok(Cow::Borrowed(start)),
     }
 }
 
-fn sum(one: Decimal, other: Decimal) -> Option<Decimal> {
-    one.checked_add(other).map(|sum| sum.normalize())
-}
-
-/// `reading` is the meter's by radio, which tells of an allocator's reset.
-fn span(from: &Mark, to: &Mark, reading: Option<&SenderResult>) -> Result<Span, Gap> {
-    if !from.amount.is_comparable(&to.amount) {
-        return Err(UNIT_DIFFERS);
+/// What one meter counted between two of its values, and whether it went through zero.
+fn counted(from: &Mark, to: &Mark, counting: &Counting) -> Result<(Decimal, bool), Doubt> {
+    let difference = to.amount.value.saturating_sub(from.amount.value);
+    match counting {
+        Counting::Yearly(resets) => resets.counted(from, to),
+        Counting::RolledOver(at) if difference < Decimal::ZERO => {
+            Ok((difference.saturating_add(*at), true))
+        }
+        _ => Ok((difference, false)),
     }
-    let plain =
-        || Span { used: to.amount.value.saturating_sub(from.amount.value), crosses_reset: false };
-    reading.and_then(|reading| allocator::span(from, to, reading)).unwrap_or_else(|| Ok(plain()))
 }
 
-/// The value of the meter that is there now: on the billing date, or without one its total.
-fn end_of_present_meter(meter: &Meter, billing_date: Option<Date>) -> Option<End> {
-    let (date, origin) = match (meter.reading(), meter.typed.reading(), meter.typed.exchange()) {
-        (Some(reading), ..) => (reading.date(), "total"),
-        (None, Some((_, time)), _) => (Some(local_date(*time)), "manual"),
-        (None, None, exchange) => (exchange.map(|exchange| exchange.date), "exchange"),
+/// Fails if the meter's values fall anywhere after `from`. A fall after `to` counts too, as either
+/// of its two values may be the wrong one.
+fn check_rising(
+    from: &Mark,
+    (to, used): (&Mark, Decimal),
+    values: &[Mark],
+    counting: &Counting,
+) -> Result<(), Doubt> {
+    let backwards = |earlier: &Mark, later: &Mark| {
+        Err(Doubt::Backwards { earlier: earlier.amount.clone(), later: later.amount.clone() })
     };
-    let present =
-        meter.total().map(|total| End { mark: Mark { amount: total.clone(), date }, origin });
-    match billing_date {
-        Some(day) => {
-            value_on(day, meter.reading(), meter).or(present.filter(|_| date == Some(day)))
-        }
-        None => present,
+    if used < Decimal::ZERO {
+        return backwards(from, to);
     }
+    let is_later = |one: &Mark, other: &Mark| match (one.when, other.when) {
+        // Nothing comes after a meter's final reading.
+        _ if one == other || other == to && to.source == Source::Exchange => false,
+        _ if one == to && to.source == Source::Exchange => true,
+        (When::Unknown, other) => other != When::Unknown,
+        (one, other) => other.is_before(one),
+    };
+    let is_relevant = |mark: &&Mark| {
+        // Meters fill the months before they were put in with zeros.
+        let is_filler =
+            mark.amount.value.is_zero() && mark.source != Source::Total && mark.source.is_radio();
+        let is_after_start = from.when == When::Unknown || is_later(mark, from);
+        is_after_start && !is_filler && mark.amount.is_comparable(&to.amount)
+    };
+    let others = values.iter().filter(is_relevant);
+    let others = others.filter_map(|mark| Some((mark, counted(from, mark, counting).ok()?.0)));
+    let mut known: Vec<_> = others.chain([(to, used)]).collect();
+    match from.when {
+        // Without a date, only its size tells which values came after it.
+        When::Unknown if matches!(counting, Counting::RolledOver(_)) => return Ok(()),
+        When::Unknown => known.retain(|(mark, used)| *used >= Decimal::ZERO || is_later(mark, to)),
+        _ => known.push((from, Decimal::ZERO)),
+    }
+    for (earlier, before) in &known {
+        for (later, after) in known.iter().filter(|(_, after)| after < before) {
+            if is_later(later, earlier)
+                && before.saturating_sub(*after) >= tolerance(earlier, later)
+            {
+                return backwards(earlier, later);
+            }
+        }
+    }
+    Ok(())
 }
 
-/// What a meter has stored for the end of a day, or else what was typed in from its display.
-fn value_on(day: Date, reading: Option<&SenderResult>, meter: &Meter) -> Option<End> {
-    let end = |amount: &Amount, date, origin| End {
-        mark: Mark { amount: amount.clone(), date: Some(date) },
-        origin,
-    };
-    let billing = reading.and_then(|reading| {
-        Some(end(&reading.billing.as_ref()?.amount, reading.billing_day()?, "billing_total"))
-    });
-    let history = reading.iter().flat_map(|reading| &reading.history);
-    let history = history
-        .filter(|it| is_same_turn(it.date, day))
-        .map(|it| end(&it.amount, it.date, "history"));
-    let typed = meter.typed.dated.as_ref().map(|it| end(&it.amount, it.date, "manual"));
-    let values = billing.into_iter().chain(history).chain(typed);
-    // An allocator's billing value is its last before the reset, where a history may hold the zero after it.
-    let is_best = |it: &End| it.origin == "billing_total" || it.mark.date == Some(day);
-    values
-        .filter(|it| it.mark.date.is_some_and(|date| is_same_turn(date, day)))
-        .min_by_key(|it| !is_best(it))
+/// A display or a list may have fewer decimals than the radio, or more.
+fn tolerance(one: &Mark, other: &Mark) -> Decimal {
+    match one.source.is_radio() && other.source.is_radio() {
+        true => Decimal::ZERO,
+        false => Decimal::new(1, one.amount.value.scale().min(other.amount.value.scale())),
+    }
 }

@@ -4,7 +4,12 @@ use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
+use wmbus_files::table::{self, MAX_FILE_BYTES, Sheet};
+use wmbus_files::text;
+use wmbus_telegram::KeyStore;
+
 use super::Format;
+use crate::titles::COLUMNS;
 
 /// A file to export to, whose name gives the format. `-` is CSV on stdout.
 #[derive(Clone, Debug)]
@@ -50,6 +55,19 @@ impl Destination {
     /// The folder that it is in.
     pub fn folder(&self) -> &Path {
         self.path.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."))
+    }
+
+    /// Whether the file that it would replace holds a key. No export does, so that may be the only copy.
+    pub fn holds_keys(&self) -> bool {
+        let Ok(bytes) = text::read_bytes(&self.path, MAX_FILE_BYTES) else { return false };
+        // A frame of 16 bytes in an earlier export looks like a key.
+        let is_export = |sheet: &Sheet| {
+            sheet.rows.first().is_some_and(|row| row.cells.starts_with(&COLUMNS.map(String::from)))
+        };
+        let mut keys = KeyStore::new();
+        !table::parse(&bytes).is_ok_and(|sheets| sheets.iter().all(is_export))
+            && keys.load_bytes("", &bytes, None).is_ok()
+            && keys.ids().any(|id| keys.has_own_key(id))
     }
 
     /// Writes all of `content`, or leaves the file as it was.

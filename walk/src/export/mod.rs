@@ -10,12 +10,11 @@ mod xlsx;
 
 use std::sync::Arc;
 
-use jiff::civil::Date;
 use wmbus_telegram::keys::Redactor;
 
 pub use destination::Destination;
 
-use crate::billing::{Assessor, Freshness, Medians};
+use crate::assessment::{Assessor, Freshness, Medians};
 use crate::meter::Meter;
 use crate::position::TrackPoint;
 use crate::route::Columns;
@@ -65,7 +64,6 @@ pub struct Snapshot {
     pub(crate) meters: Vec<Arc<Meter>>,
     pub(crate) columns: Arc<Columns>,
     pub(crate) is_survey: bool,
-    pub(crate) billing_date: Option<Date>,
     pub(crate) freshness: Freshness,
     pub(crate) redactor: Arc<Redactor>,
     pub(crate) track: Vec<TrackPoint>,
@@ -74,9 +72,9 @@ pub struct Snapshot {
 impl Snapshot {
     /// The bytes of an export.
     pub fn export(&self, format: Format, style: Style) -> Result<Vec<u8>, ExportError> {
-        let Self { billing_date, freshness, is_survey, .. } = *self;
-        let medians = &Medians::of(self.meters.iter().map(Arc::as_ref), billing_date);
-        let rows = Rows::new(self, Assessor { billing_date, freshness, medians, is_survey });
+        let Self { freshness, is_survey, .. } = *self;
+        let medians = &Medians::of(self.meters.iter().map(Arc::as_ref));
+        let rows = Rows::new(self, Assessor { freshness, medians, is_survey });
         let only_missing = style.scope == Scope::Missing;
         let table = || match style.scope {
             Scope::NextRoute => next_route::table(self),

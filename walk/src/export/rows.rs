@@ -7,8 +7,11 @@ use jiff::Timestamp;
 use super::Snapshot;
 use super::table::{Cell, Table};
 use crate::amount::Amount;
-use crate::billing::{Assessor, Flag};
+use crate::assessment::Assessor;
+use crate::billing::Flag;
+use crate::entry::{Entry, Subject};
 use crate::meter::Meter;
+use crate::route::write_doubts;
 use crate::state::State;
 use crate::titles::{CARRIED_PREFIX, CLOSING_COLUMNS, CLOSING_PREFIX, COLUMNS};
 
@@ -75,12 +78,12 @@ impl<'a> Rows<'a> {
         };
         let value =
             |amount: Option<&Amount>| Cell::number(amount.filter(in_unit).map(|it| it.value));
-        let billing = meter.reading().and_then(|reading| reading.billing.as_ref());
-        let billing = billing.filter(|billing| in_unit(&&billing.amount));
+        let billing = meter.billing_value().filter(|(amount, _)| in_unit(amount));
+        let (bill, note) = (&assessment.bill, meter.typed.note());
         let time = meter.time().or(reception.and_then(|reception| reception.time));
         let origin = match state {
             State::Read => "radio",
-            _ if state == State::Manual || !meter.typed.note.is_empty() => "manual",
+            _ if state == State::Manual || !note.is_empty() => "manual",
             _ => "",
         };
         // Keys may have become known since the route and the notes were stored.
@@ -93,39 +96,55 @@ impl<'a> Rows<'a> {
             Cell::text(state.name()),
             value(meter.total()),
             Cell::shown(unit),
-            value(billing.map(|billing| &billing.amount)),
-            Cell::shown(billing.and_then(|billing| billing.date.as_ref())),
-            value(meter.stop.previous.as_ref()),
-            Cell::number(assessment.bill.consumption),
+            value(billing.as_ref().map(|(amount, _)| *amount)),
+            Cell::shown(billing.and_then(|(_, date)| date)),
+            value(meter.previous()),
+            Cell::number(bill.consumption()),
             Cell::List(assessment.flags.iter().copied().map(Flag::name).collect()),
             Cell::List(meter.alarms().iter().map(String::as_str).collect()),
             time.and_then(|time| Timestamp::from_second(time.as_second()).ok())
                 .map_or(Cell::Empty, Cell::Time),
             Cell::text(origin),
-            written(&meter.typed.note),
+            written(&note),
             Cell::shown(source.map(|source| source.sender.manufacturer)),
             Cell::shown(source.map(|source| source.sender.device_type)),
             Cell::shown(reception.and_then(|reception| reception.known_mode())),
             Cell::rounded(reception.filter(|it| it.reported.is_none()).map(|it| it.rssi_dbfs), 1),
             Cell::rounded(reception.and_then(|reception| reception.known_snr_db()), 1),
-            Cell::shown(assessment.detail.as_ref()),
+            written(&assessment.detail(meter).unwrap_or_default()),
             source.map_or(Cell::Empty, |source| Cell::text(&source.result.frame)),
         ];
         let carried = (0..self.carried.len())
             .map(|column| meter.stop.cells.get(column).map_or(Cell::Empty, |cell| written(cell)));
-        let (end, heard_at) = (assessment.bill.end.as_ref(), meter.heard_at());
+        let (end, heard_at) = (bill.end.as_ref(), meter.heard_at());
+        // Of several typed values, the one for the day that is billed.
+        let pair =
+            bill.pairs.iter().max_by_key(|it| (it.date == meter.billing_date, it.is_overruled));
+        let roll_overs =
+            [meter.typed.new_meter(), None].map(|it| meter.typed.latest(Subject::RollOver, it));
+        let roll_over = roll_overs.into_iter().flatten().find_map(|filed| match &filed.entry {
+            Entry::RollOver(at) => at.as_ref(),
+            _ => None,
+        });
+        let accepted = bill.accepted.iter().map(|it| format!("{}: {}", it.flag.name(), it.note));
         let closing = [
-            Cell::shown(meter.reading().and_then(|reading| reading.protection())),
+            Cell::shown(meter.counting_reading().and_then(|reading| reading.protection())),
             Cell::shown(meter.name.as_ref()),
-            value(end.map(|end| &end.mark.amount)),
-            Cell::shown(end.and_then(|end| end.mark.date)),
-            Cell::shown(end.map(|end| end.origin)),
+            value(end.map(|end| &end.amount)),
+            Cell::shown(end.and_then(|end| end.when.date())),
+            Cell::shown(end.map(|end| end.source.name())),
             exchange.map_or(Cell::Empty, |_| Cell::id(clean(&meter.listed_label()))),
             value(exchange.map(|exchange| &exchange.final_reading)),
             value(exchange.map(|exchange| &exchange.first_reading)),
             Cell::shown(exchange.map(|exchange| exchange.date)),
             Cell::degrees(heard_at.map(|position| position.latitude)),
             Cell::degrees(heard_at.map(|position| position.longitude)),
+            Cell::shown(bill.agreement.map(|agreement| agreement.name())),
+            written(&write_doubts(&bill.previous_doubts)),
+            value(pair.map(|pair| &pair.radio)),
+            value(pair.map(|pair| &pair.typed)),
+            value(roll_over),
+            written(&Vec::from_iter(accepted).join("; ")),
         ];
         ExportRow { opening, carried: carried.collect(), closing }
     }

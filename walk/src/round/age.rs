@@ -5,7 +5,7 @@ use std::time::Duration;
 use jiff::{SignedDuration, Timestamp};
 
 use super::Round;
-use crate::billing::Freshness;
+use crate::assessment::Freshness;
 use crate::meter::Meter;
 use crate::store::{Result, RoundSetting, Store};
 
@@ -60,7 +60,7 @@ impl Ages {
     }
 
     pub fn note(&mut self, meter: &Meter) {
-        let Some(reading) = meter.reading() else { return };
+        let Some(reading) = meter.counting_reading() else { return };
         self.newest = self.newest.max(reading.rank.time());
         self.newest_timed = self.newest_timed.max(reading.reception.time.and(reading.rank.time()));
     }

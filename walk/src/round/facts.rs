@@ -8,6 +8,7 @@ use wmbus_telegram::trust::MeterState;
 
 use super::Round;
 use crate::amount::Amount;
+use crate::billing::Source;
 use crate::wording::duration;
 
 /// Readings shown beside the total.
@@ -29,28 +30,23 @@ impl Round {
         let meter = &self.ledger.meters[index];
         let assessment = self.assessor().assess(meter);
         let (reading, bill) = (meter.reading(), &assessment.bill);
-        let billing = reading.and_then(|reading| reading.billing.as_ref()).map(|billing| {
-            format!(
-                "{} on {}",
-                billing.amount,
-                billing.date.as_deref().unwrap_or("the billing date")
-            )
+        let billing = meter.billing_value().map(|(amount, date)| {
+            format!("{amount} on {}", date.as_deref().unwrap_or("the billing date"))
         });
-        let stored = bill
-            .end
-            .as_ref()
-            .filter(|end| self.billing_date.is_some() && end.origin != "billing_total");
-        let stored = stored.and_then(|end| Some((&end.mark.amount, end.mark.date?)));
-        let stored = stored.or(meter.typed.dated.as_ref().map(|typed| (&typed.amount, typed.date)));
-        let up_to = self.billing_date.map(|date| format!(" up to {date}")).unwrap_or_default();
+        let stored = bill.end.as_ref().filter(|end| end.source != Source::BillingTotal);
+        let stored =
+            stored.zip(meter.billing_date).map(|(end, date)| format!("{} on {date}", end.amount));
+        let stored = stored.or_else(|| meter.typed.dated_readings().next_back()?.entry.content());
+        let up_to = meter.billing_date.map(|date| format!(" up to {date}")).unwrap_or_default();
         let values = [
             meter.total().map(ToString::to_string),
             billing,
-            stored.map(|(amount, date)| format!("{amount} on {date}")),
-            meter.stop.previous.as_ref().map(|previous| format!("previous {previous}")),
-            bill.consumption.map(|used| format!("used {used}{up_to}")),
+            stored,
+            meter.previous().map(|previous| format!("previous {previous}")),
+            bill.consumption().map(|used| format!("used {used}{up_to}")),
         ];
         let flags = assessment.flags.iter().map(|flag| flag.name().to_owned());
+        let accepted = bill.accepted.iter().map(|it| format!("{} ({})", it.flag.name(), it.note));
         let exchange = meter.typed.exchange().map(|it| {
             let (old, last, first) = (meter.listed_label(), &it.final_reading, &it.first_reading);
             format!("on {}: {old} ended at {last}, {} began at {first}", it.date, it.new_id)
@@ -97,11 +93,12 @@ impl Round {
         let protection = reading.and_then(|reading| reading.protection());
 
         let facts = [
-            ("Status", assessment.detail.clone()),
+            ("Status", assessment.detail(meter)),
             ("Reading", Some(joined(values.into_iter().flatten()))),
             ("Check", Some(joined(meter.alarms().iter().cloned().chain(flags)))),
+            ("Accepted", Some(joined(accepted))),
             ("Exchange", exchange),
-            ("Note", Some(meter.typed.note.clone())),
+            ("Note", Some(meter.typed.note())),
             ("Name", meter.name.clone()),
             ("Route", Some(joined(columns))),
             ("Radio", radio),

@@ -51,6 +51,7 @@ impl Round {
             census.map(|(state, count)| format!("{count} {}", state.label())).collect();
         parts.extend((!missing.is_empty()).then(|| missing.join(", ")));
         parts.extend(self.describe_outsiders());
+        parts.extend(self.ledger.billing_date.map(|date| format!("billed up to {date}")));
         parts.join("; ")
     }
 

@@ -4,6 +4,7 @@ mod age;
 mod entries;
 mod facts;
 mod lines;
+mod merging;
 mod open;
 mod positions;
 mod receive;
@@ -16,20 +17,18 @@ use std::collections::{HashMap, HashSet};
 use std::path::Path;
 use std::sync::Arc;
 
-use jiff::civil::Date;
 use wmbus_telegram::keys::Redactor;
 use wmbus_telegram::trust::Meters;
 use wmbus_telegram::{KeyStore, MeterId};
 
 pub use age::Purpose;
-pub use entries::{Input, Outcome, Submission};
 pub use facts::Fact;
 pub use open::{Overview, Setup};
 pub use positions::{MapPoint, Nearest};
 pub use search::{AddressProgress, Listing, Query, Show};
 pub use view::{MeterView, Progress, Signal};
 
-use crate::billing::{Assessor, Medians};
+use crate::assessment::{Assessor, Medians};
 use crate::export::Snapshot;
 use crate::ledger::Ledger;
 use crate::position::TrackPoint;
@@ -65,7 +64,6 @@ pub struct Round {
     store: Store,
     ledger: Ledger,
     meters: Meters,
-    billing_date: Option<Date>,
     /// Whether the user has asked for stored results to give way to what their frames give now.
     redecode: bool,
     ages: age::Ages,
@@ -96,6 +94,11 @@ impl Round {
     pub fn commit(&mut self) -> Result<()> {
         let mut updates = std::mem::take(&mut self.unsaved);
         let mut seen = HashSet::new();
+        let shared = updates.iter().filter(|update| update.is_heard);
+        let shared = shared.flat_map(|update| self.ledger.rows_sharing_meter(update.index));
+        let shared: Vec<_> = shared.map(|index| self.before_change(Some(index), true)).collect();
+        shared.iter().for_each(|update| self.ledger.share_senders_with(update.index));
+        updates.extend(shared);
         updates.retain(|update| seen.insert(update.index));
         for update in updates.iter().filter(|update| update.is_heard) {
             for log in &self.ledger.meters[update.index].senders {
@@ -186,7 +189,6 @@ impl Round {
             meters: self.ledger.shown().map(|(_, meter)| Arc::clone(meter)).collect(),
             columns: Arc::clone(&self.ledger.columns),
             is_survey: self.is_survey(),
-            billing_date: self.billing_date,
             freshness: self.ages.freshness(),
             redactor: Arc::clone(&self.redactor),
             track: self.track.clone(),
@@ -229,9 +231,8 @@ impl Round {
     fn assessor(&self) -> Assessor<'_> {
         let meters = || self.ledger.shown().map(|(_, meter)| &**meter);
         Assessor {
-            billing_date: self.billing_date,
             freshness: self.ages.freshness(),
-            medians: self.medians.get_or_init(|| Medians::of(meters(), self.billing_date)),
+            medians: self.medians.get_or_init(|| Medians::of(meters())),
             is_survey: self.is_survey(),
         }
     }

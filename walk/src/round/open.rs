@@ -13,12 +13,14 @@ use wmbus_telegram::trust::Meters;
 
 use super::Round;
 use super::age::Ages;
+use super::merging::{copy_heard, describe_conflicts, join_billing_dates, join_routes};
 use super::receive::BesideRoute;
 use crate::amount::Amount;
-use crate::entry::{FiledEntry, Typed};
+use crate::entry::FiledEntry;
 use crate::ledger::Ledger;
-use crate::route::{Route, Stop};
+use crate::route::{Route, RouteOptions};
 use crate::store::{Result, RoundSetting, Store};
+use crate::typed::Typed;
 use crate::wording::{count, few};
 
 /// How a round is opened.
@@ -32,8 +34,12 @@ pub struct Setup {
     /// Other readers' round files, to be copied into this one. Unless `route` is given, their
     /// routes are joined to this one's.
     pub merge: Vec<PathBuf>,
-    /// Consumption is worked out up to the end of this day, and not up to the reading.
+    /// Consumption is worked out up to the end of this day, and not up to the reading. The round
+    /// remembers it.
     pub billing_date: Option<Date>,
+    /// Whether the round forgets the billing date that it has. Without another, it then bills up to
+    /// the readings.
+    pub forgets_billing_date: bool,
     /// Readings older than this are flagged, in place of the limit that the round has.
     pub max_age: Option<Duration>,
     /// Whether stored results give way to what their frames give with today's decoder and profiles.
@@ -51,6 +57,19 @@ pub struct Overview {
     pub route: Route,
     /// When it last had a frame or an entry added. `None` if it has neither.
     pub last_activity: Option<Timestamp>,
+    route_files: BTreeSet<String>,
+}
+
+impl Overview {
+    /// Whether a file is one that the round's route was read from, or a copy of one.
+    pub fn was_made_from(&self, file: &Path) -> bool {
+        let Some(path) = file.canonicalize().ok().filter(|path| path.is_file()) else {
+            return false;
+        };
+        let loaded = || Route::load(&path, &mut KeyStore::new(), &RouteOptions::default());
+        self.route_files.contains(&*path.to_string_lossy())
+            || loaded().is_ok_and(|loaded| loaded.route.is_source_of(&self.route))
+    }
 }
 
 impl Round {
@@ -65,7 +84,8 @@ impl Round {
             return Ok(None);
         }
         let store = Store::open_existing(path)?;
-        Ok(Some(Overview { route: store.route()?, last_activity: store.last_activity()? }))
+        let (route, route_files) = (store.route()?, store.route_files()?);
+        Ok(Some(Overview { route, last_activity: store.last_activity()?, route_files }))
     }
 
     /// Opens or creates a round file, and sets its route or merges others into it.
@@ -75,16 +95,19 @@ impl Round {
         let store =
             if setup.in_memory { Store::in_memory(path) } else { Store::open_or_create(path) }?;
         let mut remarks = Vec::new();
+        let given_date =
+            setup.billing_date.map(Some).or(setup.forgets_billing_date.then_some(None));
         let route = settle_route(&store, setup.route, &others, &mut remarks)?;
+        let billing_date = settle_billing_date(&store, given_date, &others, &mut remarks)?;
         let mut ledger = Ledger::new(route, setup.keep_others);
+        ledger.set_billing_date(billing_date);
 
         // Entries come first, as exchanges decide whose frames are wanted. None is ever dropped.
         for other in &others {
-            remarks.extend(describe_rival_entries(store.entries()?, other.entries()?));
             other.entries()?.iter().try_for_each(|entry| store.add_entry(entry))?;
         }
         let unplaced = enter_all(&mut ledger, store.entries()?);
-        others.iter().try_for_each(|other| merge(&store, other, &ledger))?;
+        others.iter().try_for_each(|other| copy_heard(&store, other, &ledger))?;
         store.release_held(|id| ledger.lists(id))?;
         for (sender, result) in store.results(None)? {
             ledger.admit(sender, || result);
@@ -95,22 +118,16 @@ impl Round {
                 ledger.meter_mut(index).best_place = Some(place);
             }
         }
-        match (store.setting::<Date>(RoundSetting::BillingDate)?, setup.billing_date) {
-            (Some(before), None) => remarks.push(format!(
-                "this round was last used with --billing-date {before}; without it, consumption runs up to the readings"
-            )),
-            (before, Some(date)) if before != Some(date) && !store.is_version_1() => {
-                store.set(RoundSetting::BillingDate, date)?;
-            }
-            _ => {}
+        if !others.is_empty() {
+            remarks.extend(describe_conflicts(&ledger));
         }
+        ledger.share_senders();
         store.commit()?;
 
         let mut meters = Meters::new();
         meters.keep(ledger.meters.iter().filter_map(|meter| meter.id()));
         let mut round = Self {
             meters,
-            billing_date: setup.billing_date,
             redecode: setup.redecode,
             ages: Ages::load(&store, setup.max_age)?,
             beside_route: BesideRoute::default(),
@@ -134,6 +151,15 @@ impl Round {
         round.find_newest_reading();
         Ok(round)
     }
+
+    /// Bills up to the end of another day, or with `None` up to the readings, and saves that.
+    pub fn set_billing_date(&mut self, date: Option<Date>) -> Result<()> {
+        self.store.set(RoundSetting::BillingDate, date)?;
+        self.store.commit()?;
+        self.ledger.set_billing_date(date);
+        self.note_changes(self.meter_count());
+        Ok(())
+    }
 }
 
 /// The route that the round is to have, which is then also the one in its file.
@@ -145,53 +171,43 @@ fn settle_route(
 ) -> Result<Route> {
     let mut route = store.route()?;
     let is_changed = match given {
-        Some(given) => {
+        Some(mut given) => {
             if store.last_activity()?.is_some() {
                 remarks.extend(describe_replacement(&route, &given));
             }
-            std::mem::replace(&mut route, given) != route
+            let file = given.file.take().map(|file| file.to_string_lossy().into_owned());
+            let is_changed = std::mem::replace(&mut route, given) != route;
+            store.add_route_files(file.filter(|_| is_changed))?;
+            is_changed
         }
-        None => {
-            let listed = route.stops.len();
-            for other in others {
-                let more = other.route()?;
-                remarks.extend(describe_disagreement(&route, &more));
-                route.extend(more);
-            }
-            route.stops.len() > listed
-        }
+        None => others.iter().try_fold(false, |is_changed, other| {
+            Ok(join_routes(&mut route, other.route()?, remarks) || is_changed)
+        })?,
     };
     if is_changed {
         store.set_route(&route)?;
     }
+    others.iter().try_for_each(|other| store.add_route_files(other.route_files()?))?;
     Ok(route)
+}
+
+/// The billing date that the round is to have, which is then also the one in its file.
+fn settle_billing_date(
+    store: &Store,
+    given: Option<Option<Date>>,
+    others: &[Store],
+    remarks: &mut Vec<String>,
+) -> Result<Option<Date>> {
+    let stored = store.setting::<Option<Date>>(RoundSetting::BillingDate)?.flatten();
+    let date = given.map_or_else(|| join_billing_dates(stored, others, remarks), Ok)?;
+    if date != stored {
+        store.set(RoundSetting::BillingDate, date)?;
+    }
+    Ok(date)
 }
 
 fn previous_readings(route: &Route) -> HashMap<&String, &Option<Amount>> {
     route.stops.iter().map(|stop| (&stop.key, &stop.previous)).collect()
-}
-
-fn describe_disagreement(first: &Route, merged: &Route) -> Option<String> {
-    let previous = previous_readings(merged);
-    let differs = |stop: &&Stop| previous.get(&stop.key).is_some_and(|it| **it != stop.previous);
-    let listed = few(first.stops.iter().filter(differs).map(|stop| stop.key.clone()));
-    (!listed.is_empty()).then(|| {
-        format!("the merged rounds differ in the previous readings of {listed}; the first round's are used, and --route overrules them")
-    })
-}
-
-/// Names the meters for which two rounds hold different typed readings.
-fn describe_rival_entries(own: Vec<FiledEntry>, merged: Vec<FiledEntry>) -> Option<String> {
-    let (own, merged) = (by_meter(own), by_meter(merged));
-    let value = |typed: &Typed| typed.reading().map(|(amount, _)| amount.clone());
-    let rivals = own.iter().filter_map(|(key, typed)| {
-        let (one, other) = (value(typed)?, value(merged.get(key)?)?);
-        (one != other).then(|| format!("{key} ({one} and {other})"))
-    });
-    let listed = few(rivals);
-    (!listed.is_empty()).then(|| {
-        format!("typed differently in the merged rounds, of which the later counts: {listed}")
-    })
 }
 
 fn describe_replacement(old: &Route, new: &Route) -> Option<String> {
@@ -218,8 +234,8 @@ fn enter_all(ledger: &mut Ledger, entries: Vec<FiledEntry>) -> Vec<FiledEntry> {
 
 fn by_meter(entries: Vec<FiledEntry>) -> BTreeMap<String, Typed> {
     let mut meters: BTreeMap<String, Typed> = BTreeMap::new();
-    for FiledEntry { meter, time, entry } in entries {
-        meters.entry(meter).or_default().apply(entry, time);
+    for filed in entries {
+        meters.entry(filed.meter.clone()).or_default().apply(filed);
     }
     meters
 }
@@ -232,26 +248,4 @@ fn describe_unplaced(entries: Vec<FiledEntry>) -> Option<String> {
     (!listed.is_empty()).then(|| {
         format!("typed in, but not on the route, and so kept in the round file and not exported: {listed}")
     })
-}
-
-/// Copies what `other` has heard of the meters that the round wants.
-fn merge(store: &Store, other: &Store, ledger: &Ledger) -> Result<()> {
-    other.each_frame(None, |id, arrival| {
-        if ledger.wants(id) { store.add_frame(id, &arrival).map(drop) } else { Ok(()) }
-    })?;
-    // One reader may have heard the new meter of an exchange that another enters.
-    other.each_held_frame(|id, arrival| store.hold_frame(id, &arrival))?;
-    for (sender, result) in other.results(None)?.iter().filter(|it| ledger.wants(it.0.id)) {
-        store.merge_result(*sender, result)?;
-    }
-    other.track()?.iter().try_for_each(|point| store.add_track_point(point))?;
-    for (meter, place) in other.best_places()? {
-        store.improve_place(&meter, place)?;
-    }
-    if let Some(mut profiles) = other.setting::<BTreeSet<String>>(RoundSetting::Profiles)? {
-        profiles
-            .extend(store.setting::<Vec<String>>(RoundSetting::Profiles)?.into_iter().flatten());
-        store.set(RoundSetting::Profiles, profiles)?;
-    }
-    Ok(())
 }

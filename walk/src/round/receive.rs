@@ -6,9 +6,10 @@ use wmbus_telegram::trust::{Change, Heard, Meters, Reason, Sender};
 use wmbus_telegram::{Decoder, MeterId, Reception, Status, Telegram};
 
 use super::Round;
+use crate::arrival::Arrival;
 use crate::ledger::Ledger;
 use crate::meter::Meter;
-use crate::result::{Arrival, SenderResult};
+use crate::result::SenderResult;
 use crate::sender_log::SenderLog;
 use crate::store::Result;
 
@@ -59,7 +60,14 @@ impl Ledger {
     }
 
     /// Takes in a frame that is stored under the meter `id`.
-    pub(super) fn replay(&mut self, meters: &mut Meters, id: MeterId, heard: &Heard) -> Change {
+    pub(super) fn replay(
+        &mut self,
+        meters: &mut Meters,
+        id: MeterId,
+        arrival: &Arrival,
+        telegram: &Telegram,
+    ) -> Change {
+        let heard = &arrival.heard(telegram);
         let is_of_converter = heard.telegram.status == Status::AwaitingFragments
             && heard.telegram.address.is_some_and(|address| address.id != id);
         if is_of_converter {
@@ -67,14 +75,20 @@ impl Ledger {
         }
         let change = meters.apply_stored(heard);
         if let Some((_, log)) = self.admit_sender_of(heard) {
-            project(log, meters, heard, &change);
+            project(log, meters, arrival, heard, &change);
         }
         change
     }
 }
 
-fn project(log: &mut SenderLog, meters: &Meters, heard: &Heard, change: &Change) {
-    meters.get(log.sender).inspect(|state| log.project(heard, change, state));
+fn project(
+    log: &mut SenderLog,
+    meters: &Meters,
+    arrival: &Arrival,
+    heard: &Heard,
+    change: &Change,
+) {
+    meters.get(log.sender).inspect(|state| log.project(arrival, heard, change, state));
 }
 
 impl Round {
@@ -89,10 +103,8 @@ impl Round {
         let (telegram, arrival) = (heard.telegram, Arrival::of(heard));
         self.may_know_new_format |= telegram.status == Status::Ok;
         let Some(sender) = telegram.address.map(Sender::from) else { return Ok(Change::default()) };
-        let arrival_of = |frame: &Vec<u8>, reception: &Reception| Arrival {
-            frame: frame.clone(),
-            reception: *reception,
-            recorded: heard.recorded,
+        let arrival_of = |frame: &Vec<u8>, reception: &Reception| {
+            Arrival::new(frame.clone(), *reception, heard.recorded)
         };
         let mut fragments =
             telegram.fragments.iter().map(|(frame, heard)| arrival_of(frame, heard));
@@ -126,7 +138,7 @@ impl Round {
             (false, true) => self.meters.apply_again(heard),
             (false, false) => return Ok(Change::default()),
         };
-        project(log, &self.meters, heard, &change);
+        project(log, &self.meters, &arrival, heard, &change);
         self.unsaved.push(update);
         self.give_name(index);
         if !telegram.is_repeated {
@@ -162,7 +174,7 @@ impl Round {
                 let telegram = decoder.receive(&arrival.frame, arrival.reception).telegram;
                 let heard = arrival.heard(&telegram);
                 let change = self.meters.apply_again(&heard);
-                project(log, &self.meters, &heard, &change);
+                project(log, &self.meters, &arrival, &heard, &change);
                 self.unsaved.extend(log.waiting.is_none().then_some(update));
             }
         }
@@ -182,7 +194,7 @@ impl Round {
             self.meters.keep([id]);
             self.store.each_frame(Some(id), |id, arrival| {
                 let telegram = decoder.receive(&arrival.frame, arrival.reception).telegram;
-                self.ledger.replay(&mut self.meters, id, &arrival.heard(&telegram));
+                self.ledger.replay(&mut self.meters, id, &arrival, &telegram);
                 Ok(())
             })?;
         }

@@ -49,7 +49,7 @@ impl Round {
         let mut renamed = Vec::new();
         self.store.each_frame(None, |id, arrival| {
             let telegram = decoder.receive(&arrival.frame, arrival.reception).telegram;
-            let change = self.ledger.replay(&mut self.meters, id, &arrival.heard(&telegram));
+            let change = self.ledger.replay(&mut self.meters, id, &arrival, &telegram);
             let Some(sender) = telegram.address.map(Sender::from) else { return Ok(()) };
             let is_its_frame = |it: &&mut Stored| it.result.frame == hex::encode(&arrival.frame);
             if let Some(known) = stored.get_mut(&sender).filter(is_its_frame) {
@@ -88,8 +88,13 @@ impl Round {
             let Stored { as_stored, mut result, is_borne_out, counts } = known;
             let is_contradicted = is_borne_out == Some(false);
             let Some((_, log)) = self.ledger.admit(sender, || result.clone()) else { continue };
+            let is_decoded_anew = self.redecode
+                && (&log.result.frame, log.result.state) == (&as_stored.frame, as_stored.state);
             // Another reader's frames, or today's rule, may show that it never should have counted.
-            if is_contradicted && may_replace || counts == Some(false) && missing.is_empty() {
+            if is_contradicted && may_replace
+                || is_decoded_anew
+                || counts == Some(false) && missing.is_empty()
+            {
                 self.store.replace_result(sender, &log.result)?;
                 continue;
             }
@@ -100,11 +105,12 @@ impl Round {
             if is_contradicted && result.frame == as_stored.frame {
                 kept.push(sender.id.to_string());
             }
-            if is_worth_saving(&as_stored, &result, self.store.is_version_1()) {
+            if is_worth_saving(&as_stored, &result, self.store.is_outdated()) {
                 self.store.improve_result(sender, &result)?;
             }
             log.result = result;
         }
+        self.ledger.share_senders();
         self.may_know_new_format = true;
         self.retry_compact_frames(decoder);
         self.save()?;
@@ -154,9 +160,9 @@ impl Round {
     }
 }
 
-/// A file of version 1 is not migrated for what its frames give again without a key.
-fn is_worth_saving(stored: &SenderResult, result: &SenderResult, is_version_1: bool) -> bool {
+/// A file of an earlier version is not migrated for what its frames give again without a key.
+fn is_worth_saving(stored: &SenderResult, result: &SenderResult, is_outdated: bool) -> bool {
     let took_a_key = result.protection().is_some_and(|it| it > Protection::None);
     let is_news = stored.state != result.state || !stored.has_same_values(result);
-    if is_version_1 { is_news || took_a_key } else { stored != result }
+    stored != result && (!is_outdated || is_news || took_a_key)
 }

@@ -9,7 +9,8 @@ use wmbus_telegram::trust::MeterState;
 
 use super::Round;
 use crate::amount::{Amount, as_text};
-use crate::billing::{Flag, describe_ages};
+use crate::assessment::describe_ages;
+use crate::billing::{Agreement, Doubt, Flag};
 use crate::entry::Exchange;
 use crate::position::Position;
 use crate::state::{State, Tally};
@@ -71,7 +72,7 @@ pub struct MeterView {
     pub advice: Option<&'static str>,
     /// The present value.
     pub total: Option<Amount>,
-    /// From the route.
+    /// From the route, unless one was typed in.
     pub previous: Option<Amount>,
     /// The typed reading, even where one by radio counts.
     pub typed: Option<Amount>,
@@ -82,6 +83,12 @@ pub struct MeterView {
     pub consumption: Option<Decimal>,
     /// What the office should look at.
     pub flags: Vec<Flag>,
+    /// Why there is no consumption.
+    pub doubts: Vec<Doubt>,
+    /// The flags that are ticked off, each with its note.
+    pub accepted: Vec<(Flag, String)>,
+    /// Whether the meter bears out the previous reading.
+    pub previous_check: Option<Agreement>,
     /// What the meter says is wrong.
     pub alarms: Vec<String>,
     /// Empty if there is none.
@@ -125,7 +132,7 @@ impl Round {
             tally: self.tally(),
             old: self.ledger.counted().filter(|meter| freshness.is_old(meter)).count(),
             outsiders: self.ledger.outsiders(),
-            billing_date: self.billing_date,
+            billing_date: self.ledger.billing_date,
             age: describe_ages(self.ledger.counted()),
         }
     }
@@ -150,19 +157,27 @@ impl Round {
             state,
             advice: state.advice(),
             total: meter.total().cloned(),
-            previous: meter.stop.previous.clone(),
-            typed: meter.typed.reading().map(|(amount, _)| amount.clone()),
+            previous: meter.previous().cloned(),
+            typed: meter.typed.reading().and_then(|typed| typed.entry.reading()).cloned(),
             unit: meter.unit().map(String::from),
-            consumption: assessment.bill.consumption,
+            consumption: assessment.bill.consumption(),
+            detail: assessment.detail(meter).map(|detail| clean(&detail)),
+            accepted: assessment
+                .bill
+                .accepted
+                .iter()
+                .map(|it| (it.flag, clean(&it.note)))
+                .collect(),
+            previous_check: assessment.bill.agreement,
+            doubts: assessment.bill.doubts,
             flags: assessment.flags,
             alarms: meter.alarms().to_vec(),
-            note: clean(&meter.typed.note),
-            detail: assessment.detail,
+            note: clean(&meter.typed.note()),
             exchange: meter.typed.exchange().cloned(),
             manufacturer: source.map(|source| source.sender.manufacturer.to_string()),
             device_type: source.map(|source| source.sender.device_type.to_string()),
             medium: meter.medium().map(|medium| medium.to_string()).or_else(named_medium),
-            protection: meter.reading().and_then(|reading| reading.protection()),
+            protection: meter.counting_reading().and_then(|reading| reading.protection()),
             time: meter.time(),
             signal: self.signals(index).pop(),
             receptions: self.state(index).map_or(0, |state| state.signals.frames()),

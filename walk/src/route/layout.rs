@@ -2,16 +2,23 @@
 
 use std::cmp::Reverse;
 
-use wmbus_files::table::{ListSheet, Medium, Role, Row, Title, Word, fold, is_among};
+use wmbus_files::table::{ListSheet, Medium, Role, Row, Title, Word, fold, is_among, mentions};
 use wmbus_telegram::keys::files::list::KeyColumns;
 
-use super::previous::{date_in, unit_in};
+use super::notation::{TitleDays, TitleUnit};
+use super::register::NamedRegister;
+use super::rivals;
 use crate::amount::{Amount, WrittenUnit};
+use crate::billing::Doubt;
 use crate::dates::parse_date;
 use crate::titles::{self, CARRIED_PREFIX, COLUMNS};
 
 /// The roles that are looked for, in an order in which no title is taken from its better use.
-const ROLES: [Role; 14] = [
+const ROLES: [Role; 18] = [
+    Role::PreviousDoubt,
+    Role::PreviousMoment,
+    Role::YearEnd,
+    Role::Register,
     Role::Unit,
     Role::PreviousDate,
     Role::Previous,
@@ -42,16 +49,15 @@ pub(super) struct ColumnRoles {
     pub keys: KeyColumns,
     /// From left to right.
     pub columns: Vec<Column>,
-    /// Columns that could as well have been the previous readings.
-    pub rivals_of_previous: Vec<usize>,
+    /// What is in doubt about which column holds the previous readings.
+    pub doubt: Option<Doubt>,
     pub is_export: bool,
 }
 
 impl ColumnRoles {
     pub fn find(list: &ListSheet) -> Self {
         let (keys, is_export) = (KeyColumns::find(list), is_export(list));
-        let mut layout =
-            Self { keys, columns: Vec::new(), rivals_of_previous: Vec::new(), is_export };
+        let mut layout = Self { keys, columns: Vec::new(), doubt: None, is_export };
         let secret = [KeyColumns::detect(list), layout.keys.columns().to_vec()].concat();
         let mut free = list.open_columns();
         free.retain(|column| !secret.contains(column));
@@ -83,32 +89,15 @@ impl ColumnRoles {
                 },
             };
             layout.add(list, role, sources);
-            if role == Role::Previous && !is_export {
-                // Such as the closing readings of a list that also has the opening ones.
-                let holds_readings = |column: &usize| {
-                    chosen.is_none()
-                        && !likely.contains(column)
-                        && list.is_titled(*column, |it| {
-                            it.is(&[Word::Reading], &[Word::Meter, Word::Symbol])
-                        })
-                        && list.mostly(*column, |cell| Amount::parse(cell, '.', None).is_some())
-                };
-                let rivals = likely.iter().chain(free.iter().filter(|it| holds_readings(it)));
-                layout.rivals_of_previous =
-                    rivals.copied().filter(|it| !layout.uses(*it)).collect();
-            }
         }
-        // The titles say what each meter of a row measures, which a list of one meter a row cannot.
-        if list.meters.len() > 1
-            && list.meters.iter().any(|meter| meter.medium().is_some())
-            && layout.source(Role::Medium, 0).is_none()
-        {
-            let (role, sources) = (Some(Role::Medium), vec![None; list.meters.len()]);
-            layout.columns.push(Column { role, title: "medium".into(), sources, is_carried: true });
-        }
+        layout.add_columns_for_titles(list);
 
         free.retain(|&column| !layout.uses(column));
-        for column in free {
+        if !is_export && list.chosen(Role::Previous).is_none() {
+            let taken = (0..list.meters.len()).flat_map(|it| layout.source(Role::Previous, it));
+            layout.doubt = rivals::doubt(list, &Vec::from_iter(taken), &free);
+        }
+        for column in free.into_iter().chain(list.chosen(Role::Other).into_iter().flatten()) {
             let (title, sources) =
                 (layout.title(list, column), vec![Some(column); list.meters.len()]);
             layout.columns.push(Column { role: None, title, sources, is_carried: true });
@@ -118,11 +107,44 @@ impl ColumnRoles {
         layout
     }
 
+    /// Gives what only the titles say a column, since exports and the next route have other titles.
+    fn add_columns_for_titles(&mut self, list: &ListSheet) {
+        let meters = || 0..list.meters.len();
+        let has_medium =
+            list.meters.len() > 1 && list.meters.iter().any(|it| it.medium().is_some());
+        let has_register = (meters().flat_map(|meter| self.titles_of_meter(list, meter)))
+            .any(|title| matches!(NamedRegister::of_meter(title), NamedRegister::Known(_)));
+        let has_date = (meters().flat_map(|meter| self.source(Role::Previous, meter)))
+            .any(|column| TitleDays::of(list.title(column)).and_then(TitleDays::day).is_some());
+        for (role, is_in_titles) in [
+            (Role::Medium, has_medium),
+            (Role::Register, has_register),
+            (Role::PreviousDate, has_date),
+        ] {
+            if is_in_titles && self.columns.iter().all(|column| column.role != Some(role)) {
+                let (title, sources) = (role.to_string(), vec![None; list.meters.len()]);
+                self.columns.push(Column { role: Some(role), title, sources, is_carried: true });
+            }
+        }
+    }
+
+    /// The titles of a meter's id and of its previous reading.
+    pub fn titles_of_meter<'a>(&self, list: &ListSheet<'a>, meter: usize) -> Vec<&'a str> {
+        let columns =
+            [Role::Previous, Role::Id].into_iter().flat_map(|role| self.source(role, meter));
+        columns.map(|column| list.title(column)).collect()
+    }
+
+    /// The file's columns that have no role.
+    pub fn only_carried(&self) -> impl Iterator<Item = usize> {
+        self.columns.iter().filter(|it| it.role.is_none()).flat_map(|it| it.sources[0])
+    }
+
     fn add(&mut self, list: &ListSheet, role: Role, sources: Vec<Option<usize>>) {
         let Some(&first) = sources.iter().flatten().next() else { return };
         let is_one_column = sources.iter().all(|source| *source == Some(first));
         let is_carried = match role {
-            Role::Id | Role::HeardLatitude | Role::HeardLongitude => false,
+            Role::Id | Role::HeardLatitude | Role::HeardLongitude | Role::PreviousDoubt => false,
             Role::Address | Role::House | Role::Flat | Role::Previous => {
                 is_one_column && titles::is_also_carried(list.title(first))
             }
@@ -163,7 +185,7 @@ impl ColumnRoles {
         let rank = |&column: &usize| {
             let title = list.meaning(column)?;
             let rank = self.likelihoods(list, role, column, title).iter().position(|&fits| fits)?;
-            Some((rank, Reverse((title.year, date_in(list.title(column)))), column))
+            Some((rank, Reverse(TitleDays::of(list.title(column)).map(|days| days.last)), column))
         };
         let mut ranked: Vec<_> = free.iter().filter_map(rank).collect();
         ranked.sort_unstable();
@@ -202,8 +224,15 @@ impl ColumnRoles {
                 fold(list.title(column)) == "previous",
                 is_of_reading(&[Previous, Reading]),
                 title.is(&[Previous], &[Symbol])
-                    && (holds_numbers() || unit_in(list.title(column)).is_some()),
+                    && (holds_numbers() || TitleUnit::of(list.title(column)) != TitleUnit::None),
                 is_of_reading(&[Reading]) && title.year.is_some() && holds_numbers(),
+            ],
+            Role::PreviousDoubt | Role::PreviousMoment | Role::YearEnd => {
+                vec![fold(list.title(column)) == fold(&role.to_string())]
+            }
+            Role::Register => vec![
+                title.is(&[Register], &[Meter, Number, Id]),
+                title.is(&[Tariff], &[Register, Number]),
             ],
             Role::CarriedOver => vec![title.is(&[CarriedOver], &[])],
             Role::Address => vec![
@@ -228,14 +257,17 @@ impl ColumnRoles {
             ],
             Role::Make => vec![title.is(&[Make], &[Meter, Radio])],
             Role::Medium => {
-                vec![title.is(&[Kind], &[Meter]) && holds(|cell| Medium::named(cell).is_some())]
+                let is_medium = |cell: &str| {
+                    Medium::named(cell).is_some() || mentions(cell, &[Electricity, Heat, Cooling])
+                };
+                vec![title.is(&[Kind], &[Meter]) && holds(is_medium)]
             }
             Role::Latitude => coordinate(&[Latitude]),
             Role::Longitude => coordinate(&[Longitude]),
             Role::HeardLatitude => coordinate(&[Heard, Latitude]),
             Role::HeardLongitude => coordinate(&[Heard, Longitude]),
             // "Name" in a route is the tenant's.
-            Role::Id | Role::Serial | Role::Key | Role::Name => Vec::new(),
+            Role::Id | Role::Serial | Role::Key | Role::Name | Role::Other => Vec::new(),
         }
     }
 }
@@ -254,7 +286,7 @@ fn is_of_the_row(role: Role) -> bool {
 }
 
 fn is_shared(role: Role) -> bool {
-    matches!(role, Role::PreviousDate | Role::Unit | Role::Make)
+    matches!(role, Role::PreviousDate | Role::Unit | Role::Make | Role::YearEnd)
 }
 
 /// Whether a list is an export of ours, even one with some columns deleted or renamed.
@@ -269,6 +301,7 @@ fn result_columns(list: &ListSheet) -> Vec<usize> {
     let all: Vec<&str> = (0..list.width()).map(|column| list.title(column)).collect();
     let is_result = |&column: &usize| match all[column] {
         "address" | "flat" | "previous" | "unit" | "heard_latitude" | "heard_longitude" => false,
+        "previous_doubt" => false,
         "note" => list.rows().all(|row| row.cell(column).is_empty()),
         title => COLUMNS.contains(&title) || titles::is_closing_column(title, &all),
     };

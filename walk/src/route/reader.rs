@@ -3,144 +3,41 @@
 use std::cell::RefCell;
 use std::collections::{HashMap, HashSet};
 
-use wmbus_files::table::{self, ListSheet, MAX_CELLS, Medium, Role, Row, TableError, find_id};
+use wmbus_files::table::{MAX_CELLS, Medium, Role, Row, TableError, find_id};
 use wmbus_telegram::keys::Redactor;
 use wmbus_telegram::records::parse_id;
 use wmbus_telegram::{KeyStore, MeterId, Remark};
 
+use super::doubt_cell::read_doubts;
 use super::expected::{Expected, make_codes, make_in_id};
-use super::layout::ColumnRoles;
-use super::previous::{PreviousColumn, row_of_units};
+use super::model::{Columns, OfficeColumn, Route, arrange};
+use super::register::TOTAL;
 use super::stop::{Details, ROW_KEY_PREFIX, Repeat, Stop};
-use super::{Columns, LoadedRoute, OfficeColumn, Route, RouteError, RouteOptions, arrange, report};
-use crate::amount::Amount;
+use super::understood::{Understood, is_blank};
+use crate::amount::{Amount, WrittenUnit};
+use crate::billing::{Doubt, YearEnd};
 use crate::position::Position;
 
 /// The longest text that a spreadsheet's cell can hold is a little more.
 const MAX_CELL_BYTES: usize = 32_000;
+const MAX_QUOTED_BYTES: usize = 40;
 const MAX_ROW_KEY_BYTES: usize = 200;
 /// A stop takes the memory of this many cells, which bounds a list of many meters a row.
 const MIN_CELLS_PER_STOP: usize = 10;
 
-/// A list with all that is known of its columns.
-pub(super) struct Understood<'a> {
-    pub list: ListSheet<'a>,
-    pub layout: ColumnRoles,
-    /// For each meter of a row.
-    pub previous: Vec<Option<PreviousColumn<'a>>>,
-    line_of_units: Option<usize>,
-}
+/// Past this many different doubts of the kinds that are told once, only the rows' flags tell.
+const MAX_DOUBTS_TOLD: usize = 50;
 
-pub(super) fn read(
-    name: &str,
-    bytes: &[u8],
-    keys: &mut KeyStore,
-    options: &RouteOptions,
-) -> Result<LoadedRoute, RouteError> {
-    let fail = |cause: &dyn ToString| RouteError(Remark::new(name, cause.to_string()));
-    let sheets = table::parse(bytes).map_err(|error| fail(&error))?;
-    let (sheets, unread) = options.choices.part_sheets(sheets);
-    let found: Vec<_> = sheets.iter().map(|it| ListSheet::find(it, &options.choices)).collect();
-    if let (false, Some(Err(error))) = (found.iter().any(Result::is_ok), found.first()) {
-        return Err(fail(error));
-    }
-    let has_titles = found.iter().flatten().any(|list| list.header.is_some());
-    let (mut lists, mut warnings, mut left_out) = (Vec::new(), Vec::new(), Vec::new());
-    for (sheet, list) in sheets.iter().zip(found) {
-        match list {
-            // A sheet of notes may hold a number that looks like an id.
-            Ok(list) if has_titles && list.header.is_none() && list.rows().count() < 2 => {
-                left_out.push(report::sheet_left_out(name, sheet, "it is no list of meters"));
-            }
-            Ok(list) => lists.push(Understood::new(list, options)),
-            Err(error) => warnings.push(report::sheet_left_out(name, sheet, &error.to_string())),
+/// Whether a doubt is told at the first row that has it. A unit that meters count in is seldom a
+/// cause for one, and is left to the flags.
+fn is_told_once(doubt: &Doubt) -> bool {
+    match doubt {
+        Doubt::UnitElsewhere { unit } => {
+            WrittenUnit::parse(unit).is_some_and(|it| it.size() != 1.into())
         }
+        Doubt::UnknownUnit { .. } | Doubt::UnclearRegister { .. } | Doubt::Inherited { .. } => true,
+        _ => false,
     }
-    for sheet in &unread {
-        let why = if sheet.is_hidden { "it is hidden" } else { "--sheet names another" };
-        left_out.push(report::sheet_left_out(name, sheet, why));
-    }
-
-    // Keys come first, so that a copy of one is recognised in any other cell.
-    for understood in &lists {
-        warnings.extend(report::doubts(name, understood));
-        understood.read_keys(name, keys, &mut warnings);
-    }
-    let mut reader = RouteReader {
-        name,
-        redactor: Redactor::new(keys),
-        route: Route::default(),
-        first_rows: HashMap::new(),
-        row_keys: HashMap::new(),
-        overlapping_sheets: HashSet::new(),
-        media: RefCell::default(),
-        warnings,
-    };
-    let mut understood = Vec::new();
-    for list in &lists {
-        let before = reader.route.stops.len();
-        reader.read_list(list, keys).map_err(|error| fail(&error))?;
-        let lines = report::describe(name, list, &reader.route.stops[before..]);
-        understood.extend(lines.iter().map(|line| reader.clean(line)));
-    }
-    understood.extend(left_out.iter().map(Remark::to_string));
-    let RouteReader { route, warnings, .. } = reader;
-    if route.stops.is_empty() {
-        let first = warnings.into_iter().next();
-        return Err(first.map_or_else(|| fail(&"there are no meters in it"), RouteError));
-    }
-    Ok(LoadedRoute { route, warnings, understood })
-}
-
-impl<'a> Understood<'a> {
-    fn new(list: ListSheet<'a>, options: &RouteOptions) -> Self {
-        let layout = ColumnRoles::find(&list);
-        let previous = |meter| PreviousColumn::find(&list, &layout, meter, options.decimal_mark);
-        let line_of_units = row_of_units(&list).map(|row| row.line);
-        Self {
-            line_of_units,
-            previous: (0..list.meters.len()).map(previous).collect(),
-            list,
-            layout,
-        }
-    }
-
-    fn read_keys(&self, file: &str, keys: &mut KeyStore, warnings: &mut Vec<Remark>) {
-        for row in self.list.rows() {
-            for (meter, ids) in self.list.meters.iter().enumerate() {
-                if let Ok(id) = find_id(ids.cell(row))
-                    && let Err(cause) = self.layout.keys.read(row, meter, id, keys)
-                {
-                    warnings.push(Remark::new(self.list.sheet.place(file, row.line), cause));
-                }
-            }
-        }
-    }
-
-    /// Which of a row's meters there are. A row without any id still stands for one.
-    fn meters_of(&self, row: &Row) -> Vec<usize> {
-        let is_there = |&meter: &usize| {
-            !self.list.meters[meter].cell(row).is_empty()
-                || !is_blank(self.layout.cell(row, Role::Previous, meter))
-        };
-        let meters: Vec<usize> = (0..self.list.meters.len()).filter(is_there).collect();
-        if meters.is_empty() { vec![0] } else { meters }
-    }
-
-    /// A row of units, or a lone sentence in the first column such as "Printed on 5 January".
-    pub fn is_remark(&self, row: &Row) -> bool {
-        let is_address = self.layout.source(Role::Address, 0) == Some(0);
-        Some(row.line) == self.line_of_units
-            || self.list.width() > 1
-                && row.cells.len() == 1
-                && row.cell(0).split_whitespace().count() > 2
-                && !is_address
-                && find_id(row.cell(0)).is_err()
-    }
-}
-
-fn is_blank(cell: &str) -> bool {
-    matches!(cell, "" | "-")
 }
 
 /// Where a meter was first listed.
@@ -151,27 +48,57 @@ struct FirstRow<'a> {
     line: usize,
 }
 
-struct RouteReader<'a> {
+pub(super) struct RouteReader<'a> {
     name: &'a str,
     redactor: Redactor,
-    route: Route,
-    first_rows: HashMap<MeterId, FirstRow<'a>>,
+    /// Those that the file mentions anywhere.
+    units: Vec<String>,
+    pub route: Route,
+    /// By meter and register.
+    first_rows: HashMap<(MeterId, Option<String>), FirstRow<'a>>,
     /// How often each key of a row without an id has come up.
     row_keys: HashMap<String, usize>,
     overlapping_sheets: HashSet<(&'a str, &'a str)>,
     /// A column of media has few different cells, and splitting one into words takes time.
     media: RefCell<HashMap<String, Option<Medium>>>,
+    told: Vec<Doubt>,
     warnings: Vec<Remark>,
 }
 
 impl<'a> RouteReader<'a> {
-    fn read_list(&mut self, from: &Understood<'a>, keys: &mut KeyStore) -> Result<(), TableError> {
+    pub fn new(
+        name: &'a str,
+        redactor: Redactor,
+        units: Vec<String>,
+        warnings: Vec<Remark>,
+    ) -> Self {
+        let (route, first_rows, row_keys, overlapping_sheets, media, told) = Default::default();
+        Self {
+            name,
+            redactor,
+            units,
+            route,
+            first_rows,
+            row_keys,
+            overlapping_sheets,
+            media,
+            told,
+            warnings,
+        }
+    }
+
+    pub fn read_list(
+        &mut self,
+        from: &Understood<'a>,
+        keys: &mut KeyStore,
+    ) -> Result<(), TableError> {
         let mut columns = Columns::default();
         for column in &from.layout.columns {
             let title = self.clean(&column.title);
             let carried = column.is_carried.then_some(columns.carried.len());
             columns.carried.extend(carried.map(|_| title.clone()));
-            columns.office.push(OfficeColumn { title, role: column.role, carried });
+            let is_chosen = column.role.is_some_and(|role| from.list.chosen(role).is_some());
+            columns.office.push(OfficeColumn { title, role: column.role, carried, is_chosen });
         }
         let places = self.route.columns.join(columns);
         let (sheet, mut rows) = (from.list.sheet, self.route.stops.len());
@@ -179,6 +106,9 @@ impl<'a> RouteReader<'a> {
             let mut remarks = Vec::new();
             if row.cells.iter().any(|cell| cell.len() > MAX_CELL_BYTES) {
                 remarks.push(format!("a cell is cut at the limit of {MAX_CELL_BYTES} bytes"));
+            }
+            if from.is_overlong(row) && from.previous.iter().any(Option::is_some) {
+                remarks.push(Doubt::LongRow.to_string());
             }
             for meter in from.meters_of(row) {
                 // Every stop gets a cell for every column, however few the file fills.
@@ -188,6 +118,8 @@ impl<'a> RouteReader<'a> {
                 }
                 let mut stop = self.read_stop(from, row, meter, &mut remarks);
                 stop.cells = arrange(&places, stop.cells);
+                let doubts = stop.details.doubts.iter().filter(|doubt| is_told_once(doubt));
+                remarks.extend(doubts.filter(|it| self.is_first(it)).map(ToString::to_string));
                 if let Some(before) = self.route.stops.last() {
                     stop.share_details(&before.details);
                 }
@@ -207,6 +139,21 @@ impl<'a> RouteReader<'a> {
             self.warnings.extend(remarks.into_iter().map(remark));
         }
         Ok(())
+    }
+
+    /// The route and the warnings. Rows that share a meter get their registers into their keys.
+    pub fn finish(mut self) -> (Route, Vec<Remark>) {
+        let mut registers: HashMap<MeterId, usize> = HashMap::new();
+        for (id, _) in self.first_rows.keys().filter(|(_, register)| register.is_some()) {
+            let has_total = self.first_rows.contains_key(&(*id, None));
+            *registers.entry(*id).or_insert(has_total.into()) += 1;
+        }
+        for stop in &mut self.route.stops {
+            if stop.id().and_then(|id| registers.get(&id)).is_some_and(|rows| *rows > 1) {
+                stop.key = format!("{}:{}", stop.key, stop.register());
+            }
+        }
+        (self.route, self.warnings)
     }
 
     fn read_id(&self, cell: &str, stop: &mut Stop, remarks: &mut Vec<String>) -> Option<MeterId> {
@@ -253,7 +200,14 @@ impl<'a> RouteReader<'a> {
         let tidy = |role| self.clean(&Vec::from_iter(cell(role).split_whitespace()).join(" "));
         let ids = &from.list.meters[meter];
         let medium_in_title = ids.medium().filter(|_| from.list.meters.len() > 1);
-        let details = Details {
+        let register = from.register(row, meter);
+        let mut details = Details {
+            register: register.clone().unwrap_or_default(),
+            is_period_unknown: written
+                .is_some_and(|it| !it.is_last_years && it.date(row).is_none()),
+            year_end: YearEnd::parse(cell(Role::YearEnd)),
+            is_during_day: !is_blank(cell(Role::PreviousMoment))
+                || written.is_some_and(|written| written.is_during_day(row)),
             house: tidy(Role::House),
             previous_date: written.and_then(|written| written.date(row)),
             written_unit: written.and_then(|written| written.unit(row)).unwrap_or("").into(),
@@ -270,7 +224,13 @@ impl<'a> RouteReader<'a> {
             ..Details::default()
         };
         let previous = amount(Role::Previous);
+        details.doubts = self.doubts(from, row, meter, previous.is_some());
+        details.doubts.extend(register.err().map(|doubt| self.clean_doubt(doubt)));
+        if details.carried_over.is_none() && !is_blank(cell(Role::CarriedOver)) {
+            details.doubts.push(Doubt::UnknownCarriedOver);
+        }
         for (role, is_read, remark) in [
+            (Role::YearEnd, details.year_end.is_some(), "the year's end is no day such as 06-30"),
             (Role::Previous, previous.is_some(), "the previous reading is not a number"),
             (
                 Role::CarriedOver,
@@ -292,16 +252,39 @@ impl<'a> RouteReader<'a> {
         let cells = carried.map(|column| match (column.sources[meter], column.role) {
             (Some(source), _) => self.clean(row.cell(source)),
             (None, Some(Role::Medium)) => medium_in_title.map_or("", Medium::name).into(),
+            (None, Some(Role::Register)) => details.register.clone().unwrap_or_default(),
+            (None, Some(Role::PreviousDate)) => {
+                details.previous_date.map(|date| date.to_string()).unwrap_or_default()
+            }
             (None, _) => String::new(),
         });
+        let cells = cells.collect();
         Stop {
             address: format!("{} {}", tidy(Role::Address), details.house).trim().into(),
             flat: self.clean(cell(Role::Flat)),
             previous,
-            cells: cells.collect(),
+            cells,
             details: details.into(),
             ..Stop::default()
         }
+    }
+
+    /// What the list leaves open about the previous reading of one meter of a row.
+    fn doubts(&self, from: &Understood, row: &Row, meter: usize, is_number: bool) -> Vec<Doubt> {
+        let cell = |role| from.layout.cell(row, role, meter);
+        let mut doubts = Vec::from_iter(from.layout.doubt.clone());
+        doubts.extend(read_doubts(&self.clean(cell(Role::PreviousDoubt))));
+        let Some(written) = &from.previous[meter] else { return doubts };
+        doubts.extend(from.is_overlong(row).then_some(Doubt::LongRow));
+        if is_number {
+            let of_unit = written.unit_doubts(row, || self.units.clone()).into_iter();
+            doubts.extend(of_unit.map(|doubt| self.clean_doubt(doubt)));
+        } else if is_blank(cell(Role::Previous)) {
+            doubts.push(Doubt::NoPrevious);
+        } else {
+            doubts.push(Doubt::UnreadablePrevious);
+        }
+        doubts
     }
 
     fn add(
@@ -313,8 +296,9 @@ impl<'a> RouteReader<'a> {
         remarks: &mut Vec<String>,
     ) {
         stop.key = id.to_string();
+        let register = Some(stop.register()).filter(|name| *name != TOTAL).map(String::from);
         let here = FirstRow { stop: self.route.stops.len(), sheet, line };
-        let first_row = *self.first_rows.entry(id).or_insert(here);
+        let first_row = *self.first_rows.entry((id, register)).or_insert(here);
         let Some(first) = self.route.stops.get_mut(first_row.stop) else {
             return self.route.stops.push(stop);
         };
@@ -337,6 +321,7 @@ impl<'a> RouteReader<'a> {
         // Sheets that share a meter are mostly those of two periods.
         let outcome = if !is_same_previous && (is_same_place || other_sheets.is_some()) {
             first.previous = None;
+            first.details_mut().doubts = vec![Doubt::ListedTwice];
             "with another previous reading, so neither is used"
         } else if is_same_previous && first.address == stop.address {
             if other_sheets.is_none() || !is_same_place {
@@ -367,11 +352,26 @@ impl<'a> RouteReader<'a> {
         self.route.stops.push(stop);
     }
 
+    fn is_first(&mut self, doubt: &Doubt) -> bool {
+        let is_first = self.told.len() < MAX_DOUBTS_TOLD && !self.told.contains(doubt);
+        self.told.extend(is_first.then(|| doubt.clone()));
+        is_first
+    }
+
     fn medium(&self, cell: &str) -> Option<Medium> {
         *self.media.borrow_mut().entry(cell.into()).or_insert_with(|| Medium::named(cell))
     }
 
-    fn clean(&self, cell: &str) -> String {
+    /// A doubt quotes a cell, which may hold anything.
+    fn clean_doubt(&self, mut doubt: Doubt) -> Doubt {
+        if let Doubt::UnknownUnit { unit: text } | Doubt::UnclearRegister { text } = &mut doubt {
+            *text = self.clean(text);
+            text.truncate(text.floor_char_boundary(MAX_QUOTED_BYTES));
+        }
+        doubt
+    }
+
+    pub fn clean(&self, cell: &str) -> String {
         let mut text = self.redactor.redact(cell);
         text.truncate(text.floor_char_boundary(MAX_CELL_BYTES));
         text

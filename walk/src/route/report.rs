@@ -6,10 +6,11 @@ use wmbus_files::table::{ListSheet, Medium, Role, Sheet};
 use wmbus_telegram::Remark;
 
 use super::expected::make_codes;
-use super::layout::is_unit_title;
+use super::notation::TitleUnit;
 use super::previous::PreviousColumn;
-use super::reader::Understood;
 use super::stop::Stop;
+use super::understood::Understood;
+use crate::billing::Doubt;
 use crate::wording::{count, few};
 
 const MAX_TITLE_SHOWN_BYTES: usize = 60;
@@ -34,47 +35,31 @@ fn column_name(list: &ListSheet, column: usize) -> String {
     }
 }
 
-/// What had to be guessed or assumed, each at the first line that it applies to.
+/// What is in doubt, each at the first line that it applies to.
 pub(super) fn doubts(file: &str, understood: &Understood) -> Vec<Remark> {
     let Understood { list, layout, previous, .. } = understood;
     let header_line = list.header.map_or(1, |header| header.line);
     let mut doubts = Vec::new();
-    for &rival in &layout.rivals_of_previous {
-        let doubt = "could be previous readings, but is not used; --column previous=TITLE chooses";
-        doubts.push((header_line, format!("{} {doubt}", column_name(list, rival))));
+    if let Some(Doubt::SeveralColumns { columns }) = &layout.doubt {
+        let columns = few(columns.iter().map(|column| column_name(list, column - 1)));
+        let doubt = "could all be the previous readings, so there is no consumption until --column previous=TITLE chooses";
+        doubts.push((header_line, format!("{columns} {doubt}")));
     }
-    let has_no_unit = |it: &PreviousColumn| it.unit_column.is_none() && it.unit_in_title.is_none();
-    let lacks_unit = previous.iter().flatten().any(has_no_unit);
-    for column in layout.columns.iter().filter(|it| it.role.is_none()).flat_map(|it| it.sources[0])
-    {
-        let doubt = if list.may_hold_further_ids(column) {
-            "could be meter ids, but is not used; --column id=TITLE names each column of ids"
-        } else if lacks_unit
-            && list.is_titled(column, is_unit_title)
-            && list.mostly(column, is_word)
-        {
-            "names no unit that is known, so previous readings are not converted"
-        } else {
-            continue;
-        };
+    if let Some(doubt @ Doubt::NoPreviousColumn) = &layout.doubt {
+        doubts.push((header_line, doubt.to_string()));
+    }
+    for column in layout.only_carried().filter(|column| list.may_hold_further_ids(*column)) {
+        let doubt =
+            "could be meter ids, but is not used; --column id=TITLE names each column of ids";
         doubts.push((header_line, format!("{} {doubt}", column_name(list, column))));
     }
     for written in previous.iter().flatten() {
         doubts.extend(written.doubtful_line.map(|line| {
             (line, format!(
-                "previous readings such as this one could be decimals or thousands; taking {:?} for the decimal mark, which --decimal-mark settles",
+                "previous readings such as this one could be decimals or thousands; where the meter's reading allows both, there is no consumption until --decimal-mark says whether {:?} is the decimal mark",
                 written.decimal_mark
             ))
         }));
-        let Some(unit_column) = written.unit_column else { continue };
-        let mut seen = HashSet::new();
-        let unknown = list.rows().filter(|row| {
-            !matches!(row.cell(unit_column), "" | "-")
-                && written.amount(row, written.column).is_some_and(|it| it.unit.is_none())
-                && seen.insert(row.cell(unit_column))
-        });
-        let doubt = "this unit is not known; previous readings with it are not converted";
-        doubts.extend(unknown.map(|row| (row.line, doubt.into())));
     }
     if layout.is_export
         && let Some(column) = (0..list.width()).find(|&column| list.title(column) == "total")
@@ -86,11 +71,6 @@ pub(super) fn doubts(file: &str, understood: &Understood) -> Vec<Remark> {
     }
     let remark = |(line, doubt)| Remark::new(list.sheet.place(file, line), doubt);
     list.remark(file).into_iter().chain(doubts.into_iter().map(remark)).collect()
-}
-
-/// Unlike a flat such as `WE 3`, which stands under the same titles as units do.
-fn is_word(cell: &str) -> bool {
-    cell.len() > 2 && cell.chars().all(char::is_alphabetic)
 }
 
 /// A heading for the list that gave `stops`, and a line for each role.
@@ -133,9 +113,7 @@ pub(super) fn describe(file: &str, understood: &Understood, stops: &[Stop]) -> V
         say(&Role::Previous, "none, so no consumption; --column previous=TITLE names it".into());
     }
     say(&Role::Key, few(layout.keys.columns().iter().map(|&column| column_name(list, column))));
-    let others = layout.columns.iter().filter(|column| column.role.is_none());
-    let others = others.flat_map(|column| column.sources[0]).map(|it| column_name(list, it));
-    say(&"only carried", few(others));
+    say(&"only carried", few(layout.only_carried().map(|it| column_name(list, it))));
     let remarks = list.rows().filter(|row| understood.is_remark(row));
     let mut left_out: Vec<usize> = list.other_rows().chain(remarks).map(|row| row.line).collect();
     left_out.sort_unstable();
@@ -147,10 +125,13 @@ pub(super) fn describe(file: &str, understood: &Understood, stops: &[Stop]) -> V
 }
 
 fn notation(written: &PreviousColumn) -> String {
-    let unit = match (written.unit_column, written.unit_in_title) {
+    let unit = match (written.unit_column, &written.unit_in_title) {
         (Some(column), _) => format!("the unit in column {}", column + 1),
-        (None, Some(unit)) => unit.into(),
-        (None, None) => "the meter's unit (m3, kWh, MJ) unless a cell names one".into(),
+        (None, TitleUnit::Known(unit)) => unit.to_string(),
+        (None, _) => {
+            let unit = written.given_unit.unwrap_or("the meter's unit (m3, kWh, MJ)");
+            format!("{unit} unless a cell names one")
+        }
     };
     let is_comma = written.decimal_mark == ',';
     format!(", in {unit}, with a decimal {}", if is_comma { "comma" } else { "point" })

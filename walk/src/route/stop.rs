@@ -4,10 +4,13 @@ use std::sync::Arc;
 
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
+use wmbus_files::table::Medium;
 use wmbus_telegram::MeterId;
 
 use super::expected::Expected;
+use super::register::{COOLING, TOTAL};
 use crate::amount::Amount;
+use crate::billing::{Doubt, YearEnd};
 use crate::position::Position;
 
 /// Starts the key of a row without a usable id.
@@ -41,6 +44,20 @@ pub(crate) struct Details {
     pub house: String,
     #[serde(skip_serializing_if = "is_default")]
     pub previous_date: Option<Date>,
+    /// The previous reading was taken within its day, and not at its end.
+    #[serde(skip_serializing_if = "is_default")]
+    pub is_during_day: bool,
+    /// The previous reading has no date, and is not said to be last year's.
+    #[serde(skip_serializing_if = "is_default")]
+    pub is_period_unknown: bool,
+    /// The name of the reading that the row bills, if it is not `total`.
+    #[serde(skip_serializing_if = "is_default")]
+    pub register: Option<String>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub year_end: Option<YearEnd>,
+    /// What the list leaves open. Whether each matters shows once the meter is read.
+    #[serde(skip_serializing_if = "is_default")]
+    pub doubts: Vec<Doubt>,
     /// The unit that the office keeps this meter's readings in, as it writes it.
     #[serde(skip_serializing_if = "is_default")]
     pub written_unit: String,
@@ -94,7 +111,27 @@ impl Stop {
     }
 
     pub fn id(&self) -> Option<MeterId> {
-        self.key.parse().ok()
+        self.key.split(':').next()?.parse().ok()
+    }
+
+    /// Whether other rows bill other registers of its meter. Its key is then `ID:REGISTER`.
+    pub fn shares_meter(&self) -> bool {
+        self.key.contains(':') && self.id().is_some()
+    }
+
+    /// The name of the reading that the row bills.
+    pub fn register(&self) -> &str {
+        let is_cooling = self.details.expected.medium == Some(Medium::Cooling);
+        self.details.register.as_deref().unwrap_or(if is_cooling { COOLING } else { TOTAL })
+    }
+
+    /// What the list leaves open about the row.
+    pub fn doubts(&self) -> impl Iterator<Item = &Doubt> {
+        self.details
+            .may_be_thousands
+            .then_some(&Doubt::Thousands)
+            .into_iter()
+            .chain(&self.details.doubts)
     }
 
     /// The address and the flat.

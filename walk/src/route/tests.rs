@@ -1,4 +1,4 @@
-use wmbus_telegram::MeterId;
+use wmbus_telegram::{KeyStore, MeterId, Remark};
 
 use super::*;
 use crate::Amount;
@@ -33,6 +33,33 @@ fn previous(route: &Route) -> Vec<String> {
     route.stops.iter().flat_map(|stop| &stop.previous).map(Amount::to_string).collect()
 }
 
+fn doubts(route: &Route) -> Vec<String> {
+    route.stops.iter().map(|stop| write_doubts(stop.doubts())).collect()
+}
+
+#[test]
+fn a_list_that_can_be_read_in_two_ways_is_in_doubt() {
+    for (list, doubt) in [
+        ("id;Vorjahr;Vorjahr\n1;5;6", "several_columns"),
+        ("id;Vorjahresstand;Zählerstand\n1;5;6", "several_columns"),
+        ("id;previous;previous reading corrected\n1;5;6", "several_columns"),
+        ("id;Vorjahr Wärme;Vorjahr Strom\n1;5;6", "several_columns"),
+        ("id;Vorjahresstand;Stand neu;Verbrauch;Stand Vorvorjahr\n1;5;6;1;2", ""),
+        ("id;Lukema\n1;5,5", "no_previous_column"),
+        ("id;Vorjahr;Verbrauch (MWh)\n1;5;6", "unit_elsewhere:MWh"),
+        ("id;Vorjahr;Bemerkung\n1;5;Anzeige in GJ", "unit_elsewhere:GJ"),
+        ("id;Vorjahr\n1;5\nAlle Stände in Litern (l)", "unit_elsewhere:l"),
+        ("id;Vorjahr (kWh);Einheit\n1;5;MWh", "unit_elsewhere:kWh"),
+        ("id;previous (gal)\n1;5", "unknown_unit:gal"),
+        ("id;Index de l'année précédente;Logement\n1;5;L", ""),
+        ("id,address,previous,note\n1,Elm, 4,5,\n2,Oak,6,", "long_row"),
+        ("id,previous\n1,5,\n2,6,", ""),
+    ] {
+        assert_eq!(doubts(&parse(list).0)[0], doubt, "{list}");
+    }
+    assert_eq!(previous(&parse("id;Index de l'année précédente\n1;5").0), ["5"]);
+}
+
 #[test]
 fn a_unit_is_either_applied_or_named_as_unknown() {
     let (route, problems, _) = parse(
@@ -40,8 +67,19 @@ fn a_unit_is_either_applied_or_named_as_unknown() {
          6,1,ccf\n7,,therm\n8,9,\n",
     );
     assert_eq!(previous(&route), ["5", "6", "7", "25500 kWh", "0.08 m3", "1", "9"]);
-    let unknown = "this unit is not known; previous readings with it are not converted";
-    assert_eq!(problems, [2, 7].map(|line| format!("r.csv, line {line}: {unknown}")));
+    assert_eq!(
+        doubts(&route)[2..],
+        [
+            "unknown_unit:Striche",
+            "",
+            "",
+            "unknown_unit:ccf",
+            "",
+            "unit_elsewhere:MWh unit_elsewhere:Liter"
+        ]
+    );
+    let lines = problems.iter().map(|problem| problem.split(':').next().unwrap());
+    assert_eq!(Vec::from_iter(lines), [2, 7, 9, 9].map(|line| format!("r.csv, line {line}")));
 
     for title in ["previous_gj", "Last reading [GJ]", "previous (GJ) 2025", "Vorjahr (in GJ)"] {
         assert_eq!(previous(&parse(&format!("id,{title}\n1,2\n")).0), ["2000 MJ"], "{title}");
@@ -62,7 +100,7 @@ fn doubtful_rows_are_named() {
     assert_eq!(
         problems,
         [
-            "r.csv, line 2: previous readings such as this one could be decimals or thousands; taking '.' for the decimal mark, which --decimal-mark settles",
+            "r.csv, line 2: previous readings such as this one could be decimals or thousands; where the meter's reading allows both, there is no consumption until --decimal-mark says whether '.' is the decimal mark",
             "r.csv, line 3: meter 00000001 is a duplicate of line 2",
             "r.csv, line 4: meter 00000001 is ambiguous: line 2 lists it too, for another place, so this row can take only a typed reading",
             "r.csv, line 5: the meter id is not a number of up to 8 digits; the row can take only a typed reading",
@@ -149,10 +187,7 @@ fn the_meters_of_a_row_get_their_own_readings_and_keys() {
     let (route, warnings, _) =
         parse("Meter 1;Meter 2;previous\n11111111;22222222;5\n33333333;;6\n");
     assert_eq!((route.stops.len(), previous(&route)), (3, vec![]), "one reading is not for two");
-    assert!(
-        warnings[0].contains("column 3 \"previous\" could be previous readings"),
-        "{warnings:?}"
-    );
+    assert!(warnings[0].contains("no column was taken for the previous"), "{warnings:?}");
 }
 
 #[test]
@@ -198,9 +233,9 @@ fn a_previous_reading_is_found_under_titles_as_offices_lay_them_out() {
 #[test]
 fn a_column_that_may_have_been_meant_is_named() {
     for (list, said) in [
-        ("id;Anfangsstand;Endstand\n1;50;100", "\"Endstand\" could be previous readings"),
+        ("id;Anfangsstand;Endstand\n1;50;100", "\"Endstand\" could all be the previous readings"),
         ("id;Zählernummer Garten\n12345678;04711111", "Garten\" could be meter ids"),
-        ("id;previous;Einheit\n1;5;Therms", "\"Einheit\" names no unit"),
+        ("id;previous;Einheit\n1;5;Therms", "unit \"Therms\" is not known"),
     ] {
         let (_, problems, _) = parse(list);
         assert!(matches!(&problems[..], [only] if only.contains(said)), "{list}: {problems:?}");

@@ -6,7 +6,7 @@ use wmbus_telegram::{MeterId, Reception};
 
 use super::sql::{Json, Text};
 use super::{Result, Store};
-use crate::result::Arrival;
+use crate::arrival::Arrival;
 
 /// Frames read at a time, so that a long round neither fills memory nor holds the file locked.
 const PAGE_FRAMES: usize = 4096;
@@ -36,9 +36,16 @@ impl Store {
     }
 
     fn insert(&self, table: &str, id: MeterId, arrival: &Arrival) -> Result<bool> {
-        let Arrival { frame, reception, recorded } = arrival;
-        let values = params![Text(id), Text(recorded), frame, reception.offset_s, Json(reception)];
-        let sql = format!("INSERT OR IGNORE INTO {table} VALUES (NULL, ?, ?, ?, ?, ?)");
+        let Arrival { frame, reception, recorded, utc_offset_s } = arrival;
+        let values = params![
+            Text(id),
+            Text(recorded),
+            frame,
+            reception.offset_s,
+            Json(reception),
+            utc_offset_s
+        ];
+        let sql = format!("INSERT OR IGNORE INTO {table} VALUES (NULL, ?, ?, ?, ?, ?, ?)");
         Ok(self.write(&sql, values)? > 0)
     }
 
@@ -48,7 +55,7 @@ impl Store {
         let ids = self.query_since_version_2(sql, [], |row| row.get::<_, Text<MeterId>>(0))?;
         for id in ids.iter().filter(|id| wanted(id.0)) {
             let sql = "INSERT OR IGNORE INTO frames SELECT NULL, meter, recorded, frame, offset_s, \
-                       reception FROM held_frames WHERE meter = ? ORDER BY id";
+                       reception, utc_offset_s FROM held_frames WHERE meter = ? ORDER BY id";
             self.write(sql, [id])?;
             self.write("DELETE FROM held_frames WHERE meter = ?", [id])?;
         }
@@ -90,17 +97,24 @@ impl Store {
              min(coalesce(julianday(reception ->> 'time'), 1e9), julianday(recorded)), id"
         );
         let rows = self.query(&sql, [only.map(Text)], |row| row.get::<_, i64>(0))?;
+        let utc_offset_s = if self.is_outdated() { "NULL" } else { "utc_offset_s" };
         let sql = format!(
-            "SELECT meter, frame, offset_s, reception, recorded FROM {table} \
+            "SELECT meter, frame, offset_s, reception, recorded, {utc_offset_s} FROM {table} \
              JOIN json_each(?) AS page ON {table}.id = page.value ORDER BY page.key"
         );
         for page in rows.chunks(PAGE_FRAMES) {
             let page = self.query(&sql, [Json(page)], |row| {
-                let (Text(id), frame, offset_s, Json::<Reception>(mut reception), Text(recorded)) =
-                    row.try_into()?;
+                let (
+                    Text(id),
+                    frame,
+                    offset_s,
+                    Json::<Reception>(mut reception),
+                    Text(recorded),
+                    utc_offset_s,
+                ) = row.try_into()?;
                 // JSON may change the last bit, and the frame would be new to the next merge.
                 reception.offset_s = offset_s;
-                Ok((id, Arrival { frame, reception, recorded }))
+                Ok((id, Arrival { frame, reception, recorded, utc_offset_s }))
             })?;
             page.into_iter().try_for_each(|(id, arrival)| visit(id, arrival))?;
         }

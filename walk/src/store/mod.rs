@@ -3,7 +3,7 @@
 //! It uses a rollback journal and not a write-ahead log, so that after every commit the one file
 //! holds everything, and can be copied to the office as it is.
 //!
-//! A file of format version 1 is read as it is, and migrated in the transaction of the first write.
+//! A file of an earlier format version is read as it is, and migrated in the transaction of the first write.
 //! Looking at an old round or exporting it so leaves it as it was.
 
 mod error;
@@ -23,7 +23,8 @@ pub(crate) use tables::RoundSetting;
 
 const APPLICATION_ID: i32 = i32::from_be_bytes(*b"wmbR");
 /// Each takes a file from the version of its index to the next.
-const MIGRATIONS: [&str; 2] = [include_str!("version-1.sql"), include_str!("version-2.sql")];
+const MIGRATIONS: [&str; 3] =
+    [include_str!("version-1.sql"), include_str!("version-2.sql"), include_str!("version-3.sql")];
 const VERSION: usize = MIGRATIONS.len();
 /// How long to wait for another program that is writing the same file.
 const LOCK_TIMEOUT: Duration = Duration::from_secs(30);
@@ -40,6 +41,7 @@ pub(crate) struct Store {
 
 impl Store {
     pub fn open_or_create(path: &Path) -> Result<Self> {
+        create_for_owner(path);
         Self::connect(path, OpenFlags::SQLITE_OPEN_CREATE)?.with_schema()
     }
 
@@ -96,6 +98,11 @@ impl Store {
 
     pub fn is_version_1(&self) -> bool {
         self.version.get() == 1
+    }
+
+    /// Whether writing to it would migrate it.
+    pub fn is_outdated(&self) -> bool {
+        self.version.get() < VERSION
     }
 
     pub fn path(&self) -> &Path {
@@ -159,6 +166,17 @@ impl Store {
 
     fn error(&self, cause: impl Into<Cause>) -> RoundError {
         RoundError::new(&self.path, cause)
+    }
+}
+
+/// A round holds decrypted readings, so a new file is readable by its owner alone. SQLite gives the
+/// journal the same permissions, and reports whatever keeps the file from being made.
+fn create_for_owner(path: &Path) {
+    let mut options = std::fs::OpenOptions::new();
+    #[cfg(unix)]
+    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+    if !path.exists() {
+        let _ = options.create(true).append(true).open(path);
     }
 }
 

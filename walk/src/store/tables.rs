@@ -1,5 +1,6 @@
 //! The route, results, entries, positions and settings of a round file.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use rusqlite::types::FromSqlError;
@@ -15,6 +16,7 @@ use crate::entry::FiledEntry;
 use crate::position::{BestPlace, Position, TrackPoint};
 use crate::result::{SenderResult, Version1Result};
 use crate::route::{Columns, Route, Stop};
+use crate::typed::with_contexts;
 
 /// A row of the table `settings`.
 #[derive(Clone, Copy)]
@@ -28,10 +30,12 @@ pub(crate) enum RoundSetting {
     RecordedSince,
     /// When a run last ended with every meter read.
     Completed,
-    /// The last one asked for.
+    /// The last one asked for, or null.
     BillingDate,
     /// The names of the user's profiles that results may rest on.
     Profiles,
+    /// The files that its route was read from.
+    RouteFiles,
 }
 
 impl RoundSetting {
@@ -44,6 +48,7 @@ impl RoundSetting {
             Self::Completed => "completed",
             Self::BillingDate => "billing_date",
             Self::Profiles => "profiles",
+            Self::RouteFiles => "route_files",
         }
     }
 }
@@ -87,7 +92,7 @@ impl Store {
             before = Arc::clone(&stop.details);
             Ok(stop)
         })?;
-        Ok(Route { columns: Columns { carried, office }, stops })
+        Ok(Route { columns: Columns { carried, office }, stops, file: None })
     }
 
     pub fn set_route(&self, route: &Route) -> Result<()> {
@@ -109,6 +114,18 @@ impl Store {
             self.write("INSERT INTO route VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", values)?;
         }
         self.set(RoundSetting::OfficeColumns, &route.columns.office)
+    }
+
+    pub fn route_files(&self) -> Result<BTreeSet<String>> {
+        Ok(self.setting(RoundSetting::RouteFiles)?.unwrap_or_default())
+    }
+
+    /// Writes only if one of them is new.
+    pub fn add_route_files(&self, more: impl IntoIterator<Item = String>) -> Result<()> {
+        let mut files = self.route_files()?;
+        let known = files.len();
+        files.extend(more);
+        if files.len() > known { self.set(RoundSetting::RouteFiles, files) } else { Ok(()) }
     }
 
     /// Those of one meter, or of all.
@@ -162,19 +179,22 @@ impl Store {
     /// The oldest first.
     pub fn entries(&self) -> Result<Vec<FiledEntry>> {
         // Version 1 has the sender of a meter beside the route in columns of its own.
-        let sql = "SELECT meter || coalesce('/' || manufacturer || '/' || device_type, ''), time, entry \
-                   FROM entries ORDER BY meter, entry";
-        let mut entries = self.query(sql, [], |row| {
-            let (meter, Text(time), Json(entry)) = row.try_into()?;
-            Ok(FiledEntry { meter, time, entry })
+        let context = if self.is_outdated() { "NULL" } else { "context" };
+        let sql = format!(
+            "SELECT meter || coalesce('/' || manufacturer || '/' || device_type, ''), time, entry, \
+             {context} FROM entries ORDER BY meter, entry"
+        );
+        let mut entries = self.query(&sql, [], |row| {
+            let (meter, Text(time), Json(entry), context) = row.try_into()?;
+            Ok((meter, time, entry, Option::map(context, |Json(context)| context)))
         })?;
-        entries.sort_by_key(|entry| entry.time);
-        Ok(entries)
+        entries.sort_by_key(|(_, time, ..)| *time);
+        Ok(with_contexts(entries))
     }
 
-    pub fn add_entry(&self, FiledEntry { meter, time, entry }: &FiledEntry) -> Result<()> {
-        let sql = "INSERT OR IGNORE INTO entries VALUES (?, NULL, NULL, ?, ?)";
-        self.write(sql, params![meter, Text(time), Json(entry)]).map(drop)
+    pub fn add_entry(&self, FiledEntry { meter, time, entry, context }: &FiledEntry) -> Result<()> {
+        let sql = "INSERT OR IGNORE INTO entries VALUES (?, NULL, NULL, ?, ?, ?)";
+        self.write(sql, params![meter, Text(time), Json(entry), Json(context)]).map(drop)
     }
 
     pub fn has_entry_id(&self, id: &str) -> Result<bool> {

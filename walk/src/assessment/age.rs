@@ -35,7 +35,7 @@ struct Times {
 }
 
 fn times(meter: &Meter) -> Option<Times> {
-    match meter.reading().map(|reading| reading.rank) {
+    match meter.counting_reading().map(|reading| reading.rank) {
         Some(rank) => {
             Some(Times { sent: rank.time().unwrap_or(rank.recorded()), recorded: rank.recorded() })
         }
