@@ -48,7 +48,7 @@ fn a_list_that_can_be_read_in_two_ways_is_in_doubt() {
         ("id;Lukema\n1;5,5", "no_previous_column"),
         ("id;Vorjahr;Verbrauch (MWh)\n1;5;6", "unit_elsewhere:MWh"),
         ("id;Vorjahr;Bemerkung\n1;5;Anzeige in GJ", "unit_elsewhere:GJ"),
-        ("id;Vorjahr\n1;5\nAlle Stände in Litern (l)", "unit_elsewhere:l"),
+        ("id;Vorjahr\n1;5\nAlle Stände in Litern (l)", "unit_elsewhere:Litern"),
         ("id;Vorjahr (kWh);Einheit\n1;5;MWh", "unit_elsewhere:kWh"),
         ("id;previous (gal)\n1;5", "unknown_unit:gal"),
         ("id;Index de l'année précédente;Logement\n1;5;L", ""),
