@@ -79,6 +79,7 @@ fn a_list_without_dates_bills_an_allocators_closed_year_only_if_it_speaks_of_las
     assert_eq!(billed("id\n1", ""), "900,");
     assert_eq!(billed("id,Vorjahr\n1,850", ""), "900,reset");
     assert_eq!(billed("id,Vorjahr\n1,300", ""), ",reset", "that is its value of March");
+    assert_eq!(billed("id,Einzug,Vorjahr\n1,01.05.2025,450", ""), ",reset");
     assert_eq!(billed("id,Vormonat\n1,850", ""), ",reset");
     assert_eq!(billed("id,previous\n1,850", ""), ",reset");
     assert_eq!(billed("id,previous\n1,850", " --previous-date 2024-12-31"), "900,reset");

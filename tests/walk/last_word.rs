@@ -155,6 +155,19 @@ fn each_register_of_a_meter_can_have_a_row() {
 }
 
 #[test]
+fn a_row_that_could_mean_either_register_is_not_billed() {
+    let records = hex::decode("04062823000004863cc4090000").unwrap();
+    let frames = [1, 2, 3, 4]
+        .map(|id| Meter { device_type: 0x0D, ..Meter::new(id, 0) }.frame_with(1, records.clone()));
+    let route =
+        "id,medium,previous\n1,,7000\n2,Klima,2000\n3,heat,2000\n4,Strom HT,800\n4,Strom NT,900";
+    assert_eq!(
+        pick(&Office::walked(route, &frames).export("a.round"), "consumption flags"),
+        ["2000,", ",no_register", "7000,", ",no_register", ",no_register"]
+    );
+}
+
+#[test]
 fn an_allocators_year_end_is_learned_or_given_and_handed_on() {
     let route = "id,previous,unit,previous_date\n1,300,HCA,2025-06-30\n2,300,HCA,2025-06-30";
     let office = Office::walked(route, &[allocator(1, 420, &[("2025-06-30", 300)])]);

@@ -194,6 +194,21 @@ impl Meter {
         }
     }
 
+    /// Whether the row names no register, and its previous reading could be the meter's cooling.
+    pub fn may_mean_cooling(&self) -> bool {
+        let details = &self.stop.details;
+        let reading = self.listed_reading().filter(|reading| self.heats_and_cools(reading));
+        let cooling = reading.and_then(|reading| reading.register(COOLING)?.total);
+        let fits = |(cooling, previous): (&Amount, &Amount)| {
+            previous.is_comparable(cooling)
+                && previous.value <= cooling.value
+                && !cooling.value.is_zero()
+        };
+        details.register.is_none()
+            && details.expected.medium.is_none()
+            && cooling.zip(self.previous()).is_some_and(fits)
+    }
+
     /// Whether a result has a value of the row's register: a present one, the meter's billing value,
     /// or one for the round's billing date.
     fn is_served_by(&self, result: &SenderResult) -> bool {

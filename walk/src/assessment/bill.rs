@@ -102,7 +102,7 @@ impl Bill {
         let latest = last.or(log.values().last());
         let matters = |doubt: &&Doubt| match (doubt, latest) {
             (Doubt::SeveralColumns { .. } | Doubt::LongRow | Doubt::Inherited { .. }, _) => true,
-            (Doubt::RoundsDiffer | Doubt::ListedTwice, _) => true,
+            (Doubt::RoundsDiffer | Doubt::ListedTwice | Doubt::MayBeConsumption, _) => true,
             (Doubt::UnclearRegister { text }, _) => match meter.listed_reading() {
                 Some(reading) if mentions(text, &[Word::Cooling]) => meter.heats_and_cools(reading),
                 reading => reading.is_some() && !matches!(meter.unit(), Some("m3" | "HCA")),
@@ -138,6 +138,9 @@ impl Bill {
             self.agreement = agreement;
             self.previous_doubts.extend(doubt.clone());
             doubts.extend(doubt);
+        }
+        if self.agreement != Some(Agreement::Agrees) && meter.may_mean_cooling() {
+            doubts.push(Doubt::HeatOrCooling);
         }
         if let (Some(unit), Some(latest)) = (written_unit, latest)
             && latest.amount.unit.is_none()

@@ -23,6 +23,8 @@ pub enum Doubt {
     UnreadablePrevious,
     /// These columns, counted from 1, could all be the previous readings.
     SeveralColumns { columns: Vec<usize> },
+    /// The title of the previous readings does not say "reading", and a heading says "consumption".
+    MayBeConsumption,
     /// The latest of several dated columns is so recent that it may hold the closing readings.
     TooRecent { until: Date },
     /// The row has more cells than the list has titles.
@@ -58,6 +60,8 @@ pub enum Doubt {
     NoTotal,
     /// The meter does not send the register that the row names.
     NoRegister { register: String },
+    /// The row does not say whether it bills heat or cooling, and its previous reading fits both.
+    HeatOrCooling,
     /// There are two values for one moment.
     TwoValues { one: Amount, other: Amount },
     /// Two readers have entered different things of this kind, such as `exchange`.
@@ -103,8 +107,10 @@ impl Doubt {
                 Flag::DoubtfulPrevious
             }
             UnitElsewhere { .. } | UnknownUnit { .. } | Factor1000 { .. } => Flag::DoubtfulPrevious,
-            UnknownCarriedOver | Inherited { .. } => Flag::DoubtfulPrevious,
-            UnclearRegister { .. } | NoRegister { .. } | OtherRegister => Flag::NoRegister,
+            MayBeConsumption | UnknownCarriedOver | Inherited { .. } => Flag::DoubtfulPrevious,
+            UnclearRegister { .. } | NoRegister { .. } | HeatOrCooling | OtherRegister => {
+                Flag::NoRegister
+            }
             ListedTwice => Flag::ListedTwice,
             RoundsDiffer | TwoValues { .. } | TwoEntries { .. } => Flag::Conflict,
             PreviousDiffers { .. } | TooFine { .. } => Flag::PreviousDiffers,
@@ -143,6 +149,14 @@ impl fmt::Display for Doubt {
             TooRecent { until } => (
                 format!("the latest column of readings runs to {until}, and may hold the closing ones"),
                 "--column previous=TITLE chooses",
+            ),
+            MayBeConsumption => (
+                "a heading speaks of consumption, so the column of previous readings may hold that".into(),
+                "--column previous=TITLE says that it holds readings",
+            ),
+            HeatOrCooling => (
+                "the meter counts heat and cooling, and the previous reading fits both".into(),
+                "say which in a column \"medium\", or --accept bills the heat",
             ),
             LongRow => (
                 "the row has more cells than the list has titles, so they may be in the wrong columns".into(),

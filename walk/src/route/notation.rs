@@ -43,6 +43,7 @@ impl<'a> TitleUnit<'a> {
             let mut unknown = words_of(remark).filter(|word| !is_known(word));
             let is_short = |word: &&str| word.chars().count() <= MAX_UNIT_LETTERS;
             let is_unit = unknown.next().filter(is_short).is_some() && unknown.next().is_none();
+            let is_unit = is_unit || remark.contains(['€', '$', '£', '%']);
             return if is_unit { Self::Unclear(remark) } else { Self::None };
         };
         let unit = WrittenUnit::parse(words[place]);

@@ -1,7 +1,7 @@
 //! One column of previous readings: its decimal mark, unit and date, and what is in doubt.
 
 use jiff::civil::{Date, Time};
-use wmbus_files::table::{ListSheet, Role, Row, fold};
+use wmbus_files::table::{ListSheet, Role, Row, find_id, fold};
 
 use super::layout::{ColumnRoles, is_unit_title};
 use super::notation::{TitleDays, TitleUnit, names_last_year, units_in};
@@ -22,6 +22,8 @@ pub(super) struct PreviousColumn<'a> {
     is_unit_column_own: bool,
     /// A column that is titled as one of units, and holds no known one.
     pub unknown_units: Option<usize>,
+    /// Those that this list's own headings and number formats name, which may contradict the title.
+    units_in_headings: Vec<String>,
     date_column: Option<usize>,
     pub date_in_title: Option<Date>,
     given_date: Option<Date>,
@@ -66,6 +68,10 @@ impl<'a> PreviousColumn<'a> {
             list.is_titled(*column, is_unit_title) && list.mostly(*column, is_unit)
         };
         let is_own = |column| layout.is_export || fold(list.title(column)) == "previousunit";
+        let is_of_dates = |column| {
+            Some(column) == layout.source(Role::PreviousDate, meter)
+                || list.mostly(column, |cell| parse_date(cell).is_some())
+        };
         Some(Self {
             column,
             unit_column,
@@ -81,8 +87,8 @@ impl<'a> PreviousColumn<'a> {
             date_column: layout.source(Role::PreviousDate, meter),
             date_in_title: TitleDays::of(title).and_then(TitleDays::day),
             given_date: options.previous_date,
-            is_last_years: names_last_year(title)
-                && layout.source(Role::PreviousDate, meter).is_none(),
+            is_last_years: names_last_year(title) && !(0..list.width()).any(is_of_dates),
+            units_in_headings: units_in_headings(list),
             decimal_mark: certain.or(doubtful.map(|(mark, _)| mark)).unwrap_or('.'),
             is_mark_certain: certain.is_some() || doubtful.is_none(),
             doubtful_line: doubtful
@@ -118,7 +124,13 @@ impl<'a> PreviousColumn<'a> {
             (Some(unit), _) | (None, &TitleUnit::Unclear(unit)) => {
                 vec![Doubt::UnknownUnit { unit: unit.into() }]
             }
-            (None, TitleUnit::Known(_)) => Vec::new(),
+            (None, TitleUnit::Known(unit)) => {
+                let is_rival = |other: &&String| {
+                    let both = WrittenUnit::parse(other).zip(WrittenUnit::parse(unit));
+                    both.is_some_and(|(other, unit)| other.is_alternative_to(unit))
+                };
+                self.units_in_headings.iter().filter(is_rival).cloned().map(mentioned).collect()
+            }
             (None, TitleUnit::None) => elsewhere().into_iter().map(mentioned).collect(),
         }
     }
@@ -152,6 +164,22 @@ impl<'a> PreviousColumn<'a> {
         let time = time.and_then(|it| it.get(..5)?.parse::<Time>().ok());
         time.is_some_and(|time| !matches!((time.hour(), time.minute()), (0, 0) | (23, 59)))
     }
+}
+
+/// The units in the number formats, and in the rows that are neither the header nor a meter's.
+fn units_in_headings(list: &ListSheet) -> Vec<String> {
+    let has_no_id = |row: &&Row| {
+        list.meters.iter().all(|it| !it.cell(row).is_empty() && find_id(it.cell(row)).is_err())
+            || row.filled_cells() == 1
+    };
+    let rows = list.other_rows().chain(list.rows().filter(has_no_id));
+    let is_no_unit_cell = |cell: &&String| split_unit(cell).1.is_none();
+    let texts =
+        rows.flat_map(|row| &row.cells).filter(is_no_unit_cell).chain(&*list.sheet.number_formats);
+    let mut units: Vec<String> = texts.flat_map(|text| units_in(text)).map(String::from).collect();
+    units.sort_unstable();
+    units.dedup();
+    units
 }
 
 /// A second line of the header with nothing but units, such as `[kWh]`.

@@ -150,7 +150,7 @@ impl<'a> RouteReader<'a> {
         }
         for stop in &mut self.route.stops {
             if stop.id().and_then(|id| registers.get(&id)).is_some_and(|rows| *rows > 1) {
-                stop.key = format!("{}:{}", stop.key, stop.register());
+                stop.key = format!("{}:{}", stop.key, stop.register_label());
             }
         }
         (self.route, self.warnings)
@@ -296,7 +296,7 @@ impl<'a> RouteReader<'a> {
         remarks: &mut Vec<String>,
     ) {
         stop.key = id.to_string();
-        let register = Some(stop.register()).filter(|name| *name != TOTAL).map(String::from);
+        let register = Some(stop.register_label()).filter(|name| *name != TOTAL).map(String::from);
         let here = FirstRow { stop: self.route.stops.len(), sheet, line };
         let first_row = *self.first_rows.entry((id, register)).or_insert(here);
         let Some(first) = self.route.stops.get_mut(first_row.stop) else {

@@ -64,7 +64,7 @@ impl NamedRegister {
     /// Reads a cell of a column that is not understood.
     pub fn in_any_cell(cell: &str) -> Self {
         let is_of_meter = matches!(cell, "HT" | "NT")
-            || cell.len() <= MAX_TEXT_BYTES && mentions(cell, &[Word::Electricity]);
+            || cell.len() <= MAX_TEXT_BYTES && mentions(cell, &[Word::Electricity, Word::Tariff]);
         if is_of_meter { Self::of_meter(cell) } else { Self::within(cell) }
     }
 

@@ -6,6 +6,7 @@ use super::notation::TitleDays;
 use crate::amount::Amount;
 use crate::billing::Doubt;
 
+const MAX_HEADINGS: usize = 50;
 /// Titles that only a route written by `--export-next` has, folded.
 const OWN_TITLES: [&str; 3] = ["previousunit", "previousdate", "previousdoubt"];
 
@@ -16,7 +17,9 @@ pub(crate) fn could_title_previous(title: &str) -> bool {
     let meaning = Title::new(title);
     let is_previous = meaning.is(&[Previous], &[Reading, Meter, Symbol])
         || meaning.is(&[Reading], &[Meter, Symbol]);
-    is_previous || !is_other && mentions(title, &[Reading])
+    let is_of_last_period =
+        mentions(title, &[Previous]) && !mentions(title, &[Number, Id, Serial, Meter, Flat]);
+    is_previous || !is_other && (mentions(title, &[Reading]) || is_of_last_period)
 }
 
 /// The doubt that the columns in `free` cast on those `taken` for the previous readings.
@@ -31,6 +34,15 @@ pub(super) fn doubt(list: &ListSheet, taken: &[usize], free: &[usize]) -> Option
             has_decimals(column) || mentions(list.title(column), &[Word::Previous, Word::Reading])
         };
         return of_numbers.clone().any(is_likely).then_some(Doubt::NoPreviousColumn);
+    }
+    // A bare "Vorjahr" is a reading only as long as no heading calls the numbers consumption.
+    let says = |text: &str, word| mentions(text, &[word]);
+    let headings =
+        list.other_rows().take(MAX_HEADINGS).flat_map(|row| &row.cells).chain(&list.sheet.name);
+    if taken.iter().any(|column| !says(list.title(*column), Word::Reading))
+        && headings.into_iter().any(|it| says(it, Word::Consumption) && !says(it, Word::Reading))
+    {
+        return Some(Doubt::MayBeConsumption);
     }
     let folded = |column: usize| fold(list.title(column));
     let is_ours = (0..list.width()).any(|column| OWN_TITLES.contains(&&*folded(column)));

@@ -50,7 +50,7 @@ pub(crate) struct Details {
     /// The previous reading has no date, and is not said to be last year's.
     #[serde(skip_serializing_if = "is_default")]
     pub is_period_unknown: bool,
-    /// The name of the reading that the row bills, if it is not `total`.
+    /// The name of the reading that the row bills, if the row names one.
     #[serde(skip_serializing_if = "is_default")]
     pub register: Option<String>,
     #[serde(skip_serializing_if = "is_default")]
@@ -123,6 +123,15 @@ impl Stop {
     pub fn register(&self) -> &str {
         let is_cooling = self.details.expected.medium == Some(Medium::Cooling);
         self.details.register.as_deref().unwrap_or(if is_cooling { COOLING } else { TOTAL })
+    }
+
+    /// What tells it from other rows of its meter: its register, or the words that leave that unclear.
+    pub fn register_label(&self) -> &str {
+        let unclear = self.details.doubts.iter().find_map(|doubt| match doubt {
+            Doubt::UnclearRegister { text } => Some(&**text),
+            _ => None,
+        });
+        unclear.unwrap_or(self.register())
     }
 
     /// What the list leaves open about the row.

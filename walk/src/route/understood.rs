@@ -86,7 +86,7 @@ impl<'a> Understood<'a> {
         let beside = beside.map(|text| (text, self.named(text)));
         let unclear = |text: &str| Err(Doubt::UnclearRegister { text: text.into() });
         match in_column.into_iter().chain(beside).find(|it| it.1 != NamedRegister::None) {
-            Some((_, NamedRegister::Known(name))) => Ok(Some(name).filter(|name| name != TOTAL)),
+            Some((_, NamedRegister::Known(name))) => Ok(Some(name)),
             Some((text, _)) => unclear(text),
             None if list.chosen(Role::Register).is_some() => Ok(None),
             // A column that is not understood may say "cooling" all the same.
