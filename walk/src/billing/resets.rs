@@ -51,8 +51,10 @@ impl Resets {
     pub fn infer(values: &[Mark], due: Option<DueValue>, given: Option<YearEnd>) -> Self {
         let total = values.iter().rfind(|it| it.source == Source::Total);
         let has_fallen = |due: &DueValue| total.is_some_and(|it| it.amount.value < due.units);
-        let due =
-            due.filter(|due| has_fallen(due) || due.is_yearly || is_kept_for_long(due, values));
+        // A total that has stayed at the billing value was not reset.
+        let has_stayed = |due: &DueValue| !due.units.is_zero() && total.is_some_and(|it| it.amount.value == due.units);
+        let is_yearly = |due: &DueValue| due.is_yearly || is_kept_for_long(due, values);
+        let due = due.filter(|due| has_fallen(due) || is_yearly(due) && !has_stayed(due));
         let shown = due.and_then(|due| due.date).into_iter().chain(falls(values));
         let mut ends = shown.map(YearEnd::of).chain(given);
         let year_end = ends.next().filter(|first| ends.all(|other| other == *first));

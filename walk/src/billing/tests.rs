@@ -97,6 +97,18 @@ fn a_year_end_that_the_allocator_contradicts_is_not_known() {
 }
 
 #[test]
+fn an_allocator_whose_total_is_its_billing_value_has_shown_no_reset() {
+    let mut log = RegisterLog::new("1", "total");
+    log.add(amount("1846"), When::During(day("2024-06-18")), Source::Total);
+    let (date, heard) = (Some(day("2023-12-31")), Some(day("2024-06-18")));
+    let year_end = |units: u32| {
+        let due = DueValue { units: units.into(), date, heard, is_yearly: false };
+        Resets::infer(log.values(), Some(due), None).year_end()
+    };
+    assert_eq!([year_end(1846), year_end(1500)], [None, YearEnd::parse("12-31")]);
+}
+
+#[test]
 fn a_doubt_is_a_code_with_its_parameters() {
     let doubt = Doubt::Backwards { earlier: amount("5 m3"), later: amount("4,5 m3") };
     assert_eq!(
