@@ -137,6 +137,35 @@ fn a_conflict_ends_when_the_value_is_entered_again_and_stays_ended() {
 }
 
 #[test]
+fn one_new_meter_at_two_rows_is_a_conflict() {
+    let office = Office::new();
+    office.write("r.csv", "id,previous\n1,100\n2,100");
+    for (round, old) in [("north", 1), ("south", 2)] {
+        office
+            .walk(&format!("--route r.csv --round {round} --no-radio --exchange {old}=120:3=0"), 0);
+    }
+    let (table, said) = office.walk("--round all --no-radio --export - --merge north south", 0);
+    assert_eq!(pick(&rows(&table), "consumption flags"), [",exchanged conflict"; 2]);
+    assert_eq!(said.matches("the new meter 00000003 is at another row too").count(), 2, "{said}");
+    assert_eq!(
+        pick(&office.export("all --exchange 2=120:4=0 --confirm"), "consumption"),
+        ["20"; 2]
+    );
+}
+
+#[test]
+fn values_of_any_size_are_judged_without_overflow() {
+    let huge = "9".repeat(20);
+    let route = format!(
+        "id,previous,previous_date\n1,{huge} MWh,2025-12-31\n2,{huge},2025-12-31\n3,1e-19,"
+    );
+    let stored = [("2025-12-31", u32::MAX / 2)];
+    let frames = [water(1, None, 5, &stored), allocator(2, 5, &stored), allocator(3, 5, &stored)];
+    let entries = format!("a.round --roll-over 1={huge} --overrule 2={huge} --confirm");
+    assert_eq!(pick(&Office::walked(&route, &frames).export(&entries), "consumption"), [""; 3]);
+}
+
+#[test]
 fn each_register_of_a_meter_can_have_a_row() {
     let tariffs = hex::decode("841006e8030000842006d0070000").unwrap();
     let frame = Meter { device_type: 0x02, ..Meter::new(1, 0) }.frame_with(1, tariffs);

@@ -97,6 +97,26 @@ impl Ledger {
         rows.into_iter().for_each(|row| self.share_senders_with(row));
     }
 
+    /// Marks the rows whose new meter is another row's too. Call after exchanges have been entered.
+    pub fn find_shared_new_meters(&mut self) {
+        let mut places: HashMap<String, HashSet<String>> = HashMap::new();
+        for meter in &self.meters[..self.route_length] {
+            if let Some(id) = meter.typed.new_meter() {
+                let place =
+                    meter.listed_id.map_or_else(|| meter.stop.key.clone(), |id| id.to_string());
+                places.entry(id.into()).or_default().insert(place);
+            }
+        }
+        for index in 0..self.route_length {
+            let meter = &self.meters[index];
+            let Some(new_meter) = meter.typed.new_meter() else { continue };
+            let owner = meter.id().map(|id| &self.meters[*self.listed.entry(id).or_insert(index)]);
+            let is_shared = places[new_meter].len() > 1
+                || owner.is_some_and(|owner| owner.listed_id == meter.id());
+            self.meter_mut(index).shares_new_meter = is_shared;
+        }
+    }
+
     pub fn is_survey(&self) -> bool {
         self.route_length == 0
     }

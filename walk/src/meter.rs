@@ -32,6 +32,8 @@ pub(crate) struct Meter {
     /// Meters without an entry share one.
     pub typed: Arc<Typed>,
     pub best_place: Option<BestPlace>,
+    /// Merged rounds have put its new meter in at another row too.
+    pub shares_new_meter: bool,
     /// The round's. A telegram with nothing but a value for this day is a reading.
     pub billing_date: Option<Date>,
 }
@@ -44,7 +46,7 @@ pub(crate) fn key_of(Sender { id, manufacturer, device_type }: Sender) -> String
 impl Meter {
     pub fn listed(stop: Stop) -> Self {
         static NOTHING_TYPED: LazyLock<Arc<Typed>> = LazyLock::new(Arc::default);
-        let ((name, senders, best_place, billing_date), typed) =
+        let ((name, senders, best_place, shares_new_meter, billing_date), typed) =
             (Default::default(), Arc::clone(&NOTHING_TYPED));
         Self {
             listed_id: stop.id(),
@@ -54,6 +56,7 @@ impl Meter {
             senders,
             typed,
             best_place,
+            shares_new_meter,
             billing_date,
         }
     }
@@ -65,6 +68,12 @@ impl Meter {
 
     pub fn enter(&mut self, filed: FiledEntry) {
         Arc::make_mut(&mut self.typed).apply(filed);
+    }
+
+    /// Everything that readers have entered differently.
+    pub fn conflicts(&self) -> impl Iterator<Item = Doubt> {
+        let new_meter = self.typed.new_meter().filter(|_| self.shares_new_meter);
+        self.typed.conflicts().chain(new_meter.map(|id| Doubt::NewMeterTwice { id: id.into() }))
     }
 
     /// The id of the meter that is there now.

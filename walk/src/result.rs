@@ -15,9 +15,7 @@ use crate::billing::When;
 use crate::billing_value::BillingValue;
 use crate::dated::DatedValues;
 use crate::dates::{local_date, local_time};
-use crate::registers::{
-    OtherRegister, OtherRegisters, RegisterView, Resolution, earlier_total, stored_totals,
-};
+use crate::registers::{OtherRegisters, RegisterView, Resolution, earlier_total, stored_totals};
 use crate::route::{TOTAL, has_register, is_default};
 use crate::state::State;
 
@@ -157,6 +155,11 @@ impl SenderResult {
         Self { state: self.state.min(State::Unconfirmed), ..self }
     }
 
+    /// Leaves only what is the same whenever the frame was sent.
+    pub fn forget_present_values(&mut self) {
+        (self.total, self.others) = Default::default();
+    }
+
     /// Takes the alarms and the doubts of the meter's state, after a frame of this `rank`.
     pub fn project(&mut self, state: &MeterState, rank: Rank) {
         let alarms = state.alarms().into_iter().flatten().map(String::from).collect();
@@ -241,8 +244,10 @@ impl SenderResult {
 
     /// The values of the register of this name, if it has sent any.
     pub fn register(&self, name: &str) -> Option<RegisterView<'_>> {
+        let (rival, restarted_from) = (self.rival.as_ref(), self.restarted_from.as_ref());
         if name != TOTAL {
-            return self.others.get(name).map(OtherRegister::view);
+            // What puts a telegram's total in doubt does the same to its other registers.
+            return Some(RegisterView { rival, restarted_from, ..self.others.get(name)?.view() });
         }
         let billing = self.billing.as_ref();
         // Earlier releases did not note the day of the billing value's own frame.
@@ -255,8 +260,8 @@ impl SenderResult {
             history: &self.history,
             billing: billing.map(|billing| (billing, heard)),
             resolution: self.resolution.map(|it| it.0),
-            rival: self.rival.as_ref(),
-            restarted_from: self.restarted_from.as_ref(),
+            rival,
+            restarted_from,
         })
     }
 

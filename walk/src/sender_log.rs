@@ -48,7 +48,7 @@ impl SenderLog {
             None if !change.is_sign_of_life => news = news.unconfirmed(),
             Some(Reason::Unconfirmed) => news = news.unconfirmed(),
             // A repeater's copy has a later time than the telegram that has overtaken it.
-            Some(Reason::Late) if heard.telegram.is_repeated => news.total = None,
+            Some(Reason::Late) if heard.telegram.is_repeated => news.forget_present_values(),
             _ => {}
         }
         if change.held_back() == Some(Reason::Implausible) {

@@ -76,7 +76,7 @@ impl Bill {
 
         let mut against_start = bill.check_previous(&period);
         against_start.retain(|doubt| !bill.is_accepted(doubt.flag()));
-        let mut against_end = Vec::from_iter(meter.typed.conflicts().chain(end.err()));
+        let mut against_end = Vec::from_iter(meter.conflicts().chain(end.err()));
         if let Some(end) = &bill.end {
             against_end.extend(period.evidence_of(end).doubts_about(end));
             match period.used_up_to(end, bill.is_accepted(Flag::Backwards)) {

@@ -81,7 +81,8 @@ impl Previous<'_> {
                 let stored = stored.filter(|it| it.amount.is_comparable(previous));
                 // The zero after an allocator's reset and its closed year are the same moment.
                 let is_either_side = |it: &Mark| {
-                    log.resets().is_some() && (previous.value * it.amount.value).is_zero()
+                    log.resets().is_some()
+                        && (previous.value.is_zero() || it.amount.value.is_zero())
                 };
                 match stored.filter(|it| !matches!(it.when, When::During(_))) {
                     Some(stored) if is_same(stored) => return (Some(Agreement::Agrees), None),
@@ -160,7 +161,8 @@ impl Previous<'_> {
                 && previous.value / THOUSAND <= total
                 && total.saturating_mul(RARE_GROWTH) < previous.value;
         }
-        let is_too_fine = log.resolution.is_some_and(|it| !(previous.value % it).is_zero());
+        let is_too_fine =
+            log.resolution.is_some_and(|it| previous.value.checked_rem(it) != Some(Decimal::ZERO));
         // No list keeps water or gas in thousands of cubic metres.
         let may_be_other_unit =
             previous.unit.is_none() && latest.amount.unit.as_deref() != Some("m3");

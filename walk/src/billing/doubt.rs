@@ -66,6 +66,8 @@ pub enum Doubt {
     TwoValues { one: Amount, other: Amount },
     /// Two readers have entered different things of this kind, such as `exchange`.
     TwoEntries { kind: String, one: String, other: String },
+    /// Two readers have put this new meter in at different rows.
+    NewMeterTwice { id: String },
     /// The meter has sent a total that its own past does not allow.
     HeldBack { total: Amount },
     /// The meter has started again during the round, after sending this total.
@@ -112,7 +114,9 @@ impl Doubt {
                 Flag::NoRegister
             }
             ListedTwice => Flag::ListedTwice,
-            RoundsDiffer | TwoValues { .. } | TwoEntries { .. } => Flag::Conflict,
+            RoundsDiffer | TwoValues { .. } | TwoEntries { .. } | NewMeterTwice { .. } => {
+                Flag::Conflict
+            }
             PreviousDiffers { .. } | TooFine { .. } => Flag::PreviousDiffers,
             NoBillingValue { .. } => Flag::NoBillingValue,
             NoTotal => Flag::NoTotal,
@@ -226,6 +230,9 @@ impl fmt::Display for Doubt {
                 format!("the {kind} was entered twice, as {one} and as {other}"),
                 "enter the right one again",
             ),
+            NewMeterTwice { id } => {
+                (format!("the new meter {id} is at another row too"), "correct the exchange that is wrong")
+            }
             HeldBack { total } => (
                 format!("the meter has also sent {total}, and one of its totals cannot be right"),
                 "type in the reading, or --accept the total shown",

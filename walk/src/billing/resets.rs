@@ -10,6 +10,7 @@ use rust_decimal::Decimal;
 use super::doubt::Doubt;
 use super::mark::{Mark, Source, When};
 use super::year_end::YearEnd;
+use crate::amount::Amount;
 use crate::dates::{is_month_turn, is_same_turn};
 
 /// Values that are further apart than this are not those of two months in a row.
@@ -52,7 +53,9 @@ impl Resets {
         let total = values.iter().rfind(|it| it.source == Source::Total);
         let has_fallen = |due: &DueValue| total.is_some_and(|it| it.amount.value < due.units);
         // A total that has stayed at the billing value was not reset.
-        let has_stayed = |due: &DueValue| !due.units.is_zero() && total.is_some_and(|it| it.amount.value == due.units);
+        let has_stayed = |due: &DueValue| {
+            !due.units.is_zero() && total.is_some_and(|it| it.amount.value == due.units)
+        };
         let is_yearly = |due: &DueValue| due.is_yearly || is_kept_for_long(due, values);
         let due = due.filter(|due| has_fallen(due) || is_yearly(due) && !has_stayed(due));
         let shown = due.and_then(|due| due.date).into_iter().chain(falls(values));
@@ -115,7 +118,7 @@ impl Resets {
             };
             let is_one_month = to.when.date().is_some_and(|day| day <= from_day.last_of_month());
             return if is_one_month {
-                Ok((units - start, false))
+                Ok((units.saturating_sub(start), false))
             } else {
                 Err(Doubt::UnknownYearEnd)
             };
@@ -130,12 +133,12 @@ impl Resets {
                 later: to.amount.clone(),
             });
         }
-        let mut used = last.units - first.units;
+        let mut used = last.units.saturating_sub(first.units);
         for day in (first.year..last.year).map(|year| end.in_year(year)) {
             let (_, closed) =
                 self.year_ending_at(day).ok_or(Doubt::UnknownClosedYear { date: day })?;
             if day.year() == first.year && closed < first.units {
-                let later = crate::Amount { value: closed, ..to.amount.clone() };
+                let later = Amount { value: closed, ..to.amount.clone() };
                 return Err(Doubt::Backwards { earlier: from.amount.clone(), later });
             }
             used = used.saturating_add(closed);
@@ -169,7 +172,7 @@ impl Resets {
             };
         };
         // At the turn of the year, the day and the size of the value must say the same.
-        let is_far_from_closed = units > closed || units < closed - units;
+        let is_far_from_closed = units > closed || units < closed.saturating_sub(units);
         match is_day_after {
             _ if is_bare && units == closed => Ok(before),
             _ if units.is_zero() && (is_bare || closed.is_zero()) => Ok(after),

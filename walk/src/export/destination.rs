@@ -11,6 +11,8 @@ use wmbus_telegram::KeyStore;
 use super::Format;
 use crate::titles::COLUMNS;
 
+const AES_KEY_DIGITS: usize = 32;
+
 /// A file to export to, whose name gives the format. `-` is CSV on stdout.
 #[derive(Clone, Debug)]
 pub struct Destination {
@@ -64,10 +66,18 @@ impl Destination {
         let is_export = |sheet: &Sheet| {
             sheet.rows.first().is_some_and(|row| row.cells.starts_with(&COLUMNS.map(String::from)))
         };
-        let mut keys = KeyStore::new();
-        !table::parse(&bytes).is_ok_and(|sheets| sheets.iter().all(is_export))
-            && keys.load_bytes("", &bytes, None).is_ok()
-            && keys.ids().any(|id| keys.has_own_key(id))
+        let sheets = table::parse(&bytes).unwrap_or_default();
+        if !sheets.is_empty() && sheets.iter().all(is_export) {
+            return false;
+        }
+        // The cells are searched too, as a list may need --column to be read.
+        let is_key = |cell: &String| {
+            cell.len() == AES_KEY_DIGITS && cell.bytes().all(|it| it.is_ascii_hexdigit())
+        };
+        let (mut keys, rows) = (KeyStore::new(), sheets.iter().flat_map(|sheet| &sheet.rows));
+        rows.flat_map(|row| &row.cells).any(is_key)
+            || keys.load_bytes("", &bytes, None).is_ok()
+                && keys.ids().any(|id| keys.has_own_key(id))
     }
 
     /// Writes all of `content`, or leaves the file as it was.

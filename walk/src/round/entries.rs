@@ -57,7 +57,11 @@ impl Round {
         self.commit()?;
 
         self.unsaved.push(self.before_change(Some(index), false));
+        let is_exchange = filed.entry.subject() == Subject::Exchange;
         self.ledger.enter(filed);
+        if is_exchange {
+            self.ledger.find_shared_new_meters();
+        }
         self.give_name(index);
         let meter = &self.ledger.meters[index];
         let is_unheard = |id: &_| meter.senders.iter().all(|log| log.sender.id != *id);

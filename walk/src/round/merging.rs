@@ -8,7 +8,9 @@ use crate::billing::Doubt;
 use crate::ledger::Ledger;
 use crate::route::{Route, Stop};
 use crate::store::{Result, RoundSetting, Store};
-use crate::wording::few;
+
+/// Rounds of two periods differ in every row.
+const MAX_ROWS_NAMED: usize = 200;
 
 /// Appends the meters that `route` lacks. Those for which the two give different previous readings
 /// are put in doubt. Says whether that has changed the route.
@@ -33,10 +35,16 @@ pub(super) fn join_routes(route: &mut Route, merged: Route, remarks: &mut Vec<St
         }
     }
     let (listed, is_in_doubt) = (route.stops.len(), !differing.is_empty());
-    if is_in_doubt {
+    let line = |key| {
+        format!(
+            "the merged rounds differ in the previous reading of {key}: --route or --previous settles it"
+        )
+    };
+    remarks.extend(differing.iter().take(MAX_ROWS_NAMED).map(line));
+    if differing.len() > MAX_ROWS_NAMED {
         remarks.push(format!(
-            "the merged rounds differ in the previous readings of {}; these rows are flagged conflict until --route or --previous settles them",
-            few(differing)
+            "and in {} more, which are all flagged",
+            differing.len() - MAX_ROWS_NAMED
         ));
     }
     route.extend(merged);
@@ -47,10 +55,7 @@ pub(super) fn join_routes(route: &mut Route, merged: Route, remarks: &mut Vec<St
 pub(super) fn describe_conflicts(ledger: &Ledger) -> impl Iterator<Item = String> {
     ledger.meters.iter().flat_map(|meter| {
         let name = meter.name_in_messages();
-        meter
-            .typed
-            .conflicts()
-            .map(move |doubt| format!("the merged rounds differ for {name}: {doubt}"))
+        meter.conflicts().map(move |doubt| format!("the merged rounds differ for {name}: {doubt}"))
     })
 }
 

@@ -118,6 +118,7 @@ impl Round {
                 ledger.meter_mut(index).best_place = Some(place);
             }
         }
+        ledger.find_shared_new_meters();
         if !others.is_empty() {
             remarks.extend(describe_conflicts(&ledger));
         }
