@@ -22,7 +22,7 @@ function route(meters) {
 }
 
 /** Runs in the page. Resolves to the time at which an element that matches has been painted. */
-function definePainted() {
+function definePainted(all) {
   window.painted = (selector, text = "") =>
     new Promise((resolve) => {
       const check = () => {
@@ -32,14 +32,16 @@ function definePainted() {
       check();
     });
   window.firstScreen = window.painted("#meters .row");
+  window.wholeRound = window.painted("#meters .pager span", `of ${all}`);
 }
 
 /** The milliseconds of each thing measured, in a browser profile that has nothing cached. */
 async function measure(sandbox, { program, meters }, run) {
   const page = await sandbox.open();
-  await page.addInitScript(definePainted);
+  await page.addInitScript(definePainted, meters.toLocaleString("en").replace(",", "\u202f"));
   await page.goto(program.link);
   const times = { "first screen": await page.evaluate(() => window.firstScreen) };
+  times["whole round"] = await page.evaluate(() => window.wholeRound);
 
   const id = String(FIRST_ID + meters - 1 - run);
   const search = ([text, first]) => {
@@ -48,6 +50,8 @@ async function measure(sandbox, { program, meters }, run) {
     field.dispatchEvent(new Event("input"));
     return window.painted("#meters .row", first).then((time) => time - began);
   };
+  times["first search"] = await page.evaluate(search, [id, id]);
+  await page.evaluate(search, [String(FIRST_ID + 1), String(FIRST_ID + 1)]);
   times["search, one match"] = await page.evaluate(search, [id, id]);
   times["search, all match"] = await page.evaluate(search, ["street", String(FIRST_ID)]);
 
@@ -62,7 +66,7 @@ async function measure(sandbox, { program, meters }, run) {
   times.map = await page.evaluate(async () => {
     const began = performance.now();
     document.getElementById("tab-map").click();
-    return (await window.painted("#map-canvas[aria-label*=places]")) - began;
+    return (await window.painted("#map-canvas[aria-label*=Places]")) - began;
   });
   await page.context().close();
   return times;

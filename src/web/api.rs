@@ -1,12 +1,14 @@
 //! What a request under `api/` asks of the model, and what can come back.
 
 use hyper::http::{Method, StatusCode, Uri};
+use jiff::civil::Date;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use tokio::sync::oneshot;
-use wmbus_walk::Input;
 
+use super::entries::PostedEntry;
 use super::gpsd::Fix;
+use super::keys::KeyFile;
 
 const MAX_ROWS: usize = 1000;
 const MAX_SEARCH_CHARS: usize = 200;
@@ -23,26 +25,14 @@ pub(super) enum ApiRequest {
     },
     Addresses(RowQuery),
     Map,
+    Changes {
+        cursor: String,
+    },
+    Keys(KeyFile),
+    BillingDate(Option<Date>),
     Entry(Box<PostedEntry>),
     Position(Fix),
     Export(String),
-}
-
-/// The body of `api/entries`.
-#[derive(Deserialize)]
-pub(super) struct PostedEntry {
-    pub id: Option<String>,
-    /// The round that it was typed for.
-    pub round: Option<String>,
-    pub meter: String,
-    pub input: Input,
-    #[serde(default)]
-    pub confirmed: bool,
-    /// An age and not a time, as the phone's clock need not agree with this one.
-    #[serde(default)]
-    pub age_s: f64,
-    pub shown_id: Option<String>,
-    pub shown_unit: Option<String>,
 }
 
 /// Part of a list.
@@ -99,8 +89,14 @@ impl ApiRequest {
         struct Named {
             r#ref: String,
         }
+        #[derive(Deserialize)]
+        struct Dated {
+            // It is required, so that a misspelt name does not take the round's date away.
+            #[serde(deserialize_with = "Option::deserialize")]
+            date: Option<Date>,
+        }
 
-        let is_change = matches!(path, "entries" | "position");
+        let is_change = matches!(path, "entries" | "position" | "keys" | "billing-date");
         ApiError::unless_method(method, if is_change { &Method::POST } else { &Method::GET })?;
         Ok(match path {
             "state" => Self::State { after: query::<Known>(uri)?.after },
@@ -109,6 +105,12 @@ impl ApiRequest {
             "meter" => Self::Meter { reference: query::<Named>(uri)?.r#ref },
             "addresses" => Self::Addresses(RowQuery::parse(uri)?),
             "map" => Self::Map,
+            "changes" => Self::Changes { cursor: query::<Known>(uri)?.after.unwrap_or_default() },
+            "keys" => Self::Keys(
+                // The parser's own message could quote a key.
+                json(body).map_err(|_| ApiError::bad("expected JSON with a name and a content"))?,
+            ),
+            "billing-date" => Self::BillingDate(json::<Dated>(body)?.date),
             "entries" => Self::Entry(json(body)?),
             "position" => Self::Position(json(body)?),
             _ => Self::Export(

@@ -1,10 +1,13 @@
 //! The answers about the list of meters, for the commands that have no round.
 
+use jiff::Timestamp;
 use serde::Serialize;
+use serde_json::{Value, json};
 use wmbus_telegram::trust::{KeyState, Sender};
 use wmbus_telegram::{DeviceType, Manufacturer, MeterId, Status};
 
 use super::api::{ApiError, ApiRequest, ApiResponse};
+use crate::run::Model;
 use crate::scan::{HeardLevel, MeterList, Row};
 
 /// An object of `scan --format json`, with what `Meter` in page/types.js has besides.
@@ -14,6 +17,9 @@ struct ListedMeter {
     status_text: String,
     is_read: bool,
     value: Option<String>,
+    /// The seconds since it sent, where that is known. In a recording, `age_s` counts from its end.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    sent_age_s: Option<i64>,
     #[serde(flatten)]
     row: Row,
 }
@@ -31,9 +37,34 @@ impl From<Row> for ListedMeter {
             },
             is_read: value.is_some(),
             value,
+            sent_age_s: row.last_heard.map(|it| Timestamp::now().duration_since(it).as_secs()),
             row,
         }
     }
+}
+
+/// A row is heard or not. The exact number of a total would not outlast a `Value`.
+#[derive(Serialize)]
+#[serde(untagged)]
+enum AnyMeter {
+    Heard(Box<ListedMeter>),
+    Unheard(Value),
+}
+
+/// The rows of the configuration's meters that have not been heard, and that `search` finds.
+pub(super) fn unheard(list: MeterList, search: &str, model: &Model) -> Vec<Value> {
+    let ids = if list.configured_first { list.unheard() } else { Vec::new() };
+    let row = |id: MeterId| {
+        let (name, id) = (model.decoder.keys().name(id), id.to_string());
+        let text = format!("{id} {}", name.unwrap_or_default()).to_lowercase();
+        search.to_lowercase().split_whitespace().all(|word| text.contains(word)).then(|| {
+            json!({
+                "ref": id, "id": id, "name": name, "configured": true, "is_read": false,
+                "status": "not_heard", "status_text": "not heard", "alarms": [], "frames": 0,
+            })
+        })
+    };
+    ids.into_iter().filter_map(row).collect()
 }
 
 fn sender_of(reference: &str) -> Option<Sender> {
@@ -47,14 +78,14 @@ fn sender_of(reference: &str) -> Option<Sender> {
 
 pub(super) fn answer(
     list: MeterList,
-    now_s: f64,
+    model: &Model,
     request: ApiRequest,
 ) -> Result<ApiResponse, ApiError> {
     #[derive(Serialize)]
     struct Found {
         matching: usize,
         are_near: bool,
-        meters: Vec<ListedMeter>,
+        meters: Vec<AnyMeter>,
     }
     #[derive(Serialize)]
     struct Detail {
@@ -65,17 +96,32 @@ pub(super) fn answer(
 
     match request {
         ApiRequest::Meters(selection) => {
-            let found = list.search(&selection.search);
-            let rows = list.rows(&found.senders[selection.range(found.senders.len())]);
-            let meters = rows.into_iter().map(ListedMeter::from).collect();
-            ApiResponse::json(&Found {
-                matching: found.senders.len(),
-                are_near: found.are_near,
-                meters,
-            })
+            let mut found = list.search(&selection.search);
+            let unheard = unheard(list, &selection.search, model);
+            if found.are_near && !unheard.is_empty() {
+                (found.senders, found.are_near) = (Vec::new(), false);
+            }
+            let matching = unheard.len() + found.senders.len();
+            let meter = |at: usize| match at.checked_sub(unheard.len()) {
+                Some(at) => Some(AnyMeter::Heard(Box::new(list.row(found.senders[at])?.into()))),
+                None => Some(AnyMeter::Unheard(unheard[at].clone())),
+            };
+            let meters = selection.range(matching).filter_map(meter).collect();
+            ApiResponse::json(&Found { matching, are_near: found.are_near, meters })
         }
         ApiRequest::Meter { reference } => {
-            let row = sender_of(&reference).and_then(|sender| list.row(sender));
+            if let Some(meter) = unheard(list, "", model).iter().find(|it| it["ref"] == reference) {
+                return ApiResponse::json(
+                    &json!({ "facts": [], "meter": meter, "receptions": [] }),
+                );
+            }
+            // A page that was opened on an unheard meter goes on naming it by its id.
+            let by_id = || {
+                let mut heard = list.search(&reference).senders.into_iter();
+                heard.find(|sender| sender.id.to_string() == reference)
+            };
+            let row = sender_of(&reference).or_else(by_id).and_then(|sender| list.row(sender));
+            let now_s = model.meters().now_s();
             let row = row.ok_or_else(ApiError::no_such_meter)?;
             let signals = list.state(row.sender).into_iter().flat_map(|it| it.signals.comparable());
             let receptions = signals.map(|(it, _)| HeardLevel::of(it, now_s - it.at_s)).collect();

@@ -11,14 +11,18 @@
 mod access;
 mod api;
 mod assets;
+mod changes;
+mod entries;
 #[cfg(any(test, feature = "fuzzing"))]
 pub(crate) mod fuzzing;
 mod gpsd;
+mod keys;
 mod link;
 mod list;
 mod receiver;
 mod responses;
 mod round;
+mod row;
 mod secrets;
 mod server;
 mod sink;

@@ -19,6 +19,8 @@ use crate::run::Waker;
 /// For the TLS handshake, for a request's headers and for its body; also ends an idle connection.
 pub(super) const READ_TIMEOUT: Duration = Duration::from_secs(10);
 const MAX_BODY_BYTES: usize = 16 << 10;
+/// A key file of 3 MiB in Base64, and its name.
+const MAX_KEYS_BODY_BYTES: usize = (4 << 20) + MAX_BODY_BYTES;
 /// Answers that browsers have not yet taken.
 const MAX_UNSENT_BYTES: usize = 64 << 20;
 /// Smaller answers are bounded well enough by the number of connections.
@@ -27,6 +29,8 @@ const UNCOUNTED_BYTES: usize = 256 << 10;
 const HEARTBEAT: Duration = Duration::from_secs(1);
 /// How long the command may be busy with something else.
 const MODEL_TIMEOUT: Duration = Duration::from_secs(10);
+/// Late keys have every stored frame decoded again.
+const KEYS_TIMEOUT: Duration = Duration::from_secs(100);
 
 /// Only the page's own files run, and Trusted Types leave no way to turn a string into markup.
 const CONTENT_SECURITY_POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; \
@@ -41,8 +45,8 @@ pub(super) struct Responder {
     waker: Waker,
     version: watch::Receiver<String>,
     unsent_bytes: Arc<Semaphore>,
-    /// One export is written at a time.
-    export_turn: Arc<Semaphore>,
+    /// One export is written, or one key file read, at a time.
+    file_turn: Arc<Semaphore>,
 }
 
 impl Responder {
@@ -52,8 +56,8 @@ impl Responder {
         waker: Waker,
         version: watch::Receiver<String>,
     ) -> Self {
-        let [unsent_bytes, export_turn] = [MAX_UNSENT_BYTES, 1].map(Semaphore::new).map(Arc::new);
-        Self { access, requests, waker, version, unsent_bytes, export_turn }
+        let [unsent_bytes, file_turn] = [MAX_UNSENT_BYTES, 1].map(Semaphore::new).map(Arc::new);
+        Self { access, requests, waker, version, unsent_bytes, file_turn }
     }
 
     pub async fn respond(
@@ -73,21 +77,19 @@ impl Responder {
             ApiError::unless_method(&head.method, &Method::GET)?;
             return Ok(with_type(media_type, text.into()));
         };
-        let request = ApiRequest::parse(&head.method, path, &head.uri, &read(body).await?)?;
-        let mut export_turn = None;
-        match &request {
-            ApiRequest::State { after: Some(known) } => {
-                let _ = timeout(HEARTBEAT, self.version.clone().wait_for(|now| now != known)).await;
-            }
-            ApiRequest::Export(_) => {
-                export_turn = Arc::clone(&self.export_turn).acquire_owned().await.ok();
-            }
-            _ => {}
+        let mut file_turn = None;
+        if path == "keys" || path.starts_with("export/") {
+            file_turn = Arc::clone(&self.file_turn).acquire_owned().await.ok();
+        }
+        let body = read(body, if path == "keys" { MAX_KEYS_BODY_BYTES } else { MAX_BODY_BYTES });
+        let request = ApiRequest::parse(&head.method, path, &head.uri, &body.await?)?;
+        if let ApiRequest::State { after: Some(known) } = &request {
+            let _ = timeout(HEARTBEAT, self.version.clone().wait_for(|now| now != known)).await;
         }
         match self.ask(request).await? {
             ApiResponse::Json(json) => self.send("application/json", json),
             ApiResponse::File { media_type, write } => {
-                let written = tokio::task::spawn_blocking(move || (write(), export_turn)).await;
+                let written = tokio::task::spawn_blocking(move || (write(), file_turn)).await;
                 let mut response = self.send(media_type, written.map_err(ApiError::failure)?.0?)?;
                 let attachment = HeaderValue::from_static("attachment");
                 response.headers_mut().insert(header::CONTENT_DISPOSITION, attachment);
@@ -97,10 +99,12 @@ impl Responder {
     }
 
     async fn ask(&self, request: ApiRequest) -> Result<ApiResponse, ApiError> {
+        let is_keys = matches!(request, ApiRequest::Keys(_));
+        let limit = if is_keys { KEYS_TIMEOUT } else { MODEL_TIMEOUT };
         let (reply, answer) = oneshot::channel();
         self.requests.try_send(Pending { request, reply }).map_err(|_| ApiError::busy())?;
         self.waker.wake();
-        timeout(MODEL_TIMEOUT, answer).await.ok().and_then(Result::ok).ok_or_else(ApiError::busy)?
+        timeout(limit, answer).await.ok().and_then(Result::ok).ok_or_else(ApiError::busy)?
     }
 
     fn send(&self, media_type: &'static str, bytes: Vec<u8>) -> Result<Response, ApiError> {
@@ -123,12 +127,15 @@ impl AsRef<[u8]> for Unsent {
     }
 }
 
-async fn read(body: Incoming) -> Result<Bytes, ApiError> {
-    let too_large = || ApiError::new(StatusCode::PAYLOAD_TOO_LARGE, "a request may have 16 KiB");
-    if body.size_hint().lower() > MAX_BODY_BYTES as u64 {
+async fn read(body: Incoming, max_bytes: usize) -> Result<Bytes, ApiError> {
+    let too_large = || {
+        let reason = format!("this request may have {} KiB", max_bytes >> 10);
+        ApiError::new(StatusCode::PAYLOAD_TOO_LARGE, reason)
+    };
+    if body.size_hint().lower() > max_bytes as u64 {
         return Err(too_large());
     }
-    match timeout(READ_TIMEOUT, Limited::new(body, MAX_BODY_BYTES).collect()).await {
+    match timeout(READ_TIMEOUT, Limited::new(body, max_bytes).collect()).await {
         // The other cause, a broken connection, leaves nobody to read the reason.
         Ok(body) => body.map(|body| body.to_bytes()).map_err(|_| too_large()),
         Err(_) => {
@@ -143,11 +150,21 @@ fn with_type(media_type: &'static str, body: Bytes) -> Response {
     response
 }
 
-/// Puts an error into JSON, and adds the headers that keep every response private.
-pub(super) fn finish(response: Result<Response, ApiError>) -> Response {
+/// Puts an error into JSON, or into a page for someone who has opened an old link. Adds the headers
+/// that keep every response private.
+pub(super) fn finish(request: &Parts, response: Result<Response, ApiError>) -> Response {
+    let text_of = |name| request.headers.get(name).and_then(|it| it.to_str().ok()).unwrap_or("");
     let mut response = response.unwrap_or_else(|ApiError { status, reason }| {
-        let mut response =
-            with_type("application/json", json!({ "error": reason }).to_string().into());
+        let mut response = if status == StatusCode::UNAUTHORIZED
+            && text_of(header::ACCEPT).contains("text/html")
+        {
+            with_type(
+                assets::HTML,
+                assets::stale_link_page(text_of(header::ACCEPT_LANGUAGE)).into(),
+            )
+        } else {
+            with_type("application/json", json!({ "error": reason }).to_string().into())
+        };
         *response.status_mut() = status;
         response
     });

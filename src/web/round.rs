@@ -1,23 +1,23 @@
 //! A round's answers. They put into JSON what `wmbus_walk` has decided.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::HashMap;
 use std::time::Duration;
 
 use hyper::http::StatusCode;
-use jiff::{SignedDuration, Timestamp};
+use jiff::civil::Date;
 use serde::Serialize;
 use serde_json::{Value, json};
+use wmbus_telegram::Decoder;
 use wmbus_walk::{
-    Amount, Flag, Format, Position, Query, Round, RoundError, Scope, Show, Style, Submission,
-    TrackPoint,
+    Format, Position, Query, Round, RoundError, Scope, Show, State, Style, TrackPoint,
 };
 
-use super::api::{ApiError, ApiRequest, ApiResponse, Filter, PostedEntry, RowQuery};
+use super::api::{ApiError, ApiRequest, ApiResponse, Filter, RowQuery};
+use super::changes::{ChangeLog, is_joined};
+use super::entries::{self, PostedEntry};
 use super::gpsd::{Fix, Gpsd};
-use crate::scan::HeardLevel;
-
-/// The track is drawn with a break where both are exceeded between two of its points.
-const TRACK_BREAK: (SignedDuration, f64) = (SignedDuration::from_secs(60), 100.0);
+use super::keys::KeyFile;
+use super::row::{MeterRow, point, receptions};
 
 /// Each download's name, and what it is.
 const EXPORTS: [(&str, Format, Style); 7] = {
@@ -33,37 +33,6 @@ const EXPORTS: [(&str, Format, Style); 7] = {
     ]
 };
 
-/// One meter, as `Meter` in page/types.js.
-#[derive(Serialize)]
-struct MeterRow {
-    r#ref: String,
-    id: String,
-    name: Option<String>,
-    address: String,
-    flat: String,
-    manufacturer: Option<String>,
-    medium: Option<String>,
-    status: &'static str,
-    status_text: String,
-    is_read: bool,
-    advice: Option<&'static str>,
-    refuses_reading: Option<&'static str>,
-    /// Numbers are text, which no reader of JSON rounds.
-    total: Option<String>,
-    consumption: Option<String>,
-    unit: Option<String>,
-    value: Option<String>,
-    previous: Option<String>,
-    typed: Option<String>,
-    exchange: Option<BTreeMap<&'static str, String>>,
-    flags: Vec<Flag>,
-    alarms: Vec<String>,
-    note: String,
-    frames: u64,
-    #[serde(flatten)]
-    signal: Option<HeardLevel>,
-}
-
 /// The meters at one point of the map.
 #[derive(Serialize)]
 struct Place<'a> {
@@ -78,6 +47,8 @@ struct Place<'a> {
 /// A round for the time of one call from the command.
 pub(super) struct RoundModel<'a> {
     pub round: &'a mut Round,
+    pub decoder: &'a mut Decoder,
+    pub changes: &'a mut ChangeLog,
     pub gpsd: Option<&'a Gpsd>,
     /// The round file has failed, which ends the command.
     pub failure: Option<RoundError>,
@@ -109,19 +80,16 @@ impl RoundModel<'_> {
             ApiRequest::Meter { reference } => self.meter(&reference),
             ApiRequest::Addresses(selection) => self.addresses(&selection),
             ApiRequest::Map => self.map(),
+            ApiRequest::Changes { cursor } => {
+                ApiResponse::json(&self.changes.since(&cursor, self.round))
+            }
+            ApiRequest::Keys(file) => self.add_keys(file),
+            ApiRequest::BillingDate(date) => self.set_billing_date(date),
             ApiRequest::Entry(entry) => self.enter(*entry),
             ApiRequest::Position(fix) => self.take_phone_position(fix),
             ApiRequest::Export(name) => self.export(&name),
             ApiRequest::State { .. } | ApiRequest::Spectrum => Err(ApiError::no_such_path()),
         }
-    }
-
-    fn receptions(&self, index: usize) -> impl DoubleEndedIterator<Item = HeardLevel> {
-        let signals =
-            self.round.state(index).into_iter().flat_map(|state| state.signals.comparable());
-        signals.map(|(it, _)| {
-            HeardLevel::of(it, Timestamp::now().duration_since(it.time).as_secs_f64())
-        })
     }
 
     fn on_disk<T>(
@@ -132,41 +100,7 @@ impl RoundModel<'_> {
     }
 
     fn row(&self, index: usize) -> MeterRow {
-        let meter = self.round.meter(index);
-        let text = |amount: &Option<Amount>| amount.as_ref().map(Amount::to_string);
-        MeterRow {
-            r#ref: meter.key,
-            id: meter.id,
-            name: meter.name,
-            address: meter.address,
-            flat: meter.flat,
-            manufacturer: meter.manufacturer,
-            medium: meter.medium,
-            status: meter.state.name(),
-            status_text: meter.state.label(),
-            is_read: meter.state.is_done(),
-            advice: meter.advice,
-            refuses_reading: self.round.refuses_reading(index),
-            total: meter.total.as_ref().map(|total| total.value.to_string()),
-            consumption: meter.consumption.map(|used| used.to_string()),
-            unit: meter.unit,
-            value: text(&meter.total),
-            previous: text(&meter.previous),
-            typed: text(&meter.typed),
-            exchange: meter.exchange.map(|exchange| {
-                BTreeMap::from([
-                    ("final_reading", exchange.final_reading.to_string()),
-                    ("new_id", exchange.new_id),
-                    ("first_reading", exchange.first_reading.to_string()),
-                    ("date", exchange.date.to_string()),
-                ])
-            }),
-            flags: meter.flags,
-            alarms: meter.alarms,
-            note: meter.note,
-            frames: meter.receptions,
-            signal: self.receptions(index).next_back(),
-        }
+        MeterRow::of(self.round, index)
     }
 
     fn meters(&self, selection: &RowQuery) -> Result<ApiResponse, ApiError> {
@@ -189,7 +123,7 @@ impl RoundModel<'_> {
     fn meter(&self, reference: &str) -> Result<ApiResponse, ApiError> {
         let index = self.round.find(reference).ok_or_else(ApiError::no_such_meter)?;
         let facts = self.round.facts(index).into_iter().map(|fact| (fact.label, fact.text));
-        let receptions = self.receptions(index);
+        let receptions = receptions(self.round, index);
         ApiResponse::json(&json!({
             "meter": self.row(index),
             "facts": facts.collect::<Vec<_>>(),
@@ -246,10 +180,6 @@ impl RoundModel<'_> {
             let Place { read, missing, .. } = &mut places[number];
             *if meter.state.is_done() { read } else { missing } += 1;
         }
-        let is_joined = |from: &TrackPoint, to: &TrackPoint| {
-            to.time.duration_since(from.time) <= TRACK_BREAK.0
-                || to.position.distance_m(from.position) <= TRACK_BREAK.1
-        };
         let line = |points: &[TrackPoint]| points.iter().map(|it| point(it.position)).collect();
         let nearest = round.position().and_then(|here| round.nearest_missing(here)).map(|nearest| {
             let at = round.meter(nearest.index).position.map(point);
@@ -260,14 +190,32 @@ impl RoundModel<'_> {
     }
 
     fn enter(&mut self, entry: PostedEntry) -> Result<ApiResponse, ApiError> {
-        let PostedEntry { id, round, meter, input, confirmed, age_s, shown_id, shown_unit } = entry;
-        if round.is_some() && round != Some(self.on_disk(|round| round.id())?) {
+        if entry.round.is_some() && entry.round != Some(self.on_disk(|round| round.id())?) {
             return Err(ApiError::new(StatusCode::CONFLICT, "the entry is for another round"));
         }
-        let age = Duration::try_from_secs_f64(age_s)
+        let age = Duration::try_from_secs_f64(entry.age_s)
             .map_err(|_| ApiError::bad("age_s: expected the seconds since it was typed"))?;
-        let submission = Submission { id, meter, input, confirmed, age, shown_id, shown_unit };
-        ApiResponse::json(&self.on_disk(|round| round.enter(&submission))?)
+        ApiResponse::json(&self.on_disk(|round| entries::enter(round, entry, age))?)
+    }
+
+    fn add_keys(&mut self, file: KeyFile) -> Result<ApiResponse, ApiError> {
+        let warnings = file.load_into(self.decoder).map_err(ApiError::bad)?;
+        let by_radio = |round: &Round| {
+            let read = round.list(&Query { show: Show::Done, ..Query::default() }).meters;
+            read.into_iter().filter(|index| round.meter(*index).state == State::Read).count()
+        };
+        let before = by_radio(self.round);
+        let decoded = self.round.decode_stored(self.decoder);
+        self.on_disk(|_| decoded)?;
+        self.changes.note_news(0..self.round.meter_count());
+        let opened = by_radio(self.round).saturating_sub(before);
+        ApiResponse::json(&json!({ "opened": opened, "warnings": warnings }))
+    }
+
+    fn set_billing_date(&mut self, date: Option<Date>) -> Result<ApiResponse, ApiError> {
+        self.on_disk(|round| round.set_billing_date(date))?;
+        self.changes.note_news(0..self.round.meter_count());
+        ApiResponse::json(&json!({}))
     }
 
     /// gpsd is where the radio is, and two sources in turn would make the track zigzag.
@@ -295,8 +243,4 @@ impl RoundModel<'_> {
         let write = move || snapshot.export(format, style).map_err(ApiError::failure);
         Ok(ApiResponse::File { media_type, write: Box::new(write) })
     }
-}
-
-fn point(position: Position) -> [f64; 2] {
-    [position.latitude, position.longitude]
 }

@@ -142,7 +142,7 @@ async fn serve(
             }
             Err(error) => Err(error),
         };
-        Ok::<_, Infallible>(finish(response))
+        Ok::<_, Infallible>(finish(&head, response))
     });
     let connection = http1::Builder::new()
         .timer(TokioTimer::new())

@@ -1,5 +1,6 @@
 //! The page as a sink.
 
+use std::cell::RefCell;
 use std::net::TcpListener;
 use std::ops::ControlFlow;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -12,6 +13,7 @@ use wmbus_walk::{Position, RoundError};
 
 use super::access::Access;
 use super::api::{ApiError, ApiRequest, ApiResponse, Pending};
+use super::changes::ChangeLog;
 use super::gpsd::Gpsd;
 use super::link::{self, PageLink};
 use super::responses::Responder;
@@ -40,6 +42,7 @@ pub(crate) enum Subject<'a> {
 pub(crate) struct Web {
     page: Option<Page>,
     gpsd: Option<Gpsd>,
+    changes: RefCell<ChangeLog>,
     shows_round: bool,
     configured_first: bool,
     only_configured: bool,
@@ -73,6 +76,7 @@ impl Web {
             run.add_sink(Self {
                 page,
                 gpsd,
+                changes: RefCell::new(ChangeLog::new()),
                 shows_round: matches!(subject, Subject::Round { .. }),
                 configured_first: matches!(subject, Subject::OwnMeters { .. }),
                 only_configured: matches!(subject, Subject::OwnMeters { only_configured: true }),
@@ -101,7 +105,9 @@ impl Web {
             ApiResponse::json(&progress)
         };
         if let Some(round) = model.round.as_mut().filter(|_| self.shows_round) {
-            let mut round = RoundModel { round, gpsd: self.gpsd.as_ref(), failure: None };
+            let (decoder, changes) = (&mut model.decoder, &mut *self.changes.borrow_mut());
+            let mut round =
+                RoundModel { round, decoder, changes, gpsd: self.gpsd.as_ref(), failure: None };
             let response = if receiver.is_some() {
                 round.progress().and_then(state)
             } else {
@@ -113,8 +119,10 @@ impl Web {
         (list.configured_first, list.only_configured) =
             (self.configured_first, self.only_configured);
         Ok(match receiver {
-            Some(_) => state(json!({ "heard": list.len() })),
-            None => list::answer(list, model.meters().now_s(), request),
+            Some(_) => state(
+                json!({ "heard": list.len(), "unheard": list::unheard(list, "", model).len() }),
+            ),
+            None => list::answer(list, model, request),
         })
     }
 
@@ -141,6 +149,7 @@ impl Sink for Web {
             gpsd.take_remark().into_iter().for_each(notice);
         }
         let Some(page) = &self.page else { return Ok(ControlFlow::Continue(())) };
+        self.changes.borrow_mut().note_news(model.updates.iter().map(|update| update.index));
         let (began, mut version) = (Instant::now(), self.publish_version(page, model));
         // A browser that has given up will ask again.
         for Pending { request, reply } in

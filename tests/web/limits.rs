@@ -30,6 +30,7 @@ fn large_and_wrong_requests_are_refused_with_a_reason() {
         (served.get("export/../../route.csv"), 404, "readings.csv"),
         (served.get("entries"), 405, "POST"),
         (served.post("entries", &json!({"meter": "x"})), 400, "input"),
+        (served.post("billing-date", &json!({"day": "2025-12-31"})), 400, "date"),
         (served.post("position", &json!({"latitude": 91, "longitude": 0})), 400, "latitude"),
     ];
     for (reply, status, reason) in refusals {

@@ -2,10 +2,12 @@
 
 use std::io::Cursor;
 
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
 use calamine::{Reader, Xlsx};
 use serde_json::json;
 
-use crate::client::{STDIN, Served, WALK, air, sandbox_with_route};
+use crate::client::{Reply, STDIN, Served, WALK, air, sandbox_with_route};
 
 #[test]
 fn a_round_on_a_recording_stays_up_and_can_be_searched() {
@@ -79,6 +81,81 @@ fn an_entry_that_comes_late_does_not_replace_a_newer_one() {
     served.post("entries", &served.reading("new", 22222222, "13")).json();
     served.post("entries", &late).json();
     assert_eq!(served.meter(22222222)["value"], "13 m3");
+}
+
+#[test]
+fn a_yes_holds_only_for_the_question_that_was_asked() {
+    let sandbox = sandbox_with_route();
+    let served = Served::start(&sandbox, &format!("{WALK} --no-radio"));
+    let mut entry = served.reading("mine", 22222222, "9");
+    (entry["seen"], entry["answers"]) = (json!({}), json!([]));
+    let mut asked = Vec::new();
+    for other in ["11", "12", "12", "12"] {
+        served.post("entries", &served.reading(other, 22222222, other)).json();
+        for question in
+            served.post("entries", &entry).json()["questions"].as_array().into_iter().flatten()
+        {
+            asked.push(question["code"].clone());
+            entry["answers"].as_array_mut().unwrap().push(question.clone());
+        }
+    }
+    assert_eq!(asked, ["changed", "changed", "below_previous"]);
+    assert_eq!(served.meter(22222222)["value"], "9 m3");
+}
+
+#[test]
+fn changes_give_every_row_once_and_then_only_news() {
+    let sandbox = sandbox_with_route();
+    let rows: String = (0..1200).map(|row| format!("{},10,m3\n", 10_000_000 + row)).collect();
+    sandbox.write("route.csv", format!("id,previous,unit\n{rows}"));
+    let served = Served::start(&sandbox, &format!("{WALK} --no-radio"));
+    let catch_up = |cursor: &mut String| {
+        let mut rows = Vec::new();
+        loop {
+            let changes = served.get(&format!("changes?after={cursor}")).json();
+            rows.extend_from_slice(changes["meters"].as_array().unwrap());
+            *cursor = changes["cursor"].as_str().unwrap().into();
+            if changes["is_settled"] == true {
+                return rows;
+            }
+        }
+    };
+    let mut cursor = "of-another-run".to_owned();
+    assert_eq!(catch_up(&mut cursor).len(), 1200);
+    served.post("entries", &served.reading("a", 10_001_100, "500")).json();
+    let rows = catch_up(&mut cursor);
+    assert_eq!((rows.len(), &rows[0]["value"]), (1, &json!("500 m3")));
+
+    // Others' consumption makes it implausible, with no news of its own.
+    for id in 10_000_000..10_000_006 {
+        served.post("entries", &served.reading(&id.to_string(), id, "11")).json();
+    }
+    let rows = catch_up(&mut cursor);
+    let row = rows.iter().find(|row| row["id"] == "10001100").unwrap();
+    assert_eq!((rows.len(), &row["flags"]), (7, &json!(["implausible"])));
+    assert_eq!(catch_up(&mut String::new()).len(), 1200);
+}
+
+#[test]
+fn a_key_file_that_is_refused_does_not_come_back() {
+    let (sandbox, key) = (sandbox_with_route(), "000102030405060708090a0b0c0d0e0f");
+    let served = Served::start(&sandbox, &format!("{WALK} --no-radio"));
+    let file = |text: String| json!({"name": "late.csv", "content": STANDARD.encode(text)});
+    for body in [
+        json!(key),
+        json!({"name": "a", "content": format!("{key}!")}),
+        file(format!("id,key\n{key},x\n")),
+    ] {
+        let reply = served.post("keys", &body);
+        assert!(reply.status == 400 && !reply.text().contains(key), "{}", reply.text());
+    }
+    let rows: String = (0..1000).map(|row| format!("{},{key}\n", 10_000_000 + row)).collect();
+    assert_eq!(served.post("keys", &file(format!("id,key\n{rows}"))).json()["opened"], 0);
+    let too_large = format!(
+        "POST /{}/api/keys HTTP/1.1\r\nHost: {}\r\nConnection: close\r\nContent-Length: 5000000\r\n\r\n",
+        served.token, served.host
+    );
+    assert_eq!(Reply::to(&too_large, served.connect()).status, 413);
 }
 
 #[test]

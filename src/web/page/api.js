@@ -44,10 +44,10 @@ export const get = async (url) => (await request(url)).json();
  * @param {string} path
  * @param {object} body
  */
-export async function post(path, body) {
+export async function post(path, body, timeoutMs = TIMEOUT_MS) {
   const headers = { "content-type": "application/json" };
   const options = { method: "POST", headers, body: JSON.stringify(body) };
-  return (await request(address(path), options)).json();
+  return (await request(address(path), options, timeoutMs)).json();
 }
 
 /** @param {number} milliseconds */

@@ -2,6 +2,11 @@
 
 /** @typedef {Node | string | false | undefined} Child */
 
+import { translate } from "./language.js";
+
+/** The second tap of a double tap comes within this time. */
+const DOUBLE_TAP_MS = 500;
+
 /**
  * @template {keyof HTMLElementTagNameMap} Tag
  * @param {Tag} tag
@@ -14,6 +19,16 @@ export function el(tag, attributes = {}, ...children) {
   fill(element, ...children);
   return element;
 }
+
+/**
+ * An element with the words for a key, which follow the reader's language.
+ * @template {keyof HTMLElementTagNameMap} Tag
+ * @param {Tag} tag
+ * @param {string} key
+ * @param {Record<string, string>} attributes
+ */
+export const worded = (tag, key, attributes = {}) =>
+  translate(el(tag, { ...attributes, "data-t": key }));
 
 /**
  * @param {Element} element
@@ -106,6 +121,17 @@ export function setPressed(button, pressed) {
   button.setAttribute("aria-pressed", String(pressed));
 }
 
+/** @type {WeakMap<Element, number>} */
+const tapTimers = new WeakMap();
+
+/** @param {Element} element It has just appeared under the finger, where a second tap may land. */
+export function ignoreTapsBriefly(element) {
+  element.classList.add("untappable");
+  clearTimeout(tapTimers.get(element));
+  const end = () => element.classList.remove("untappable");
+  tapTimers.set(element, setTimeout(end, DOUBLE_TAP_MS));
+}
+
 let toastTimer = 0;
 
 /** @param {string} text */
@@ -127,7 +153,7 @@ export function startDrawing(canvas) {
   const pen = /** @type {CanvasRenderingContext2D} */ (canvas.getContext("2d"));
   const style = getComputedStyle(canvas);
   pen.scale(devicePixelRatio, devicePixelRatio);
-  pen.font = `600 13px ${style.fontFamily}`;
+  pen.font = `600 ${Math.min(20, 0.8 * Number.parseFloat(style.fontSize))}px ${style.fontFamily}`;
   pen.lineJoin = "round";
   const colour = (/** @type {string} */ name) => style.getPropertyValue(`--${name}`);
   return { pen, width, height, colour };

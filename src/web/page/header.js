@@ -1,73 +1,71 @@
-// The top of the page: progress, the link to the receiver, and what is not yet saved.
+// The top of the page: progress, the link to the receiver, its sources, and what is not yet saved.
 
-/** @import { Child } from "./dom.js" */
+/** @import { Source } from "./types.js" */
 
 import { el, icon, part, setText, update } from "./dom.js";
 import { reviewEntry } from "./entry.js";
-import { count, duration, grouped } from "./format.js";
+import { ago } from "./format.js";
+import { t } from "./language.js";
 import { live, onState } from "./live.js";
+import { go } from "./navigation.js";
 import { countForOtherRounds, isStored, onOutbox, unsaved } from "./outbox.js";
-import { store, stored } from "./storage.js";
-
-const RADIO_LABELS = {
-  starting: "Starting",
-  receiving: "Live",
-  lost: "Radio lost",
-  off: "Radio off",
-};
-const LINK_LABELS = { connecting: "Connecting", lost: "No link", expired: "No link" };
 
 function showProgress() {
-  const { round, heard } = live.state ?? {};
+  const { round, heard = 0, unheard } = live.state ?? {};
   const hasRoute = round && !round.is_survey;
   part("progress").hidden = !hasRoute;
   if (!live.state) return;
+  let headline = t("head.meters", { count: round?.meters ?? heard });
+  let subline = unheard ? t("head.unheard", { count: unheard }) : t("head.strongest_first");
+  if (round) subline = `${t("head.read", { read: round.read })} · ${round.name}`;
   if (hasRoute) {
-    setText(part("headline"), round.missing ? `${grouped(round.missing)} missing` : "All read");
-    setText(
-      part("subline"),
-      `${grouped(round.read)} of ${grouped(round.meters)} read · ${round.name}`,
-    );
+    headline = round.missing ? t("head.missing", { count: round.missing }) : t("head.all_read");
+    subline = `${t("head.read_of", { read: round.read, all: round.meters })} · ${round.name}`;
     part("progress").style.setProperty("--share", String(round.read / (round.meters || 1)));
-  } else {
-    setText(part("headline"), count(round?.meters ?? heard ?? 0, "meter"));
-    setText(
-      part("subline"),
-      round ? `${grouped(round.read)} read · ${round.name}` : "strongest first",
-    );
   }
-  document.title = `${part("headline").textContent} · wmbus-rx`;
+  setText(part("headline"), headline);
+  setText(part("subline"), subline);
+  document.title = `${headline} · wmbus-rx`;
 }
 
+/** A radio, the broker, or any other source, each of which is lost in its own words. */
+const groupOf = (/** @type {Source} */ { kind }) =>
+  ({ radio: "radio", broker: "broker", receivers: "broker" })[kind] ?? "source";
+
+const lostSources = () => live.state?.receiver.sources?.filter((it) => it.state === "lost") ?? [];
+
 function showLink() {
-  const radio = live.state?.receiver.state ?? "starting";
-  const pill = part("link");
-  setText(pill, live.link === "live" ? RADIO_LABELS[radio] : LINK_LABELS[live.link]);
-  pill.dataset.state = live.link === "live" ? radio : live.link;
+  const [lost] = lostSources();
+  const state = live.link === "live" ? (live.state?.receiver.state ?? "starting") : live.link;
+  const key = live.link === "live" && lost ? `lost_${groupOf(lost)}` : state;
+  setText(part("link"), t(`link.${key}`));
+  part("link").dataset.state = state;
 }
 
 /**
  * @param {"bad" | "warn"} tone
- * @param {Child[]} children
+ * @param {string} text
  */
-const banner = (tone, ...children) =>
-  el("p", { class: `banner ${tone}` }, icon("alert"), el("span", {}, ...children));
+const banner = (tone, text) =>
+  el("p", { class: `banner ${tone}` }, icon("alert"), el("span", {}, text));
+
+function problems() {
+  const since = ago((Date.now() - live.contactMs) / 1000);
+  if (live.link === "lost") return [t(live.state ? "banner.lost" : "banner.never", { since })];
+  if (live.link === "expired") return [t("banner.expired")];
+  if (live.link === "connecting") return [];
+  const text = (/** @type {Source} */ source) =>
+    t(`banner.lost_${groupOf(source)}`, { name: source.name });
+  return [...new Set(lostSources().map(text))];
+}
 
 function showBanners() {
-  const banners = [];
-  if (live.link === "lost") {
-    const since = duration((Date.now() - live.contactMs) / 1000);
-    banners.push(banner("bad", `No link to the receiver. Last contact ${since} ago.`));
-  } else if (live.link === "expired") {
-    banners.push(banner("bad", "The receiver was restarted. Open its new link on this device."));
-  } else if (live.state?.receiver.state === "lost") {
-    banners.push(banner("bad", "The radio is lost. Check its plug."));
-  }
-
+  /** @type {HTMLElement[]} */
+  const banners = problems().map((text) => banner("bad", text));
   const entries = unsaved();
   const held = entries.find((entry) => entry.held);
   if (held) {
-    const text = `Not saved: the ${held.kind} for ${held.label} needs a look.`;
+    const text = t("banner.held", { kind: t(`entry.${held.kind}`), meter: held.label });
     const attributes = { class: "banner warn", type: "button", "data-key": held.id };
     const button = el("button", attributes, icon("alert"), el("span", {}, text), icon("next"));
     button.onclick = () => reviewEntry(held);
@@ -75,37 +73,18 @@ function showBanners() {
   }
   // An entry is briefly unsaved on any link, which is not worth a jump of the page.
   const isLate = live.link !== "live" || entries.some((it) => Date.now() - it.typed_ms > 1500);
-  const waiting = entries.filter((entry) => !entry.held).length;
-  if (waiting && isLate) {
-    const where = isStored() ? "kept on this device" : "keep this page open";
-    banners.push(banner("warn", `${count(waiting, "entry", "entries")} not saved yet: ${where}.`));
+  const count = entries.filter((entry) => !entry.held).length;
+  if (count && isLate) {
+    banners.push(banner("warn", t(isStored() ? "banner.kept" : "banner.keep_open", { count })));
   }
   const old = live.state?.round?.old;
-  if (old) banners.push(banner("warn", `${count(old, "reading is", "readings are")} old.`));
+  if (old) banners.push(banner("warn", t("banner.old", { count: old })));
   const others = live.state?.round ? countForOtherRounds() : 0;
-  if (others) {
-    const text = `This device keeps ${count(others, "unsaved entry", "unsaved entries")}`;
-    banners.push(banner("warn", `${text} for another round. Resume that round to save.`));
-  }
+  if (others) banners.push(banner("warn", t("banner.other_round", { count: others })));
   update(part("banners"), banners);
 }
 
-const systemIsDark = matchMedia("(prefers-color-scheme: dark)");
-const systemTheme = () => (systemIsDark.matches ? "dark" : "light");
-
-function applyTheme() {
-  document.documentElement.dataset.theme = stored("theme") ?? systemTheme();
-}
-
-part("theme").onclick = () => {
-  const theme = document.documentElement.dataset.theme === "dark" ? "light" : "dark";
-  // Choosing the system's own theme goes back to following the system.
-  store("theme", theme === systemTheme() ? undefined : theme);
-  document.documentElement.dataset.theme = theme;
-};
-systemIsDark.onchange = applyTheme;
-applyTheme();
-
+part("link").onclick = () => go({ tab: "radio" });
 onState(showProgress);
 onState(showLink);
 onState(showBanners);

@@ -1,14 +1,17 @@
 // Keys for a desktop. The letters are those of the terminal's view.
 
-import { find, isVisible, part } from "./dom.js";
+import { isVisible, part } from "./dom.js";
 import { live } from "./live.js";
 import { viewport } from "./map.js";
-import { enter, toggleSignal } from "./meter.js";
+import { enter, openNext, toggleSignal } from "./meter.js";
 import { go, goUp, view } from "./navigation.js";
 
 const PAN_PX = 80;
 
-const searchField = () => part(view().tab)?.querySelector("input");
+const searchField = () =>
+  /** @type {HTMLInputElement | null} */ (
+    document.querySelector("section:not([hidden]) .search input")
+  );
 
 /** @param {number} step */
 function moveFocus(step) {
@@ -49,13 +52,14 @@ const KEYS = {
     searchField()?.focus();
     searchField()?.select();
   },
-  "?": () => find("help", HTMLDialogElement).showModal(),
+  "?": () => part("show-menu").click(),
   a: () => live.state?.round && go({ tab: "addresses" }),
   s: () => atMeter(toggleSignal),
   m: entering("reading"),
   n: entering("note"),
   x: entering("exchange"),
-  ...Object.fromEntries([0, 1, 2, 3, 4].map((index) => [index + 1, () => openTab(index)])),
+  j: () => live.state?.round && atMeter(openNext),
+  ...Object.fromEntries([0, 1, 2, 3, 4, 5, 6].map((index) => [index + 1, () => openTab(index)])),
 };
 
 /** @type {Record<string, () => unknown>} */
@@ -85,9 +89,9 @@ addEventListener("keydown", (event) => {
     return;
   }
   const isTyping = event.target instanceof HTMLInputElement;
+  if (isTyping && event.target.type !== "search") return;
   const keys = isTyping ? SEARCH_KEYS : { ...KEYS, ...(view().tab === "map" && MAP_KEYS) };
   if (!Object.hasOwn(keys, event.key)) return;
   event.preventDefault();
   keys[event.key]();
 });
-part("show-help").onclick = KEYS["?"];

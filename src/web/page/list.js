@@ -1,43 +1,41 @@
 // What the lists of meters and of addresses share: search, filter and pages.
 
-/** @import { Query } from "./api.js" */
+import { el, isVisible, part, setPressed, setText, update, worded } from "./dom.js";
+import { reader, t } from "./language.js";
+import { onRefresh, refresh } from "./live.js";
 
-import { address } from "./api.js";
-import { el, isVisible, part, setPressed, setText, update } from "./dom.js";
-import { grouped } from "./format.js";
-import { feed, live, onState, refresh } from "./live.js";
-
-/** Rows on a page. Only one page is ever fetched or drawn, however long the route is. */
+/** Rows on a page. Only one page is ever drawn, however long the route is. */
 const PAGE_ROWS = 60;
 /** Rows must not move under a finger, nor just before it comes down again. */
 const HOLD_MS = 350;
 
+/** @typedef {{ search: string, show: string, offset: number, limit: number }} Selection */
+/** @typedef {{ matching: number, rows: HTMLElement[], whyEmpty: string }} Found */
+
 /**
  * Runs the list in the section of index.html that has this name.
- * @template {{ matching: number }} T
  * @param {string} name
  * @param {object} list
- * @param {(search: string, show: string) => Query} list.query
- * @param {(data: T) => HTMLElement[]} list.rows
- * @param {(search: string, show: string) => string} list.whyEmpty
+ * @param {() => unknown} [list.scope] What narrows the list besides its own controls.
+ * @param {() => unknown} list.version Changes when the same selection has something new.
+ * @param {(selection: Selection) => Found | undefined} list.find Nothing while it is on its way.
  */
-export function runList(name, { query, rows, whyEmpty }) {
+export function runList(name, { scope, version, find }) {
   const section = part(name);
   const [scroller, container] = [part(`${name}-scroller`), part(`${name}-rows`)];
   const search = /** @type {HTMLInputElement} */ (section.querySelector("input"));
   const filters = [...section.querySelectorAll("button[data-show]")];
-  const [earlier, later] = ["Earlier", "Later"].map((text) =>
-    el("button", { type: "button" }, text),
-  );
+  const earlier = worded("button", "list.earlier", { type: "button" });
+  const later = worded("button", "list.later", { type: "button" });
   const [range, empty] = [el("span"), el("p", { class: "empty", role: "status" })];
   const pager = el("div", { class: "pager", hidden: "" }, earlier, range, later);
   scroller.append(empty, pager);
 
-  let [show, offset, selection, shownPage, heldUntilMs] = ["missing", 0, "", "", 0];
+  let [show, offset, chosen, shownPage, shownVersion, heldUntilMs] = ["missing", 0, "", "", "", 0];
 
-  /** @param {string} chosen */
-  function setFilter(chosen) {
-    show = chosen;
+  /** @param {string} filter */
+  function setFilter(filter) {
+    show = filter;
     for (const button of filters) setPressed(button, button.getAttribute("data-show") === show);
     refresh();
   }
@@ -45,31 +43,40 @@ export function runList(name, { query, rows, whyEmpty }) {
   /** @param {number} rows */
   function turn(rows) {
     offset = Math.max(0, offset + rows);
+    document.body.scrollTop = 0;
     refresh();
   }
 
-  function url() {
-    if (!isVisible(section)) return false;
+  /** @returns {Selection} */
+  function selection() {
     const text = search.value.trim();
     // Someone who searches wants the thing, whichever state it is in.
-    const wanted = query(text, text ? "all" : show);
-    section.classList.toggle("searching", text !== "");
-    if (selection !== JSON.stringify(wanted)) [selection, offset] = [JSON.stringify(wanted), 0];
-    return address(name, { ...wanted, offset, limit: PAGE_ROWS });
+    const wanted = { search: text, show: text ? "all" : show };
+    const key = JSON.stringify([wanted, scope?.()]);
+    if (chosen !== key) [chosen, offset] = [key, 0];
+    return { ...wanted, offset, limit: PAGE_ROWS };
   }
 
-  /** @param {T} data */
-  function draw(data) {
-    if (offset > 0 && offset >= data.matching) return turn(-PAGE_ROWS);
-    update(container, rows(data));
-    setText(empty, data.matching ? "" : whyEmpty(search.value.trim(), show));
-    const end = Math.min(offset + PAGE_ROWS, data.matching);
-    setText(range, `${grouped(offset + 1)}–${grouped(end)} of ${grouped(data.matching)}`);
-    pager.hidden = data.matching <= PAGE_ROWS;
+  function draw() {
+    if (!isVisible(section)) return;
+    const wanted = selection();
+    const [page, current] = [chosen + offset, `${version()} ${reader.locale} ${reader.language}`];
+    const isUpdate = page === shownPage;
+    if (isUpdate && (current === shownVersion || performance.now() < heldUntilMs)) return;
+    section.classList.toggle("searching", wanted.search !== "");
+    const found = find(wanted);
+    if (!found) return;
+    const { matching, rows, whyEmpty } = found;
+    if (matching > 0 && offset >= matching) return turn(-PAGE_ROWS);
+    update(container, rows);
+    setText(empty, matching ? "" : whyEmpty);
+    const end = Math.min(offset + PAGE_ROWS, matching);
+    setText(range, t("list.range", { first: offset + 1, last: end, all: matching }));
+    pager.hidden = matching <= PAGE_ROWS;
     earlier.disabled = offset === 0;
-    later.disabled = end === data.matching;
-    if (shownPage !== selection + offset) scroller.scrollTop = 0;
-    shownPage = selection + offset;
+    later.disabled = end === matching;
+    if (!isUpdate) scroller.scrollTop = 0;
+    [shownPage, shownVersion] = [page, current];
   }
 
   for (const button of filters) {
@@ -89,17 +96,7 @@ export function runList(name, { query, rows, whyEmpty }) {
       heldUntilMs = performance.now() + HOLD_MS;
     });
   }
-  // Without a link the rows cannot follow the controls, and must not pass for another selection.
-  function showReach() {
-    const isCutOff = live.link === "lost" || live.link === "expired";
-    const isOther = isCutOff && url() !== false && shownPage !== selection + offset;
-    for (const control of [pager, ...section.querySelectorAll(".tools")]) {
-      control.toggleAttribute("inert", isCutOff);
-    }
-    scroller.classList.toggle("unreachable", isOther);
-  }
-  onState(showReach);
   setFilter(show);
-  feed({ url, show: draw, isHeld: () => performance.now() < heldUntilMs });
-  return { setFilter };
+  onRefresh(draw);
+  return { setFilter, selection, isHeld: () => performance.now() < heldUntilMs };
 }

@@ -25,11 +25,15 @@ export function onState(listener) {
   listeners.push(listener);
 }
 
+export function announceState() {
+  for (const listener of listeners) listener();
+  refresh();
+}
+
 /** @param {typeof live.link} link */
 function announce(link) {
   live.link = link;
-  for (const listener of listeners) listener();
-  refresh();
+  announceState();
 }
 
 /** A phone that wakes shows what it knew when it fell asleep, and must say so at once. */
@@ -59,31 +63,39 @@ export async function follow() {
 }
 
 /** @type {(() => void)[]} */
-const feeds = [];
+const steps = [];
 
-/** Fetches whatever is on show and out of date. */
+/** @param {() => void} step Called often, and so has to see for itself whether there is news. */
+export function onRefresh(step) {
+  steps.push(step);
+}
+
+/** Fetches and draws whatever is on show and out of date. */
 export function refresh() {
-  if (live.link === "live") for (const step of feeds) step();
+  for (const step of steps) step();
 }
 
 /**
- * Keeps a view current. Whole answers replace each other, so catching up after a lost link is no
- * different from any other update.
+ * Keeps a view current. Catching up after a lost link is no different from any other update.
  * @template T
  * @param {object} feed
  * @param {() => string | false} feed.url What the view wants now, if it is on show.
  * @param {(data: T) => void} feed.show
- * @param {(reason: string) => void} [feed.gone] Called if there is no such thing.
+ * @param {() => string} [feed.extra] More of the query, which does not make it another thing.
+ * @param {() => void} [feed.gone] Called if there is no such thing.
  * @param {() => unknown} [feed.version] Changes when the same address has something new.
  * @param {() => boolean} [feed.isHeld] Whether an update would disturb the reader just now.
+ * @param {() => boolean} [feed.isUrgent] Whether to ask again without a rest.
  */
-export function feed({ url, show, gone, version = () => live.state?.version, isHeld }) {
+export function feed({ url, show, extra, gone, isHeld, isUrgent, ...feed }) {
+  const { version = () => live.state?.version } = feed;
   /** @type {{ url?: string, version?: unknown }} */
   let shown = {};
   let isBusy = false;
   let restsUntilMs = 0;
 
   async function step() {
+    if (live.link !== "live") return;
     const wanted = { url: url(), version: version() };
     if (!wanted.url) shown = {};
     if (!wanted.url || isBusy) return;
@@ -94,7 +106,7 @@ export function feed({ url, show, gone, version = () => live.state?.version, isH
 
     const beganMs = performance.now();
     isBusy = true;
-    const answer = await get(wanted.url).catch((error) => error);
+    const answer = await get(wanted.url + (extra?.() ?? "")).catch((error) => error);
     isBusy = false;
     if (url() !== wanted.url) return step();
     if (mustWait()) return;
@@ -102,11 +114,11 @@ export function feed({ url, show, gone, version = () => live.state?.version, isH
     const isGone = answer instanceof Refusal && answer.status === 404;
     const hasFailed = answer instanceof Error && !isGone;
     shown = { url: wanted.url, version: hasFailed ? undefined : wanted.version };
-    if (isGone) gone?.(answer.message);
-    else if (!hasFailed) show(answer);
     // An answer that is costly for the receiver or the link is asked for less often.
     const nowMs = performance.now();
-    restsUntilMs = nowMs + (hasFailed ? RETRY_MS : nowMs - beganMs);
+    restsUntilMs = nowMs + (hasFailed ? RETRY_MS : isUrgent?.() ? 0 : nowMs - beganMs);
+    if (isGone) gone?.();
+    else if (!hasFailed) show(answer);
   }
-  feeds.push(step);
+  onRefresh(step);
 }

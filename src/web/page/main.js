@@ -1,36 +1,33 @@
 // Starts the page. Each module that is imported only for its effect runs one part of index.html.
 
+import "./tabs.js";
 import "./addresses.js";
 import "./exports.js";
 import "./header.js";
 import "./keyboard.js";
+import "./menu.js";
 import "./meters.js";
-import "./position.js";
 import "./radio.js";
 import "./spectrum.js";
-import { part } from "./dom.js";
-import { follow, live, onState, refresh } from "./live.js";
-import { announceView, go, onNavigation, view } from "./navigation.js";
+import { restoreCopy } from "./copy.js";
+import { onLanguage } from "./language.js";
+import { announceState, follow, live, onState } from "./live.js";
+import { announceView } from "./navigation.js";
+import { installWorker } from "./offline.js";
 
-const TABS = ["meters", "addresses", "map", "radio", "export"];
+/** The worker fetches every file again, which can wait until the first screen is up. */
+const INSTALL_DELAY_MS = 300;
 
-for (const tab of TABS) part(`tab-${tab}`).onclick = () => go({ tab });
-part("link").onclick = () => go({ tab: "radio" });
-
-onNavigation(() => {
-  const { tab, meter } = view();
-  if (!TABS.includes(tab)) return go({ tab: "meters" });
-  for (const name of TABS) {
-    part(name).hidden = name !== tab;
-    part(`tab-${name}`).setAttribute("aria-current", String(name === tab));
-  }
-  document.body.classList.toggle("meter-open", meter !== undefined);
-  refresh();
-});
-
+let hasAnswered = false;
 onState(() => {
-  if (live.state) document.body.dataset.kind = live.state.round ? "round" : "list";
+  if (hasAnswered || live.link !== "live") return;
+  hasAnswered = true;
+  setTimeout(installWorker, INSTALL_DELAY_MS);
 });
+onLanguage(announceState);
+onLanguage(announceView);
 
+await restoreCopy();
+announceState();
 announceView();
 follow();

@@ -2,28 +2,24 @@
 
 /** @import { Drawing } from "./dom.js" */
 /** @import { Chart, Place } from "./types.js" */
-/** @typedef {{ x: number, y: number, read: number, missing: number, places: Place[] }} Marker */
+/** @typedef {{ x: number, y: number, read: number, missing: number, keyless: number, places: Place[] }} Marker */
 
-import { address } from "./api.js";
+import { copy } from "./copy.js";
 import { el, fill, find, icon, isVisible, keepDrawn, part, setText, startDrawing } from "./dom.js";
-import { count, distance, idOf, joined, placeOf } from "./format.js";
-import { feed, live, onState } from "./live.js";
+import { distance, idOf, joined, placeOf } from "./format.js";
+import { reader, t } from "./language.js";
+import { live, onRefresh, onState } from "./live.js";
 import { go, openMeter } from "./navigation.js";
+import { onOutbox } from "./outbox.js";
+import { chartFrom } from "./places.js";
+import { readerPosition } from "./position.js";
 import { Viewport } from "./viewport.js";
 
 /** Places that are closer on the screen than a fingertip share one marker. */
 const MARKER_PX = 38;
 const MOST_LABELS = 40;
-const COMPASS = [
-  "north",
-  "north-east",
-  "east",
-  "south-east",
-  "south",
-  "south-west",
-  "west",
-  "north-west",
-];
+const COMPASS = ["n", "ne", "e", "se", "s", "sw", "w", "nw"];
+const MAX_LABEL_CHARS = 28;
 
 const canvas = find("map-canvas", HTMLCanvasElement);
 export const viewport = new Viewport(canvas, drawSoon, tap);
@@ -32,6 +28,7 @@ let chart = { places: [], track: [] };
 /** @type {Marker[]} */
 let markers = [];
 let isDrawPending = false;
+let shownVersion = "";
 
 function drawSoon() {
   if (!isDrawPending) requestAnimationFrame(draw);
@@ -46,6 +43,7 @@ function draw() {
   const points = [...chart.places.map((place) => place.at), ...chart.track.flat()];
   if (chart.position) points.push(chart.position);
   part("map-empty").hidden = points.length > 0;
+  setText(part("map-empty"), copy.isWhole ? t("map.empty") : t("list.loading"));
   if (points.length === 0) return;
   if (!viewport.isChosen) viewport.fit(points);
   markers = gather(chart.places);
@@ -55,8 +53,7 @@ function draw() {
   drawPosition(drawing);
   drawScale(drawing);
   const missing = chart.places.reduce((sum, place) => sum + place.missing, 0);
-  const label = `Map of ${count(chart.places.length, "place")}, ${count(missing, "meter")} missing`;
-  canvas.setAttribute("aria-label", label);
+  canvas.setAttribute("aria-label", t("map.label", { places: chart.places.length, missing }));
 }
 
 /** @param {Place[]} places */
@@ -75,12 +72,13 @@ function gather(places) {
       it && Math.max(Math.abs(it.x - x), Math.abs(it.y - y)) < MARKER_PX;
     let marker = around.map((step) => cells.get(cell + step)).find(isNear);
     if (!marker) {
-      marker = { x, y, read: 0, missing: 0, places: [] };
+      marker = { x, y, read: 0, missing: 0, keyless: 0, places: [] };
       cells.set(cell, marker);
       gathered.push(marker);
     }
     marker.read += place.read;
     marker.missing += place.missing;
+    marker.keyless += place.keyless;
     marker.places.push(place);
   }
   return gathered;
@@ -115,14 +113,15 @@ function drawTrack({ pen, colour }) {
 }
 
 /**
- * A finished place is a tick. Any other has the number that are missing, in a ring of its progress.
+ * A finished place is a tick, and one that only waits for keys a key. Any other has the number of
+ * meters that need a visit, in a ring of its progress.
  * @param {Drawing} drawing
  */
 function drawMarkers({ pen, colour }) {
   [pen.textAlign, pen.textBaseline, pen.lineWidth] = ["center", "middle", 2.5];
   const [warn, good, paper] = ["warn", "good", "paper"].map(colour);
   pen.strokeStyle = paper;
-  for (const { x, y, read, missing } of markers) {
+  for (const { x, y, read, missing, keyless } of markers) {
     const disc = (/** @type {string} */ fill, /** @type {number} */ radius, share = 1) => {
       pen.beginPath();
       pen.moveTo(x, y);
@@ -132,16 +131,32 @@ function drawMarkers({ pen, colour }) {
     };
     if (missing) {
       disc(paper, 19);
-      disc(good, 18, read / (read + missing));
+      disc(good, 18, read / (read + missing + keyless));
       disc(paper, 14.5);
       disc(warn, 12.5);
       pen.fillStyle = paper;
       pen.fillText(missing < 1000 ? `${missing}` : `${Math.floor(missing / 1000)}k`, x, y + 1);
+    } else if (keyless) {
+      disc(colour("accent"), 11);
+      pen.stroke(new Path2D(`M${x - 1} ${y}a3 3 0 1 0 0 0.1h8v4`));
     } else {
       disc(good, 11);
       pen.stroke(new Path2D(`M${x - 5} ${y}l3.5 4l6.5 -8`));
     }
   }
+}
+
+/**
+ * @param {string} address Its end stays, as that has the house number.
+ * @param {(text: string) => boolean} fits
+ */
+function shortened(address, fits) {
+  let text = address;
+  for (let half = MAX_LABEL_CHARS / 2; text.length > MAX_LABEL_CHARS || !fits(text); half--) {
+    if (half < 2) return "";
+    text = `${address.slice(0, half - 1)}…${address.slice(-half)}`;
+  }
+  return text;
 }
 
 /** @param {Drawing} drawing */
@@ -152,7 +167,7 @@ function drawLabels({ pen, colour, width }) {
   const here = chart.position ? [viewport.project(chart.position)] : [];
   const taken = [...markers, ...here].map(({ x, y }) => ({ x, y, halfWidth: 19 }));
   for (const marker of markers) {
-    const text = soleAddress(marker).slice(0, 28);
+    const text = shortened(soleAddress(marker), (it) => pen.measureText(it).width < width - 6);
     const halfWidth = pen.measureText(text).width / 2 + 3;
     const x = Math.max(halfWidth, Math.min(width - halfWidth, marker.x));
     const isFree = (/** @type {number} */ y) =>
@@ -197,7 +212,7 @@ function tap(x, y) {
   const [marker] = markers.filter((it) => away(it) < MARKER_PX).sort((a, b) => away(a) - away(b));
   if (!marker) return;
   const address = soleAddress(marker);
-  if (address && marker.read + marker.missing > 1) go({ tab: "meters", address });
+  if (address && marker.read + marker.missing + marker.keyless > 1) go({ tab: "meters", address });
   else if (marker.places.length === 1) openMeter(marker.places[0].ref);
   else viewport.zoom(2.5, marker.x, marker.y);
 }
@@ -209,11 +224,11 @@ function showNearest() {
   if (!nearest || !position) return;
   const [from, to] = [viewport.project(position), viewport.project(nearest.at)];
   const eighths = Math.round((4 * Math.atan2(to.x - from.x, from.y - to.y)) / Math.PI);
-  const way = `${distance(nearest.distance_m)} ${COMPASS.at(eighths)}`;
+  const way = `${distance(nearest.distance_m)} ${t(`compass.${COMPASS.at(eighths)}`)}`;
   fill(
     button,
     el("span", { class: "badge warn" }, icon("pin")),
-    el("b", { class: "title" }, "Nearest missing"),
+    el("b", { class: "title" }, t("map.nearest")),
     el("b", { class: "value" }, way),
     el("span", { class: "about wide" }, joined(placeOf(nearest.meter), idOf(nearest.meter))),
   );
@@ -232,14 +247,14 @@ part("map-here").onclick = () => {
 };
 keepDrawn(canvas, drawSoon);
 onState(() => setText(part("gpsd"), live.state?.round?.gpsd ?? ""));
-
-feed({
-  url: () => isVisible(canvas) && address("map"),
-  version: () => `${live.state?.version} ${live.state?.round?.position}`,
-  show(/** @type {Chart} */ data) {
-    chart = data;
-    part("map-here").hidden = !chart.position;
-    draw();
-    showNearest();
-  },
+onOutbox(() => {
+  shownVersion = "";
+});
+onRefresh(() => {
+  const version = `${copy.revision} ${readerPosition()} ${reader.language} ${reader.locale}`;
+  if (version === shownVersion || !isVisible(canvas)) return;
+  [shownVersion, chart] = [version, chartFrom(readerPosition())];
+  part("map-here").hidden = !chart.position;
+  draw();
+  showNearest();
 });

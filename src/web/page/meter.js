@@ -3,19 +3,31 @@
 /** @import { Detail, EntryKind, Fact, Meter } from "./types.js" */
 
 import { address } from "./api.js";
-import { el, fill, icon, part, setPressed, setText, showFacts, update } from "./dom.js";
+import { copy, meterOf, received } from "./copy.js";
+import * as dom from "./dom.js";
+import { el, icon, part, setText, update } from "./dom.js";
 import { startEntry } from "./entry.js";
-import { age, idOf, joined, placeOf, warningsOf, words } from "./format.js";
-import { feed } from "./live.js";
+import * as format from "./format.js";
+import { amount, day, joined, named } from "./format.js";
+import { hasWords, t } from "./language.js";
+import { feed, live, onRefresh } from "./live.js";
 import { go, goUp, onNavigation, openMeter, view } from "./navigation.js";
-import { onOutbox, unsaved } from "./outbox.js";
+import { contentOf, onOutbox, unsaved } from "./outbox.js";
 import { showSignal } from "./signal.js";
-
-/** @type {Detail | undefined} */
-let shown;
+import { needsVisit, noteNobodyHome, openNextMissing } from "./visit.js";
 
 /** @type {Record<string, string>} */
 const STATUS_ICONS = { not_heard: "absent", no_key: "key", wrong_key: "key", manual: "pen" };
+/** The receiver's facts that the page gives in the reader's own words. */
+const WORDED_FACTS = ["Check", "Accepted", "Exchange", "Note", "Name", "Route", "Time"];
+
+/** @type {Detail | undefined} What the receiver has said of the open meter, or its row. */
+let detail;
+/** @type {string | undefined} */
+let openRef;
+let [isGone, shownRevision] = [false, 0];
+
+const openedMeter = () => meterOf(view().meter) ?? detail?.meter;
 
 /**
  * Shape as well as colour tells the states apart, for sunlight and for the colour-blind.
@@ -24,75 +36,133 @@ const STATUS_ICONS = { not_heard: "absent", no_key: "key", wrong_key: "key", man
 export function badge(meter) {
   const name = STATUS_ICONS[meter.status] ?? (meter.is_read ? "check" : "wait");
   const tone = meter.is_read ? "good" : meter.status === "not_heard" ? "absent" : "warn";
-  return el("span", { class: `badge ${tone}` }, icon(name));
+  return el("span", { class: `badge ${name === "key" ? "" : tone}` }, icon(name));
 }
 
 /**
- * A list of values is easier to read with one on each line.
- * @param {Fact} fact
+ * @param {Meter} meter
+ * @returns {Fact[]}
+ */
+function plainFacts(meter) {
+  const date = live.state?.round?.billing_date;
+  const used = meter.consumption && amount({ value: meter.consumption, unit: meter.unit });
+  const time = meter.time ?? meter.last_heard;
+  const typed = [meter.typed !== meter.value && meter.typed, ...(meter.typed_for_days ?? [])];
+  /** @type {[string, string | false | undefined][]} */
+  const facts = [
+    [t("meter.billed"), date && meter.billed && format.readingOf(`${meter.billed}@${date}`)],
+    [t("meter.previous"), meter.previous && amount(meter.previous)],
+    [t("meter.used"), used && (date ? t("meter.up_to", { value: used, date: day(date) }) : used)],
+    [t("meter.typed"), joined(...typed.map((text) => text && format.readingOf(text)))],
+    [t("meter.time"), time && format.moment(time)],
+    [t("entry.exchange"), meter.exchange && format.exchangeOf(meter.exchange)],
+    [t("entry.note"), meter.note],
+    [t("meter.route"), meter.route?.replaceAll(", ", "\n")],
+  ];
+  return facts.flatMap(([label, text]) => (text ? [[label, text]] : []));
+}
+
+/**
+ * @param {Fact} fact In English. A list of values is easier to read with one on each line.
  * @returns {Fact}
  */
-function inLines([label, text]) {
-  return [label, ["Reading", "Route", "More"].includes(label) ? text.replaceAll(", ", "\n") : text];
+function technicalFact([label, text]) {
+  const local = format.withLocalMarks(text);
+  return [label, ["Reading", "More"].includes(label) ? local.replaceAll(", ", "\n") : local];
 }
 
-/** @param {Detail} detail */
-function show(detail) {
-  shown = detail;
-  const { meter } = detail;
-  const [place, warnings] = [placeOf(meter), warningsOf(meter).join(", ")];
-  const kind = joined(meter.manufacturer, words(meter.medium ?? ""));
-  setText(part("meter-title"), place || idOf(meter));
-  setText(part("meter-about"), joined(place && idOf(meter), kind));
-  const isHeard = meter.age_s !== undefined && meter.status !== "manual";
-  fill(
-    part("meter-status"),
-    badge(meter),
-    el("b", {}, meter.status_text),
-    isHeard && el("span", {}, "heard ", age(meter.age_s ?? 0), " ago"),
-  );
-  setText(part("meter-value"), meter.value ?? "");
-  setText(part("meter-advice"), meter.advice ?? "");
-  fill(part("meter-warnings"), warnings && icon("alert"), warnings);
-  // The warnings stand above already.
-  const facts = detail.facts.filter(([label]) => label !== "Check");
-  showFacts(part("meter-facts"), facts.map(inLines));
-  part("do-reading").classList.toggle("primary", !meter.is_read);
-  showUnsaved();
-  showSignal(detail);
-  part("meter").classList.remove("loading");
-}
-
-/** @param {string} reason */
-function gone(reason) {
-  shown = undefined;
-  part("meter").classList.add("loading");
-  setText(part("meter-title"), "No such meter");
-  setText(part("meter-about"), reason);
+/** @param {Meter} meter Its alarms, and its flags, each of which can be ticked off. */
+function warnings(meter) {
+  /** @type {(flag: string, isAccepted: boolean) => HTMLElement} */
+  const flagButton = (flag, isAccepted) => {
+    const text = joined(named("flag", flag), meter.accepted?.[flag]);
+    const attributes = { class: `banner ${isAccepted ? "done" : "warn"}`, "data-key": flag };
+    const button = el(
+      "button",
+      { ...attributes, type: "button" },
+      icon(isAccepted ? "check" : "alert"),
+      el("span", {}, text),
+      el("u", {}, isAccepted ? t("meter.ticked_off") : t("entry.accept")),
+    );
+    button.onclick = () => enter("accept", flag);
+    return button;
+  };
+  const alarms = format.warningsOf({ ...meter, flags: [] }).join(", ");
+  const doubt = (/** @type {import("./types.js").Coded} */ it) =>
+    el("p", {}, format.sentence("question", { code: "doubted", doubt: it }));
+  return [
+    ...(alarms ? [el("p", { class: "banner warn" }, icon("alert"), el("span", {}, alarms))] : []),
+    ...(meter.flags ?? []).map((flag) => flagButton(flag, false)),
+    ...(meter.doubts ?? []).map(doubt),
+    ...Object.keys(meter.accepted ?? {}).map((flag) => flagButton(flag, true)),
+  ];
 }
 
 function showUnsaved() {
   const entries = unsaved().filter((entry) => entry.meter === view().meter);
-  const lines = entries.map(({ kind, fields }) => {
-    const text = Object.values(fields).filter(Boolean).join(", ") || "taken back";
-    return el("p", { class: "banner warn" }, icon("wait"), `Not saved yet: ${kind} ${text}`);
+  const lines = entries.map((entry) => {
+    const text = t("meter.unsaved", { kind: t(`entry.${entry.kind}`), text: contentOf(entry) });
+    return el("p", { class: "banner warn" }, icon("wait"), el("span", {}, text));
   });
   update(part("meter-unsaved"), lines);
 }
 
-/** @param {EntryKind} kind */
-export function enter(kind) {
-  if (shown) startEntry(kind, shown.meter);
+function show() {
+  const meter = openedMeter();
+  shownRevision = copy.revision;
+  part("meter").classList.toggle("loading", !meter);
+  if (!meter) {
+    const isAbsent = isGone || (live.link !== "live" && copy.isWhole);
+    setText(part("meter-title"), isAbsent ? t("meter.none") : t("meter.title"));
+    return setText(part("meter-about"), "");
+  }
+  const place = format.placeOf(meter);
+  const kind = joined(meter.manufacturer, named("medium", meter.medium ?? ""));
+  setText(part("meter-title"), place || format.idOf(meter));
+  setText(part("meter-about"), joined(place && format.idOf(meter), kind));
+  const heardMs = meter.status === "manual" ? undefined : meter.heard_ms;
+  dom.fill(
+    part("meter-status"),
+    badge(meter),
+    el("b", {}, format.statusOf(meter)),
+    heardMs !== undefined && el("span", {}, `${t("meter.heard")} `, format.age(heardMs)),
+  );
+  setText(part("meter-value"), meter.value ? amount(meter.value) : "");
+  const advice = `${live.state?.round ? "advice" : "advice.list"}.${meter.status}`;
+  setText(part("meter-advice"), !meter.is_read && hasWords(advice) ? t(advice) : "");
+  update(part("meter-warnings"), warnings(meter));
+  dom.showFacts(part("meter-facts"), plainFacts(meter));
+  const facts = (detail?.facts ?? []).filter(([label]) => !WORDED_FACTS.includes(label));
+  dom.showFacts(part("meter-technical"), facts.map(technicalFact));
+  part("meter-details").hidden = facts.length === 0;
+  const overrules = meter.status === "read" && meter.value && !meter.refuses_reading;
+  const lacksValue = meter.flags?.includes("no_billing_value");
+  setText(part("do-reading-text"), overrules && !lacksValue ? t("do.overrule") : t("do.reading"));
+  part("do-reading").classList.toggle("primary", !meter.is_read);
+  part("do-nobody").hidden = !needsVisit(meter);
+  showUnsaved();
+  showSignal(detail ?? { meter, facts: [] });
 }
 
 /**
- * Shows what the list knew of a meter until its detail comes, which without a link is not soon.
- * A reading can be typed in all the same.
- * @param {Meter} meter
+ * @param {EntryKind} kind
+ * @param {string} [flag]
  */
+export function enter(kind, flag) {
+  const meter = openedMeter();
+  if (meter) startEntry(kind, meter, flag);
+}
+
+export function openNext() {
+  const meter = openedMeter();
+  if (meter) openNextMissing(meter);
+}
+
+/** @param {Meter} meter What the list knew of it is shown until its detail comes. */
 export function showMeter(meter) {
   openMeter(meter.ref);
-  if (!shown) show({ meter, facts: [] });
+  detail ??= { meter, facts: [] };
+  show();
 }
 
 export function toggleSignal() {
@@ -100,29 +170,52 @@ export function toggleSignal() {
   else go({ ...view(), signal: "1" });
 }
 
-onNavigation(() => {
-  const { meter, signal } = view();
-  if (shown?.meter.ref !== meter) {
-    shown = undefined;
-    part("meter").classList.add("loading");
-    setText(part("meter-title"), "");
-    setText(part("meter-about"), "");
+/** @param {string | undefined} closed On a phone, whatever had the focus has just been hidden. */
+function moveFocus(closed) {
+  if (openRef !== undefined) return part("meter-title").focus();
+  const rows = [...part("meters-rows").querySelectorAll("button")].filter(dom.isVisible);
+  const row = rows.find((row) => row.dataset.meter === closed);
+  if (!part("tabs").contains(document.activeElement)) {
+    (row ?? document.querySelector("section:not([hidden]) h2"))?.focus();
   }
+}
+
+onNavigation(() => {
+  const [{ meter, signal }, before] = [view(), openRef];
+  if (meter !== before) [openRef, detail, isGone] = [meter, undefined, false];
   part("meter").hidden = meter === undefined;
   part("meter-detail").hidden = signal !== undefined;
   part("meter-signal").hidden = signal === undefined;
-  setPressed(part("do-signal"), signal !== undefined);
+  dom.setPressed(part("do-signal"), signal !== undefined);
+  if (meter !== undefined) show();
+  if (meter === before) return;
+  if (meter !== undefined) dom.ignoreTapsBriefly(part("meter-detail"));
+  moveFocus(before);
 });
+onRefresh(() => view().meter !== undefined && shownRevision !== copy.revision && show());
 onOutbox(showUnsaved);
 
 part("do-back").onclick = goUp;
 part("do-signal").onclick = toggleSignal;
+part("do-next").onclick = openNext;
 part("do-reading").onclick = () => enter("reading");
 part("do-note").onclick = () => enter("note");
 part("do-exchange").onclick = () => enter("exchange");
+part("do-nobody").onclick = () => {
+  const meter = openedMeter();
+  dom.ignoreTapsBriefly(part("meter-detail"));
+  if (meter) noteNobodyHome(meter);
+};
 
 feed({
   url: () => view().meter !== undefined && address("meter", { ref: view().meter }),
-  show,
-  gone,
+  show(/** @type {Detail} */ fetched) {
+    received(fetched.meter);
+    detail = fetched;
+    show();
+  },
+  gone() {
+    [detail, isGone] = [undefined, true];
+    show();
+  },
 });

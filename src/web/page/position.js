@@ -2,6 +2,7 @@
 
 import { post } from "./api.js";
 import { isPressed, part, setPressed, toast } from "./dom.js";
+import { t } from "./language.js";
 import { live } from "./live.js";
 import { keepAwake } from "./wake.js";
 
@@ -14,17 +15,24 @@ let watch = 0;
 /** @type {GeolocationPosition | undefined} */
 let unsent;
 let lastFixMs = 0;
+/** @type {import("./types.js").Point | undefined} */
+let own;
+
+/** The receiver's position or, without the link, this device's. */
+export const readerPosition = () =>
+  (live.link !== "live" && own) || live.state?.round?.position || undefined;
 
 /** @param {GeolocationPosition} position */
 function take(position) {
   [unsent, lastFixMs] = [position, Date.now()];
+  own = [position.coords.latitude, position.coords.longitude];
 }
 
 /** @param {GeolocationPositionError} error Anything but a refusal passes, as in a cellar. */
 function fail(error) {
   if (error.code !== error.PERMISSION_DENIED) return;
   setRecording(false);
-  toast("The browser may not use the position. Allow it in the site's settings.");
+  toast(t("map.denied"));
 }
 
 /** @param {boolean} isOn */
@@ -32,7 +40,7 @@ function setRecording(isOn) {
   setPressed(button, isOn);
   part("recording").hidden = !isOn;
   keepAwake("position", isOn);
-  [unsent, lastFixMs] = [undefined, Date.now()];
+  [unsent, own, lastFixMs] = [undefined, undefined, Date.now()];
   if (isOn) watch = navigator.geolocation.watchPosition(take, fail, { enableHighAccuracy: true });
   else navigator.geolocation.clearWatch(watch);
 }
@@ -54,5 +62,5 @@ setInterval(() => {
 
 button.onclick = () => {
   if (isSecureContext) setRecording(!isPressed(button));
-  else toast("Browsers give their position only to HTTPS. Start the receiver with --web-tls.");
+  else toast(t("map.needs_https"));
 };

@@ -1,26 +1,52 @@
 // Hunting one meter: the level of each reception, to see, to hear and to feel.
 
-/** @import { Detail, Reception } from "./types.js" */
+/** @import { Detail, Meter, Reception } from "./types.js" */
 
 import { el, fill, isPressed, part, setPressed, setText, update } from "./dom.js";
-import { count, joined, level } from "./format.js";
+import { joined, level } from "./format.js";
+import { t } from "./language.js";
 import { onNavigation, view } from "./navigation.js";
 import { keepAwake } from "./wake.js";
 
 /** The levels at the ends of the bars, and of the range of tones. */
-const SCALE_DBFS = { low: -55, high: 0 };
+const SCALES = { dBFS: { low: -55, high: 0 }, dBm: { low: -110, high: -40 } };
+/** The signal-to-noise ratio at which each of the five bars of a row lights. */
+const BAR_STEPS_DB = [0, 12, 16, 21, 27];
 /** Smaller changes of level are fading, not distance. */
 const TREND_DB = 2;
 const BARS = 12;
+
+/** @typedef {{ db: number, unit: "dBFS" | "dBm", share: number }} Level */
 
 const [soundButton, vibrationButton] = [part("sound"), part("vibration")];
 /** @type {AudioContext | undefined} */
 let audio;
 let last = { ref: "", frames: 0 };
 
-/** @param {number} dbfs */
-function shareOf(dbfs) {
-  return Math.min(1, Math.max(0.03, (dbfs - SCALE_DBFS.low) / (SCALE_DBFS.high - SCALE_DBFS.low)));
+/**
+ * @param {Reception} reception
+ * @returns {Level | undefined} Nothing for a source that gives no level.
+ */
+function levelOf({ rssi_dbfs, rssi_dbm }) {
+  const db = rssi_dbfs ?? rssi_dbm;
+  if (typeof db !== "number") return undefined;
+  const unit = typeof rssi_dbfs === "number" ? "dBFS" : "dBm";
+  const { low, high } = SCALES[unit];
+  return { db, unit, share: Math.min(1, Math.max(0.03, (db - low) / (high - low))) };
+}
+
+/** @param {Meter} meter The five bars of its row, if anything says how well it is heard. */
+export function barsOf(meter) {
+  const [{ snr_db }, share] = [meter, levelOf(meter)?.share];
+  const bySnr = typeof snr_db === "number" && BAR_STEPS_DB.filter((db) => snr_db >= db).length;
+  const lit = bySnr === false ? share && Math.ceil(5 * share) : bySnr;
+  if (lit === undefined) return undefined;
+  const label = { class: "bars", role: "img", "aria-label": t("signal.bars", { lit }) };
+  return el(
+    "span",
+    label,
+    ...BAR_STEPS_DB.map((_, at) => el("i", at < lit ? { class: "on" } : {})),
+  );
 }
 
 /** @param {number} share Stronger is higher, over three octaves. */
@@ -40,39 +66,51 @@ function vibrate(share) {
   navigator.vibrate(Array(2 * Math.ceil(5 * share) - 1).fill(70));
 }
 
-/** @param {Reception[]} receptions */
-function trend(receptions) {
-  const [latest, before] = [receptions.at(-1), receptions.at(-2)];
-  if (!latest) return "No signal yet. Most meters send every 10 seconds to 4 minutes.";
-  if (!before) return "Heard once. Move, and wait for the next reception.";
-  const changeDb = latest.rssi_dbfs - before.rssi_dbfs;
-  if (Math.abs(changeDb) < TREND_DB) return "About the same as before";
-  return changeDb > 0
-    ? `▲ Stronger by ${level(changeDb)} dB`
-    : `▼ Weaker by ${level(-changeDb)} dB`;
+/**
+ * @param {Level[]} levels
+ * @param {Detail} detail
+ */
+function trend(levels, { meter, receptions }) {
+  const [latest, before] = [levels.at(-1), levels.at(-2)];
+  if (!receptions && meter.frames) return t("list.later_on");
+  if (!latest) return meter.frames ? t("signal.no_level") : t("signal.none");
+  if (!before) return t("signal.once");
+  const changeDb = latest.db - before.db;
+  if (Math.abs(changeDb) < TREND_DB) return t("signal.same");
+  return changeDb > 0 ? `▲ ${t("signal.stronger")}` : `▼ ${t("signal.weaker")}`;
 }
 
-/** @param {Detail} detail */
-export function showSignal({ meter, receptions = [] }) {
+/** @param {Detail} detail Its receptions are all in one unit. */
+export function showSignal(detail) {
+  const { meter, receptions = [] } = detail;
   const { frames } = meter;
-  const latest = receptions.at(-1);
-  const bestDbfs = Math.max(...receptions.map((reception) => reception.rssi_dbfs));
-  fill(part("signal-level"), latest && level(latest.rssi_dbfs), latest && el("small", {}, " dBFS"));
-  setText(part("signal-trend"), trend(receptions));
-  const about = latest && `SNR ${level(latest.snr_db)} dB · best ${level(bestDbfs)} dBFS`;
-  setText(part("signal-about"), joined(about, latest && count(frames, "frame")));
-  const bars = receptions.slice(-BARS).map(({ rssi_dbfs }) => {
-    const bar = el("li", rssi_dbfs === bestDbfs ? { class: "best" } : {}, level(rssi_dbfs));
-    bar.style.setProperty("--share", String(shareOf(rssi_dbfs)));
+  const levels = receptions.flatMap((reception) => levelOf(reception) ?? []);
+  const [latest, snrDb] = [levels.at(-1), receptions.at(-1)?.snr_db];
+  const bestDb = Math.max(...levels.map((it) => it.db));
+  const percent = latest && String(Math.round(100 * latest.share));
+  fill(part("signal-level"), percent, latest && el("small", {}, " %"));
+  setText(part("signal-trend"), trend(levels, detail));
+  const about = joined(
+    latest && `${level(latest.db)} ${latest.unit}`,
+    typeof snrDb === "number" && `SNR ${level(snrDb)} dB`,
+    latest && t("signal.best", { level: `${level(bestDb)} ${latest.unit}` }),
+    t("signal.frames", { count: frames }),
+  );
+  setText(part("signal-about"), about);
+  const bars = levels.slice(-BARS).map(({ db, share }) => {
+    const text = el("span", {}, String(Math.round(100 * share)));
+    const bar = el("li", db === bestDb ? { class: "best" } : {}, text);
+    bar.style.setProperty("--share", String(share));
     return bar;
   });
   update(part("signal-bars"), bars);
 
+  if (!detail.receptions) return;
   const isNew = last.ref === meter.ref && frames > last.frames;
   last = { ref: meter.ref, frames };
   if (!isNew || !latest || !view().signal) return;
-  if (isPressed(soundButton)) beep(shareOf(latest.rssi_dbfs));
-  if (isPressed(vibrationButton)) vibrate(shareOf(latest.rssi_dbfs));
+  if (isPressed(soundButton)) beep(latest.share);
+  if (isPressed(vibrationButton)) vibrate(latest.share);
 }
 
 /**

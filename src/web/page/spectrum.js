@@ -4,7 +4,8 @@
 
 import { address } from "./api.js";
 import { find, isVisible, keepDrawn, part, setText, startDrawing } from "./dom.js";
-import { level } from "./format.js";
+import { level, number } from "./format.js";
+import { t } from "./language.js";
 import { feed } from "./live.js";
 
 const INTERVAL_MS = 250;
@@ -31,6 +32,8 @@ function draw() {
   const [latest] = history;
   if (!latest || !isVisible(canvas)) return;
   const { pen, width, height, colour } = startDrawing(canvas);
+  // Its axes have no room for larger text.
+  pen.font = pen.font.replace(/[\d.]+px/, "13px");
   const [left, plotWidth, plotHeight] = [AXIS_PX.left, width - AXIS_PX.left, 0.55 * height];
   const noiseDbfs = Math.min(...history.map(noiseOf));
   const floorDbfs = 5 * Math.round(noiseDbfs / 5) - RANGE_DB.below;
@@ -67,7 +70,11 @@ function draw() {
   for (const hz of latest.channels_hz) {
     const x = left + (0.5 + (hz - latest.center_hz) / latest.sample_rate_hz) * plotWidth;
     pen.fillRect(x - 0.5, 0, 1, plotHeight + 3);
-    pen.fillText(`${hz / 1e6} MHz`, Math.min(width - 40, x), plotHeight + AXIS_PX.bottom / 2 + 2);
+    pen.fillText(
+      `${number(hz / 1e6)} MHz`,
+      Math.min(width - 40, x),
+      plotHeight + AXIS_PX.bottom / 2 + 2,
+    );
   }
 
   const top = plotHeight + AXIS_PX.bottom;
@@ -104,7 +111,8 @@ function waterfall(noiseDbfs, colour) {
 
 keepDrawn(canvas, draw);
 feed({
-  url: () => isVisible(canvas) && address("spectrum"),
+  url: () =>
+    find("radio-details", HTMLDetailsElement).open && isVisible(canvas) && address("spectrum"),
   version: () => Math.floor(performance.now() / INTERVAL_MS),
   show(/** @type {Spectrum} */ spectrum) {
     if (spectrum.sequence === history[0]?.sequence) return;
@@ -114,7 +122,7 @@ feed({
     const [low, high] = [-0.5, 0.5].map((side) => {
       return Number(((spectrum.center_hz + side * spectrum.sample_rate_hz) / 1e6).toFixed(3));
     });
-    setText(part("spectrum-band"), `${low} to ${high} MHz`);
+    setText(part("spectrum-band"), t("radio.band", { low, high }));
     draw();
   },
 });

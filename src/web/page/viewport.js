@@ -2,13 +2,13 @@
 
 /** @import { Point } from "./types.js" */
 
-const METRES_PER_DEGREE = 111_195;
+export const METRES_PER_DEGREE = 111_195;
 const METRES_PER_PIXEL = { least: 0.05, fitted: 0.25, most: 50_000 };
 /** A finger that moves less has tapped. */
 const TAP_PX = 8;
 
 /** @param {number} degrees A difference of longitudes, taken the short way round. */
-const wrapped = (degrees) => degrees - 360 * Math.round(degrees / 360);
+export const wrapped = (degrees) => degrees - 360 * Math.round(degrees / 360);
 
 /** A flat projection around the centre, which is exact enough for a town. North is up. */
 export class Viewport {

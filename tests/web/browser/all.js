@@ -2,10 +2,15 @@
 
 import assert from "node:assert/strict";
 import { after, before, test } from "node:test";
+import * as entries from "./entries.js";
 import { launchBrowser, Sandbox } from "./harness.js";
+import * as language from "./language.js";
+import * as layout from "./layout.js";
 import * as link from "./link.js";
 import * as round from "./round.js";
 import * as views from "./views.js";
+import "./words.js";
+import * as work from "./work.js";
 
 let browser;
 before(async () => {
@@ -13,7 +18,8 @@ before(async () => {
 });
 after(() => browser.close());
 
-for (const [name, run] of Object.entries({ ...round.tests, ...link.tests, ...views.tests })) {
+const files = [round, entries, work, link, language, views, layout];
+for (const [name, run] of files.flatMap((file) => Object.entries(file.tests))) {
   test(name, async (context) => {
     const sandbox = new Sandbox(browser);
     context.after(() => sandbox.close());

@@ -14,7 +14,7 @@ const TIMEOUT_MS = 30_000;
 
 export const inRepository = (path) => fileURLToPath(new URL(`../../../${path}`, import.meta.url));
 
-const PROGRAM = resolve(process.env.WMBUS_RX ?? inRepository("target/debug/wmbus-rx"));
+export const PROGRAM = resolve(process.env.WMBUS_RX ?? inRepository("target/debug/wmbus-rx"));
 export const DEMO_ROUTE = inRepository("demo/route.csv");
 export const DEMO_AIR = inRepository("demo/street_868.95M_250k.cu8");
 /** Samples on stdin, so that a test decides when a meter is heard. */
@@ -26,6 +26,8 @@ export const PHONE = {
   isMobile: true,
   hasTouch: true,
 };
+/** The narrowest phone, in German. `enlargeText` gives it 200 % text. */
+export const SMALL_PHONE = { ...PHONE, viewport: { width: 320, height: 640 }, locale: "de-DE" };
 export const DESKTOP = { viewport: { width: 1280, height: 800 } };
 
 export function launchBrowser() {
@@ -45,9 +47,17 @@ export function launchBrowser() {
 
 export const sleep = (milliseconds) => new Promise((wake) => setTimeout(wake, milliseconds));
 
+export async function freePort() {
+  const server = createServer();
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  const { port } = server.address();
+  await once(server.close(), "close");
+  return port;
+}
+
 /** Polls until `probe` gives something true, and returns that. */
-export async function eventually(probe) {
-  for (const deadline = Date.now() + TIMEOUT_MS; Date.now() < deadline; await sleep(50)) {
+export async function eventually(probe, timeoutMs = TIMEOUT_MS) {
+  for (const deadline = Date.now() + timeoutMs; Date.now() < deadline; await sleep(50)) {
     const found = await probe();
     if (found) return found;
   }
@@ -64,6 +74,7 @@ export class Sandbox {
     cwd: this.folder,
     env: {
       ...process.env,
+      TZ: "UTC",
       WMBUS_RX_STATE_DIR: this.folder,
       SOAPY_SDR_ROOT: this.folder,
       SOAPY_SDR_PLUGIN_PATH: this.folder,
@@ -72,6 +83,26 @@ export class Sandbox {
 
   constructor(browser) {
     this.browser = browser;
+  }
+
+  /** Runs another program to its end. */
+  run(program, ...args) {
+    return execFileSync(program, args, { ...this.#options, encoding: "utf8" });
+  }
+
+  /** Starts another program, and returns what stops it. */
+  startOther(program, ...args) {
+    const child = spawn(program, args, { ...this.#options, stdio: "ignore" });
+    const ended = once(child, "exit");
+    return this.onClose(() => {
+      child.kill();
+      return ended;
+    });
+  }
+
+  onClose(cleanup) {
+    this.#cleanups.push(cleanup);
+    return cleanup;
   }
 
   write(name, text) {
@@ -126,7 +157,11 @@ export class Sandbox {
   }
 
   async open(link, device = PHONE) {
-    const context = await this.browser.newContext({ ignoreHTTPSErrors: true, ...device });
+    const context = await this.browser.newContext({
+      ignoreHTTPSErrors: true,
+      locale: "en-GB",
+      ...device,
+    });
     this.#cleanups.push(() => context.close());
     context.setDefaultTimeout(TIMEOUT_MS);
     const page = await context.newPage();
@@ -138,19 +173,45 @@ export class Sandbox {
     return page;
   }
 
+  /** An rtl_tcp server that sends these samples again and again. Returns its `--device`. */
+  async radioServer(samples) {
+    const server = createServer((socket) => {
+      // An R820T with its 29 gains.
+      socket.write(Buffer.from("RTL0\0\0\0\x05\0\0\0\x1d", "latin1"));
+      const timer = setInterval(() => socket.write(samples), 200);
+      socket
+        .on("error", () => undefined)
+        .on("close", () => clearInterval(timer))
+        .resume();
+    });
+    await once(server.listen(0, "127.0.0.1"), "listening");
+    this.#cleanups.push(() => server.close());
+    return `rtl_tcp://127.0.0.1:${server.address().port}`;
+  }
+
   /** A link to the program that can be cut, fall silent, or lose the answers to entries. */
   async unreliableLink(program) {
     const sockets = new Set();
-    const relay = { isCut: false, isSilent: false, losesAnswers: false };
+    const relay = {
+      isCut: false,
+      isSilent: false,
+      losesAnswers: false,
+      entries: 0,
+      answers: 0,
+      bytes: 0,
+    };
     const server = createServer((phone) => {
       if (relay.isCut) return phone.destroy();
       const receiver = connect(program.port, "127.0.0.1");
       let isEntry = false;
       phone.on("data", (bytes) => {
         isEntry ||= bytes.includes("api/entries");
+        if (bytes.includes("api/entries")) relay.entries++;
         receiver.write(bytes);
       });
       receiver.on("data", (bytes) => {
+        relay.bytes += bytes.length;
+        if (bytes.includes("HTTP/1.1 ")) relay.answers++;
         if (relay.losesAnswers && isEntry) phone.destroy();
         else if (!relay.isSilent) phone.write(bytes);
       });

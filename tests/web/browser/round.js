@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { DEMO_AIR, DEMO_ROUTE, DESKTOP, STDIN } from "./harness.js";
-import { button, enter, row, SILENT_METER, sees, WALK_DEMO } from "./steps.js";
+import { button, confirm, enter, row, SILENT_METER, sees, WALK_DEMO } from "./steps.js";
 
 export const tests = {
   async "a meter turns read, and no key reaches the browser"(sandbox) {
@@ -19,7 +19,7 @@ export const tests = {
     await sees(page, "19 of 24 read");
     await row(page, "04711037").waitFor({ state: "detached" });
     await button(page, "Read").tap();
-    await row(page, "628.547 m3").tap();
+    await row(page, "628.547 m³").tap();
     await sees(page, "548.595");
 
     await button(page, "Back").tap();
@@ -44,7 +44,7 @@ export const tests = {
     await sees(page, "Radio off");
     await row(page, SILENT_METER).tap();
     await enter(page, "Reading", "512,25");
-    await sees(page, "as a manual reading");
+    await sees(page, "Saved: Reading");
     await first.kill();
 
     await sees(page, "No link to the receiver");
@@ -56,7 +56,7 @@ export const tests = {
     assert.deepEqual([status, value, note], ["manual", "512.25 m3", ""]);
 
     await page.goto(second.link);
-    await sees(page, "Saved the note");
+    await sees(page, "Saved: Note");
     assert.equal((await second.meter(SILENT_METER)).note, "behind the boiler");
   },
 
@@ -65,16 +65,17 @@ export const tests = {
     const page = await sandbox.open(program.link);
     await row(page, SILENT_METER).tap();
     await enter(page, "Reading", "about five");
-    await button(page, "Discard").tap();
+    await sees(page, "That is no reading");
+    await button(page, "Cancel").tap();
 
     await enter(page, "Reading", "47.4");
     await button(page, "Save anyway").waitFor();
-    await page.locator("#entry input").fill("47.5");
+    await page.locator("#entry-fields input").fill("47.5");
     await button(page, "Save").tap();
     await button(page, "Save anyway").waitFor();
     assert.equal((await program.meter(SILENT_METER)).status, "not_heard");
-    await button(page, "Save anyway").tap();
-    await sees(page, "as a manual reading");
+    await confirm(page);
+    await sees(page, "Saved: Reading");
     assert.equal((await program.meter(SILENT_METER)).value, "47.5 m3");
     assert.equal(await page.locator("#banners").textContent(), "");
   },
@@ -89,12 +90,12 @@ export const tests = {
     const page = await sandbox.open(program.link);
     await row(page, SILENT_METER).tap();
     await enter(page, "Reading", "520");
-    await page.locator("#meter-value", { hasText: "520 m3" }).waitFor();
+    await page.locator("#meter-value", { hasText: "520 m³" }).waitFor();
     await button(page, "Reading").tap();
-    await page.getByLabel("Reading (m3)").fill("500.117");
-    await page.getByLabel("This is its value for 2025-12-31").tap();
+    await page.getByLabel("Reading (m³)").fill("500.117");
+    await page.getByLabel("This is its value for 31 Dec 2025").tap();
     await button(page, "Save").tap();
-    await sees(page, "used 26 up to 2025-12-31");
+    await sees(page, "26 m³ up to 31 Dec 2025");
 
     await button(page, "Reading").tap();
     await button(page, "Take back").tap();
@@ -106,9 +107,9 @@ export const tests = {
     const page = await sandbox.open(program.link);
     await row(page, SILENT_METER).tap();
     await enter(page, "Exchange", "500.117", "55500001", "2");
-    await sees(page, "as the new meter");
+    await sees(page, "Saved: Exchange");
     program.play(sandbox.synth("55500001"));
-    await page.locator("#meter-value", { hasText: "12.345 m3" }).waitFor();
+    await page.locator("#meter-value", { hasText: "12.345 m³" }).waitFor();
     assert.equal((await program.meter("55500001")).consumption, "36.345");
   },
 
@@ -119,7 +120,7 @@ export const tests = {
     const program = await sandbox.start(["walk", "--route", "route.csv", "--no-radio"]);
     // Without the security policy, so that the page's own care is what is tested.
     const page = await sandbox.open(program.link, { ...DESKTOP, hasTouch: true, bypassCSP: true });
-    await page.locator("#meters h2", { hasText: script }).waitFor();
+    await page.locator("#meters h3", { hasText: script }).waitFor();
     await row(page, script).tap();
     await page.locator("#meter-facts", { hasText: script }).waitFor();
     await enter(page, "Note", script);
@@ -140,7 +141,7 @@ export const tests = {
     await row(page, "04711851").waitFor();
     for (const key of ["Enter", "ArrowDown", "ArrowDown", "m"]) await page.keyboard.press(key);
     await page.keyboard.type("400\n");
-    await sees(page, "as a manual reading");
+    await sees(page, "Saved: Reading");
     assert.equal((await program.meter("04711851")).value, "400 m3");
   },
 };
