@@ -128,6 +128,13 @@ def phone(air, rng, level):
     return air + on * 10 ** (15 / 20) * rng.standard_normal(2 * len(air)).view(complex)
 
 
+def sparks(air, rng, level):
+    """A pump's motor: 400 clicks a second at random times, 10 us long and 30 dB over the noise."""
+    for at in rng.integers(0, len(air) - 16, int(len(air) / RATE * 400)):
+        air[at : at + 16] += 45 * rng.standard_normal(32).view(complex) * np.exp(-np.arange(16) / 5)
+    return air
+
+
 def gain_steps(air, rng, level):
     """Automatic gain: a step of up to 6 dB either way every 20 ms."""
     return air * 10 ** (np.repeat(rng.uniform(-6, 0, len(air) // 32000 + 1), 32000)[: len(air)] / 20)
@@ -161,6 +168,7 @@ CONDITIONS = {
     "shutters-on-t1": Condition(("T1", "C1"), air=keyed(868.95e6, 38400, 19.2e3, 6)),  # io-homecontrol's middle channel
     "spur": Condition(air=carriers),
     "phone": Condition(air=phone),
+    "sparks": Condition(air=sparks),
     "gain-steps": Condition(air=gain_steps),
     "overdriven": Condition(overdrive_db=25),
 }

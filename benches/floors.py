@@ -38,6 +38,7 @@ FIELD_FLOORS = [
     (("drive-by",), 12, (0.4, 0.4, 0.1)),
     (("phone",), 25, (0.95, 0.9, 0.9)),
     (("shutters-on-t1",), 25, (0.2, 0.2, 0)),
+    (("sparks",), 12, (0.9, 0.9, 0.9)),
     (("spur", "gain-steps", "overdriven", "lora-beside-s1"), 12, (0.95, 0.95, 0.95)),
 ]
 

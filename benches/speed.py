@@ -1,21 +1,25 @@
 #!/usr/bin/env python3
-"""Measures wmbus-rx beside rtl_433 in one run: from files, live, on many short files and on the worst air.
+"""Measures wmbus-rx beside rtl_433 in one run: from files, live from a pipe and over rtl_tcp, on many short
+files and on the worst air.
 
-    benches/speed.py target/release/wmbus-rx [--only files live folder worst]
+    benches/speed.py target/release/wmbus-rx [--only files live rtl_tcp folder worst]
 
 CPU time is user plus system. Runs on files take turns, and each figure is a median.
-Needs Linux, two cores, GNU time and rtl_433. All parts together take about three minutes.
+Needs Linux, two cores, GNU time and rtl_433. All parts together take about five minutes.
 """
 import argparse
 import json
 import os
 import resource
+import signal
+import socket
 import statistics
 import subprocess
 import sys
 import tempfile
 import threading
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -30,9 +34,13 @@ RTL_433 = ["rtl_433", "-c", "0", "-R", "104", "-R", "105", "-Y", "minmax", "-s",
 OPTIONS = ["--rate", "1600k", "--center", "868.625M", "--sample-format", "cu8", "--format", "json"]
 BYTES_PER_S = 2 * field.RATE
 WRITE_BYTES = 65536  # what rtl_sdr is asked to deliver at a time
+SERVER_BYTES = 262144  # what rtl_tcp sends at a time
 SHORT_FILES, SHORT_FILE_BYTES = 600, 262144  # the size in which rtl_433 saves a signal
 INTERFERERS = ("lora-on-s1", "lora-beside-s1", "ook-on-s1", "shutters-on-t1", "spur", "phone", "overdriven")
 CORES = sorted(os.sched_getaffinity(0))[:2]
+
+# What a live run used, and each of its lines with the air's time when it came.
+Run = tuple[resource.struct_rusage, list[tuple[float, bytes]]]
 
 
 def finish(child: subprocess.Popen) -> resource.struct_rusage:
@@ -89,6 +97,7 @@ def sent_in(path: Path) -> list[dict]:
 def files(program: str, folder: Path, runs: int) -> None:
     for name in SCENES:
         path = scene(folder, name)
+        print(f"load before the runs: {os.getloadavg()[0]:.1f}; the speed on two cores needs a quiet machine")
         (peer, _), (one, one_clock), (two, two_clock) = compare(program, [path], runs)
         print(f"{name} from a file, {path.stat().st_size / BYTES_PER_S:.0f} s of air")
         print(f"  CPU: rtl_433 {peer:.3f} s; on one core {one:.3f} s ({one / peer:.3f}); "
@@ -99,38 +108,65 @@ def files(program: str, folder: Path, runs: int) -> None:
               f"at ten times the length {peak_mb(program, path, 10):.1f} MB", flush=True)
 
 
-def paced(command: list[str], air: bytes) -> tuple[resource.struct_rusage, list[tuple[float, bytes]]]:
-    """Pipes `air` in as a radio would. Gives the usage, and each line with the air's time when it came."""
-    pipe = subprocess.PIPE
-    child = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL)
+def paced(child: subprocess.Popen, air: bytes, write: Callable, size: int, end: Callable) -> Run:
+    """Gives `air` to `write` as a radio would, `size` bytes at a time, and then calls `end`."""
     start, lines = time.perf_counter() + 0.2, []
     listener = threading.Thread(target=lambda: lines.extend((time.perf_counter() - start, it) for it in child.stdout))
     listener.start()
-    for at in range(0, len(air), WRITE_BYTES):
-        time.sleep(max(0, start + (at + WRITE_BYTES) / BYTES_PER_S - time.perf_counter()))
-        child.stdin.write(air[at : at + WRITE_BYTES])
-        child.stdin.flush()
-    child.stdin.close()
+    for at in range(0, len(air), size):
+        time.sleep(max(0, start + (at + size) / BYTES_PER_S - time.perf_counter()))
+        write(air[at : at + size])
+    end()
     listener.join()
     return finish(child), lines
+
+
+def piped(command: list[str], air: bytes) -> Run:
+    pipe = subprocess.PIPE
+    child = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL)
+    return paced(child, air, lambda data: (child.stdin.write(data), child.stdin.flush()), WRITE_BYTES, child.stdin.close)
+
+
+def served(command: list[str], air: bytes, size: int) -> Run:
+    """Acts as an rtl_tcp server on loopback, whose address replaces ADDRESS in `command`."""
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        address = f"127.0.0.1:{server.getsockname()[1]}"
+        command = [word.replace("ADDRESS", address) for word in command]
+        child = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+        server.settimeout(10)
+        with server.accept()[0] as client:
+            client.sendall(b"RTL0\0\0\0\x05\0\0\0\x1d")
+            return paced(child, air, client.sendall, size, lambda: (time.sleep(0.2), child.send_signal(signal.SIGINT)))
+
+
+def report_live(title: str, path: Path, peer: Run, ours: Run) -> None:
+    air_s = path.stat().st_size / BYTES_PER_S
+    print(title)
+    for name, (usage, _) in (("rtl_433", peer), ("wmbus-rx", ours)):
+        print(f"  {name}: CPU {cpu_s(usage):.3f} s ({cpu_s(usage) / air_s:.2%} of a core), of which system "
+              f"{usage.ru_stime:.3f} s; {(usage.ru_nvcsw + usage.ru_nivcsw) / air_s:.0f} context switches a second")
+    print(f"  share of rtl_433's CPU time: {cpu_s(ours[0]) / cpu_s(peer[0]):.3f}")
+
+    ends = {sent["frame"]: airsim.end_s(sent) for sent in sent_in(path)}
+    delays_ms = [1e3 * (came - ends[json.loads(line)["frame"].lower()]) for came, line in ours[1]]
+    print(f"  delay from a frame's end to its line: median {statistics.median(delays_ms):.0f} ms, "
+          f"worst {max(delays_ms):.0f} ms, over {len(delays_ms)} of {len(ends)} frames", flush=True)
 
 
 def live(program: str, folder: Path, _runs: int) -> None:
     path = scene(folder, "street")
     air = path.read_bytes()
-    air_s = len(air) / BYTES_PER_S
-    peer, _ = paced([*RTL_433, "-r", "cu8:-"], air)
-    ours, lines = paced([program, "replay", "-", *OPTIONS], air)
-    print(f"street in real time, in writes of {WRITE_BYTES} bytes")
-    for name, usage in (("rtl_433", peer), ("wmbus-rx", ours)):
-        print(f"  {name}: CPU {cpu_s(usage):.3f} s ({cpu_s(usage) / air_s:.2%} of a core), of which system "
-              f"{usage.ru_stime:.3f} s; {(usage.ru_nvcsw + usage.ru_nivcsw) / air_s:.0f} context switches a second")
-    print(f"  share of rtl_433's CPU time: {cpu_s(ours) / cpu_s(peer):.3f}")
+    peer, ours = piped([*RTL_433, "-r", "cu8:-"], air), piped([program, "replay", "-", *OPTIONS], air)
+    report_live(f"street in real time, in writes of {WRITE_BYTES} bytes", path, peer, ours)
 
-    ends = {sent["frame"]: airsim.end_s(sent) for sent in sent_in(path)}
-    delays_ms = [1e3 * (came - ends[json.loads(line)["frame"].lower()]) for came, line in lines]
-    print(f"  delay from a frame's end to its line: median {statistics.median(delays_ms):.0f} ms, "
-          f"worst {max(delays_ms):.0f} ms, over {len(delays_ms)} of {len(ends)} frames", flush=True)
+
+def rtl_tcp(program: str, folder: Path, _runs: int) -> None:
+    path = scene(folder, "street")
+    air = path.read_bytes()
+    listen = [program, "listen", "--device", "rtl_tcp://ADDRESS", "--format", "json", "--state-dir", str(folder)]
+    for size in (SERVER_BYTES, WRITE_BYTES):
+        peer, ours = served([*RTL_433, "-d", "rtl_tcp:ADDRESS"], air, size), served(listen, air, size)
+        report_live(f"street over rtl_tcp, in writes of {size} bytes", path, peer, ours)
 
 
 def short_files(program: str, folder: Path, runs: int) -> None:
@@ -184,7 +220,7 @@ def worst(program: str, folder: Path, runs: int) -> None:
         report(name)
 
 
-PARTS = {"files": files, "live": live, "folder": short_files, "worst": worst}
+PARTS = {"files": files, "live": live, "rtl_tcp": rtl_tcp, "folder": short_files, "worst": worst}
 
 
 def main() -> None:

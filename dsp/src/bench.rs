@@ -4,14 +4,19 @@ use std::hint::black_box;
 
 use num_complex::Complex32;
 
-use crate::burst::baseband::{Baseband, Buffers, Filters, Input};
-use crate::demod::bench::demodulator_stages;
+use crate::baseband::{Baseband, Buffers, Filters, Input};
+use crate::blanker::Blanker;
+use crate::burst::bench::demodulator_stages;
+use crate::config::Config;
 use crate::filter::Polyphase;
 use crate::history::History;
-use crate::kernels::{self, Lanes, Tap, reference};
+use crate::kernels::{self, Cubic, Lanes, MixerRow, Tap, reference};
+use crate::math::gaussian;
+use crate::mode::Mode;
+use crate::sample::SampleFormat;
 use crate::scan::{Scan, Scanner};
-use crate::synth::{Air, Transmitter, gaussian};
-use crate::{Config, Mode, SampleFormat, impulse, site};
+use crate::site;
+use crate::synth::{Air, Transmitter};
 
 /// Measures a piece of work, given its name and the number of samples it covers.
 pub type Measure<'a> = dyn FnMut(&str, usize, &mut dyn FnMut()) + 'a;
@@ -26,11 +31,22 @@ pub fn kernels(measure: &mut Measure) {
     let turns: Vec<f32> = (0..LENGTH).map(|_| rng.f32()).collect();
     let rows = turns.as_chunks::<16>().0;
     let lanes = vec![Lanes { re: rows[0], im: rows[1] }; 24];
-    let (channel, interpolator) = (Polyphase::new(0.125, 12, 58.0), Polyphase::new(0.5, 8, 35.0));
+    let (channel, interpolator) =
+        (Polyphase::new(0.125, 0.094, 50.0), Polyphase::new(0.5, 0.25, 35.0));
     let (mut out, mut power, mut sums) = (noise[..LENGTH].to_vec(), turns.clone(), lanes.clone());
     let (ones, some) = (vec![1.0; 2 * LENGTH], &noise[..LENGTH]);
     let taps: Vec<_> = (0..16).map(|chip| Tap { offset: 4 * chip, weight: turns[chip] }).collect();
     let mut scratch = Vec::new();
+    let mixer = vec![MixerRow::new([Complex32::I; 8]); LENGTH / 8];
+    let cubic = |chip| Cubic {
+        terms: [0.1, 0.5, 0.02, 0.01],
+        first_place: -0.4,
+        place_step: 0.25,
+        first_sample: 4 * chip,
+        samples: 4,
+    };
+    let cubics: Vec<_> = (0..LENGTH as u32 / 4).map(cubic).collect();
+    let mut moments = vec![[0.0; 4]; cubics.len()];
 
     macro_rules! both {
         ($name:literal, $count:expr, $kernel:ident($($argument:expr),*)) => {
@@ -40,6 +56,12 @@ pub fn kernels(measure: &mut Measure) {
     }
     both!("convert", LENGTH, convert(SampleFormat::Cu8, &bytes, noise[0], &mut out));
     both!("block_energies", LENGTH, block_energies(some, &mut power));
+    both!("peak_to_average", LENGTH, peak_to_average(some));
+    both!("mix", LENGTH, mix(&mut out, &mixer));
+    both!("scale", LENGTH, scale(&mut out, Complex32::I));
+    both!("energy", LENGTH, energy(some));
+    both!("draw_cubics", LENGTH, draw_cubics(&cubics, &mut power));
+    both!("error_moments", LENGTH, error_moments(&cubics, &turns, &mut moments));
     both!("taper", LENGTH, taper(&mut out, &ones));
     both!("sum_powers", LENGTH, sum_powers(some, 0.0, &mut power[..64]));
     both!("power_and_peak", LENGTH, power_and_peak(some, &mut power));
@@ -79,9 +101,15 @@ pub fn stages(measure: &mut Measure) {
     measure("scan", bytes.len() / 2, &mut || scanner.scan(&bytes, &mut scan));
 
     let mut samples: Vec<Complex32> = config.sample_format.decode(&bytes).collect();
-    measure("blank_impulses", samples.len(), &mut || impulse::blank_between(&mut samples));
+    let (mut blanker, stretch) =
+        (Blanker::default(), Blanker::stretch_samples(config.sample_rate_hz));
+    measure("blank_impulses", samples.len(), &mut || {
+        samples[1000] = Complex32::ONE;
+        blanker.blank_between(&mut samples, stretch);
+    });
 
     let (filters, mut buffers) = (Filters::wide(config.sample_rate_hz), Buffers::default());
+    let air_bytes = transmitter.format.air_bytes(62).expect("the frame is legal");
     let covered = (burst.samples.end - burst.samples.start) as usize;
     History::new(config.sample_format).with(&bytes, |stream| {
         let input = Input { stream, is_complete: true };
@@ -90,7 +118,7 @@ pub fn stages(measure: &mut Measure) {
                 .span(0..covered / 4);
         });
         let mut baseband = Baseband::new(&filters, input, &mut buffers, &burst, sites[0].offset_hz);
-        demodulator_stages(&sites[0].channels[0], &mut baseband, &mut |name, work| {
+        demodulator_stages(&sites[0].channels[0], &mut baseband, air_bytes, &mut |name, work| {
             measure(name, covered, work)
         });
         0

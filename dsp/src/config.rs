@@ -3,8 +3,8 @@
 use crate::mode::{CHANNELS, Channel};
 use crate::sample::SampleFormat;
 
-const LOWEST_RATE_HZ: f64 = 250e3;
-const HIGHEST_RATE_HZ: f64 = 10e6;
+const MIN_RATE_HZ: f64 = 250e3;
+const MAX_RATE_HZ: f64 = 10e6;
 
 /// The room that the two tones and their first sidebands need on each side of a channel.
 const CHANNEL_HALF_WIDTH_HZ: f64 = 75e3;
@@ -19,7 +19,7 @@ pub struct Config {
     pub center_hz: f64,
     /// How the samples are stored.
     pub sample_format: SampleFormat,
-    /// Whether a block's CRC may choose among its likeliest readings. On by default.
+    /// Whether a block's CRC may choose among its likeliest codewords (CRC-aided list decoding). On by default.
     pub repair: bool,
 }
 
@@ -58,7 +58,7 @@ impl Config {
 
     pub(crate) fn channels(&self) -> Result<Vec<&'static Channel>, ConfigError> {
         let Self { sample_rate_hz, center_hz, .. } = *self;
-        if !(LOWEST_RATE_HZ..=HIGHEST_RATE_HZ).contains(&sample_rate_hz) {
+        if !(MIN_RATE_HZ..=MAX_RATE_HZ).contains(&sample_rate_hz) {
             return Err(ConfigError::SampleRate(sample_rate_hz));
         }
         let fits = |channel: &&Channel| {

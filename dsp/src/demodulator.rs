@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use crate::burst::baseband::{Input, NeedsSamples};
+use crate::baseband::{Input, NeedsSamples};
 use crate::burst::{BurstDecoder, Setup};
 use crate::event::Event;
 use crate::history::History;

@@ -22,22 +22,27 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod acquisition;
+mod baseband;
 #[cfg(feature = "bench")]
 #[doc(hidden)]
 pub mod bench;
+mod blanker;
 mod burst;
+mod cancellation;
 mod config;
-mod demod;
+mod decoding;
 mod demodulator;
+mod detection;
 mod event;
 mod fft;
 mod filter;
 mod history;
-mod impulse;
 mod kernels;
 pub mod link;
 mod math;
 mod mode;
+mod model;
 mod order;
 mod receiver;
 mod sample;

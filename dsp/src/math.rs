@@ -22,6 +22,17 @@ pub(crate) fn angle(value: Complex32) -> f32 {
     if value.re < 0.0 { PI - quadrant } else { quadrant }.copysign(value.im)
 }
 
+/// The correlations of `samples` with the conjugate of the `upper` tone, and with that tone itself.
+#[inline]
+pub(crate) fn correlate_tones(samples: &[Complex32], upper: &[Complex32]) -> [Complex32; 2] {
+    let (mut by_cos, mut by_sin) = (Complex32::ZERO, Complex32::ZERO);
+    for (sample, tone) in samples.iter().zip(upper) {
+        (by_cos, by_sin) = (by_cos + sample * tone.re, by_sin + sample * tone.im);
+    }
+    let by_sin = Complex32::new(-by_sin.im, by_sin.re);
+    [by_cos + by_sin, by_cos - by_sin]
+}
+
 /// The index of the first largest value, or 0 if there is none.
 pub(crate) fn position_of_max(values: impl IntoIterator<Item = f32>) -> usize {
     let larger = |best: (usize, f32), next: (usize, f32)| if next.1 > best.1 { next } else { best };
@@ -46,6 +57,25 @@ pub(crate) fn invert<const N: usize>(mut matrix: [[f64; N]; N]) -> [[f64; N]; N]
         matrix[pivot] = pivot_row;
     }
     matrix
+}
+
+/// Normal noise of deviation 1 on each rail, by Marsaglia's polar method.
+pub(crate) fn gaussian(rng: &mut fastrand::Rng) -> Complex32 {
+    loop {
+        let point = Complex32::new(2.0 * rng.f32() - 1.0, 2.0 * rng.f32() - 1.0);
+        let square = point.norm_sqr();
+        if square > 0.0 && square < 1.0 {
+            return point * (-2.0 * square.ln() / square).sqrt();
+        }
+    }
+}
+
+/// The root mean square.
+#[cfg(test)]
+pub(crate) fn rms(values: impl IntoIterator<Item = f32>) -> f32 {
+    let (sum, count) =
+        values.into_iter().fold((0.0, 0.0), |(sum, count), it| (sum + it * it, count + 1.0));
+    f32::sqrt(sum / count)
 }
 
 #[cfg(test)]

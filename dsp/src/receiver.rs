@@ -38,7 +38,7 @@ impl Receiver {
     }
 
     /// Takes the next bytes of the stream, and appends the events that are now certain. A frame is
-    /// usually certain 4 ms of air after its end.
+    /// usually certain 5 ms of air after its end.
     pub fn push(&mut self, bytes: &[u8], events: &mut Vec<Event>) {
         self.scanner.scan(bytes, &mut self.scan);
         self.demodulator.push(bytes, &self.scan, &ThisThread, events);

@@ -18,7 +18,7 @@ pub enum SampleFormat {
 
 /// Some programs write floats on the scale of 16- or 24-bit integers. Anything beyond is damage, and
 /// limiting it keeps every sum of squares finite.
-pub(crate) const LARGEST_FLOAT: f32 = 16_777_216.0;
+pub(crate) const MAX_FLOAT: f32 = 16_777_216.0;
 
 impl SampleFormat {
     /// Bytes for I and Q together.
@@ -45,7 +45,7 @@ impl SampleFormat {
             Self::Cs16 => f32::from(i16::from_le_bytes([bytes[0], bytes[1]])) / 32768.0,
             Self::Cf32 => {
                 let value = f32::from_le_bytes([bytes[0], bytes[1], bytes[2], bytes[3]]);
-                if value.abs() <= LARGEST_FLOAT { value } else { 0.0 }
+                if value.abs() <= MAX_FLOAT { value } else { 0.0 }
             }
         }
     }

@@ -1,6 +1,7 @@
 //! A frame as a receiver reports it.
 
-use crate::{FrameFormat, Mode};
+use crate::blocks::FrameFormat;
+use crate::mode::Mode;
 
 /// A frame whose CRCs hold.
 #[derive(Clone, Debug, PartialEq)]

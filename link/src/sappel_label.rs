@@ -5,7 +5,7 @@
 
 use std::fmt;
 
-use super::MeterId;
+use crate::meter_id::MeterId;
 
 const NUMBER_BITS: u32 = 26;
 const LETTER_SHIFTS: [u32; 3] = [39, 34, 29];

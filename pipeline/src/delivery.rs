@@ -8,7 +8,8 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, anyhow};
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, bounded};
 
-use super::{Output, Progress, Settings, named};
+use super::output::{Output, Progress};
+use super::settings::Settings;
 
 /// Outputs that may wait for a slow consumer: minutes of a busy site's frames.
 const QUEUED_OUTPUTS: usize = 8192;
@@ -64,8 +65,9 @@ pub(super) fn run_beside<T: Send>(
         if settings.forward_samples { QUEUED_OUTPUTS_WITH_SAMPLES } else { QUEUED_OUTPUTS };
     let (queue, outputs) = bounded(queued);
     thread::scope(|scope| {
-        let producer =
-            named("demodulator").spawn_scoped(scope, move || produce(&Outbox { queue, latest }));
+        let producer = thread::Builder::new()
+            .name("demodulator".to_owned())
+            .spawn_scoped(scope, move || produce(&Outbox { queue, latest }));
         let progress = deliver(outputs, latest, settings.progress_interval, consume);
         abandon();
         let produced = producer.context("cannot start a thread")?.join();

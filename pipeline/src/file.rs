@@ -11,9 +11,10 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use rayon::{Scope, ThreadPool};
 
 use super::delivery::{self, Consumer, LatestProgress, Outbox};
+use super::output::{Output, Progress};
 use super::reader::{Block, Reader};
+use super::settings::Settings;
 use super::stages::{DemodulatorStage, ScannerStage};
-use super::{Output, Progress, Settings};
 
 /// So many bytes of samples take less time to receive than a pool and its blocks take to set up.
 pub const SHORT_FILE_BYTES: u64 = 4 << 20;

@@ -7,15 +7,18 @@
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, anyhow};
 use crossbeam_channel::{RecvTimeoutError, bounded};
 
 use super::delivery::{self, Consumer, Outbox};
+use super::output::{Output, Progress};
 use super::reader::{Block, Reader};
+use super::settings::Settings;
+use super::source::Pace;
 use super::stages::{DemodulatorStage, ScannerStage};
-use super::{Output, Pace, Progress, Settings, named};
 
 /// How long a reader gets to notice that it is to stop.
 const LAST_READ: Duration = Duration::from_millis(100);
@@ -82,7 +85,8 @@ pub(super) fn run(
     // The reader is never joined, because nothing can wake a thread that waits on a silent pipe.
     let (to_caller, reader_result) = bounded(1);
     let stream = EndOnDrop(Arc::clone(&shared));
-    named("reader")
+    thread::Builder::new()
+        .name("reader".to_owned())
         .spawn(move || _ = to_caller.send(stream.0.read(reader)))
         .context("cannot start a thread")?;
 

@@ -4,7 +4,8 @@ use anyhow::Context;
 use memmap2::MmapMut;
 use wmbus_dsp::{SampleFormat, Scan};
 
-use super::{Delivery, Pace, Progress, Source};
+use super::output::Progress;
+use super::source::{Delivery, Pace, Source};
 
 /// A stretch of the stream on its way through the stages.
 #[derive(Default)]

@@ -8,8 +8,10 @@ use rayon::ThreadPool;
 use rayon::prelude::*;
 use wmbus_dsp::{Demodulator, Event, Scanner, Workers};
 
+use super::output::{Output, Progress};
 use super::reader::Block;
-use super::{LiveSpectrum, Output, Progress, Settings, thread_count};
+use super::settings::{Settings, thread_count};
+use super::spectrum::LiveSpectrum;
 
 /// Finds the bursts in each block, and keeps count of the stream.
 pub(super) struct ScannerStage {
@@ -118,7 +120,8 @@ impl Workers for Pool<'_> {
     fn for_each<T: Send>(&self, items: &mut [T], work: impl Fn(&mut T) + Sync) {
         match self.0 {
             Some(pool) if items.len() > 1 => {
-                pool.install(|| items.par_iter_mut().with_max_len(1).for_each(&work));
+                // One queue keeps the order, longest first, in which the threads finish together.
+                pool.install(|| items.iter_mut().par_bridge().for_each(&work));
             }
             _ => items.iter_mut().for_each(work),
         }

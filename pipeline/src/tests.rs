@@ -1,9 +1,10 @@
 use std::collections::VecDeque;
+use std::num::NonZeroUsize;
 use std::sync::atomic::Ordering;
 use std::sync::mpsc;
 
 use wmbus_dsp::synth::{Air, Transmitter};
-use wmbus_dsp::{Mode, SampleFormat};
+use wmbus_dsp::{Config, Event, Mode, SampleFormat};
 
 use super::*;
 

@@ -2,9 +2,10 @@
 
 use std::ops::Range;
 
-use super::baseband::{Baseband, RATE_HZ};
-use crate::demod::preamble::Preamble;
-use crate::demod::transmission::{Transmission, VerifiedFrame};
+use super::transmission::Transmission;
+use crate::acquisition::Preamble;
+use crate::baseband::{Baseband, RATE_HZ};
+use crate::decoding::VerifiedFrame;
 use crate::event::{Event, FailedBurst, Failure, Frame};
 use crate::math::decibels;
 use crate::scan::Burst;
@@ -27,14 +28,14 @@ impl Reporter<'_> {
         verified: VerifiedFrame,
     ) -> Event {
         let mut frame = Frame::new(verified.bytes, heard.framing.mode, heard.framing.format);
-        frame.start_sample = baseband.to_stream(heard.span.start);
-        frame.end_sample = baseband.to_stream(heard.span.end);
+        frame.start_sample = baseband.to_stream(heard.start.preamble_start);
+        frame.end_sample = baseband.to_stream(heard.end);
         frame.channel_hz = watched.channel.frequency_hz;
-        frame.frequency_offset_hz = self.offset_hz(watched, heard.carrier_step, heard.is_swapped);
+        frame.frequency_offset_hz = self.offset_hz(watched, heard.carrier_step, heard.is_swapped());
         frame.rssi_dbfs = decibels(heard.power);
         frame.snr_db = self.snr_db(heard);
-        frame.repaired = verified.is_repaired;
-        frame.iq_swapped = heard.is_swapped;
+        frame.repaired = verified.is_corrected;
+        frame.iq_swapped = heard.is_swapped();
         Event::Frame(frame)
     }
 
@@ -44,8 +45,8 @@ impl Reporter<'_> {
         watched: &SiteChannel,
         heard: &Transmission,
     ) -> Event {
-        let samples = baseband.to_stream(heard.span.start)..baseband.to_stream(heard.span.end);
-        let offset_hz = self.offset_hz(watched, heard.carrier_step, heard.is_swapped);
+        let samples = baseband.to_stream(heard.start.preamble_start)..baseband.to_stream(heard.end);
+        let offset_hz = self.offset_hz(watched, heard.carrier_step, heard.is_swapped());
         let failure = Failure::Crc(heard.framing.mode);
         let failed = self.failed(failure, watched, samples, heard.power, offset_hz);
         Event::Failed(FailedBurst { snr_db: self.snr_db(heard), ..failed })
@@ -91,7 +92,7 @@ impl Reporter<'_> {
         let residue = heard.noise / RATE_HZ;
         let density =
             self.burst.noise_density.map_or(residue, |density| density.min(2.0 * residue));
-        decibels(heard.power * heard.chip_samples / (density * RATE_HZ))
+        decibels(heard.power * heard.chip_samples() / (density * RATE_HZ))
     }
 
     fn offset_hz(&self, watched: &SiteChannel, carrier_step: f32, is_swapped: bool) -> f32 {

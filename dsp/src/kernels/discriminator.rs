@@ -7,13 +7,13 @@ use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, f32x16};
 use num_complex::Complex32;
 
-use super::level;
+use super::simd::{level, load_rails};
 
 /// Added to a variance, so that a constant matches no pattern.
-pub(super) const LEAST_VARIANCE: f32 = 1e-3;
+pub(super) const MIN_VARIANCE: f32 = 1e-3;
 
 /// It keeps digital silence from dividing by zero.
-pub(super) const LEAST_KNEE: f32 = 1e-19;
+pub(super) const MIN_KNEE: f32 = 1e-19;
 
 /// One weight of a pattern, and how far from the pattern's start it applies.
 #[derive(Clone, Copy, Debug)]
@@ -45,7 +45,7 @@ pub(crate) fn discriminate(
             let (i, q) = load_rails(simd, &rails[2 * n..]);
             let (next_i, next_q) = load_rails(simd, &rails[2 * n + 2..]);
             let (re, im) = (next_i.mul_add(i, next_q * q), next_q.mul_sub(i, next_i * q));
-            let size = re.mul_add(re, im * im).sqrt() + knee.max(LEAST_KNEE);
+            let size = re.mul_add(re, im * im).sqrt() + knee.max(MIN_KNEE);
             (re / size).store_slice(&mut across[n..n + 16]);
             (im / size).store_slice(&mut up[n..n + 16]);
         }
@@ -79,7 +79,7 @@ pub(crate) fn match_pattern(
                 correlation = value.mul_add(tap.weight, correlation);
                 (sum, squares) = (sum + value, value.mul_add(value, squares));
             }
-            let variance = squares - sum * sum * (1.0 / taps.len() as f32) + LEAST_VARIANCE;
+            let variance = squares - sum * sum * (1.0 / taps.len() as f32) + MIN_VARIANCE;
             let allowed = (correlation * positive).max(correlation * -negative);
             let allowed = allowed.max(f32x16::splat(simd, 0.0));
             let score = allowed * allowed / variance;
@@ -117,11 +117,6 @@ pub(crate) fn power_moments(samples: &[Complex32]) -> (f32, f32) {
         let count = samples.len() as f32;
         (sum.reduce_sum() / count, squares.reduce_sum() / (2.0 * (count - 16.0)))
     })
-}
-
-#[inline(always)]
-fn load_rails<S: Simd>(simd: S, rails: &[f32]) -> (f32x16<S>, f32x16<S>) {
-    f32x16::from_slice(simd, &rails[..16]).deinterleave(f32x16::from_slice(simd, &rails[16..32]))
 }
 
 /// [`crate::math::angle`] in every lane.

@@ -4,7 +4,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, f32x16};
 use num_complex::Complex32;
 
-use super::{cos_sin, level};
+use super::simd::{cos_sin, level};
 
 /// One complex number for each of the 16 words of a line code.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -21,7 +21,8 @@ impl Lanes {
     }
 
     pub fn get(&self, word: u8) -> Complex32 {
-        Complex32::new(self.re[usize::from(word)], self.im[usize::from(word)])
+        let lane = usize::from(word % 16);
+        Complex32::new(self.re[lane], self.im[lane])
     }
 }
 

@@ -4,9 +4,12 @@ use std::f64::consts::TAU;
 
 use num_complex::Complex32;
 
-use super::discriminator::{LEAST_KNEE, LEAST_VARIANCE};
+use super::cubics::Cubic;
+use super::discriminator::{MIN_KNEE, MIN_VARIANCE, Tap};
+use super::lanes::Lanes;
+use super::oscillator::MixerRow;
 use super::resample::{SHARING, shares_taps};
-use super::{Lanes, Tap};
+use super::samples::ENERGY_BLOCK;
 use crate::filter::Polyphase;
 use crate::math::position_of_max;
 use crate::sample::SampleFormat;
@@ -41,6 +44,27 @@ pub(crate) fn sum_powers(spectra: &[Complex32], least: f32, power: &mut [f32]) {
 
 pub(crate) fn dot(samples: &[Complex32], model: &[Complex32]) -> Complex32 {
     samples.iter().zip(model).map(|(sample, model)| sample * model.conj()).sum()
+}
+
+pub(crate) fn energy(samples: &[Complex32]) -> f32 {
+    samples.iter().map(Complex32::norm_sqr).sum()
+}
+
+pub(crate) fn peak_to_average(samples: &[Complex32]) -> f32 {
+    let squares = samples.iter().flat_map(|sample| [sample.re.powi(2), sample.im.powi(2)]);
+    squares.fold(0.0, f32::max) * (2 * samples.len()) as f32
+        / energy(samples).max(f32::MIN_POSITIVE)
+}
+
+pub(crate) fn mix(samples: &mut [Complex32], rows: &[MixerRow]) {
+    for (n, sample) in samples.iter_mut().enumerate() {
+        let (row, lane) = (&rows[n / 8], 2 * (n % 8) + 1);
+        *sample *= Complex32::new(row.cos[lane], row.sin[lane]);
+    }
+}
+
+pub(crate) fn scale(samples: &mut [Complex32], gain: Complex32) {
+    samples.iter_mut().for_each(|sample| *sample *= gain);
 }
 
 pub(crate) fn rotate(samples: &mut [Complex32], start_turns: f32, step_turns: f32) {
@@ -118,7 +142,7 @@ pub(crate) fn magnitudes(
 }
 
 pub(crate) fn block_energies(samples: &[Complex32], energies: &mut [f32]) {
-    for (energy, block) in energies.iter_mut().zip(samples.chunks_exact(super::ENERGY_BLOCK)) {
+    for (energy, block) in energies.iter_mut().zip(samples.chunks_exact(ENERGY_BLOCK)) {
         *energy = block.iter().map(Complex32::norm_sqr).sum();
     }
 }
@@ -138,7 +162,7 @@ pub(crate) fn discriminate(
     for (n, frequency) in frequencies.iter_mut().enumerate() {
         let steps = samples[n..=n + width].windows(2).map(|pair| pair[1] * pair[0].conj());
         *frequency =
-            steps.map(|step| step / (step.norm() + knee.max(LEAST_KNEE))).sum::<Complex32>().arg();
+            steps.map(|step| step / (step.norm() + knee.max(MIN_KNEE))).sum::<Complex32>().arg();
     }
 }
 
@@ -154,7 +178,7 @@ pub(crate) fn match_pattern(
         let variance: f32 = under().map(|value| (value - mean).powi(2)).sum();
         let correlation: f32 = under().zip(taps).map(|(value, tap)| value * tap.weight).sum();
         let is_allowed = signs[usize::from(correlation < 0.0)];
-        *score = f32::from(is_allowed) * correlation * correlation / (variance + LEAST_VARIANCE);
+        *score = f32::from(is_allowed) * correlation * correlation / (variance + MIN_VARIANCE);
     }
     scores.iter().copied().fold(0.0, f32::max)
 }
@@ -170,4 +194,20 @@ pub(crate) fn power_moments(samples: &[Complex32]) -> (f32, f32) {
         powers().sum::<f32>() / samples.len() as f32,
         steps.sum::<f32>() / (2 * (samples.len() - 16)) as f32,
     )
+}
+
+pub(crate) fn draw_cubics(cubics: &[Cubic], turns: &mut [f32]) {
+    cubics.iter().flat_map(Cubic::points).for_each(|(sample, _, phase)| turns[sample] = phase);
+}
+
+pub(crate) fn error_moments(cubics: &[Cubic], measured: &[f32], moments: &mut [[f32; 4]]) {
+    for (cubic, moments) in cubics.iter().zip(moments) {
+        *moments = std::array::from_fn(|power| {
+            let term = |(sample, place, phase): (usize, f32, f32)| {
+                let error = measured[sample] - phase;
+                (error - error.round()) * place.powi(power as i32)
+            };
+            cubic.points().map(term).sum()
+        });
+    }
 }

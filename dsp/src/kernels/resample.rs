@@ -5,7 +5,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, f32x4, f32x16, f64x2};
 use num_complex::Complex32;
 
-use super::level;
+use super::simd::level;
 use crate::filter::{Polyphase, Taps};
 
 /// Filters `input` and takes its values at `start + n * step`, counted in input samples.
@@ -24,7 +24,11 @@ pub(crate) fn resample(
         1 => resample_with(simd, 1, filter, input, start, step, output),
         groups if step.fract() == 0.0 && output.len().is_multiple_of(4) => {
             let (first, taps) = filter.positions(start, step).advance(groups);
-            decimate(simd, taps, &input[first..], step as usize, output);
+            match step as usize {
+                // At the usual rate, constants keep the taps in registers and let outputs share loads.
+                4 if groups == 4 => decimate(simd, &taps[..4], &input[first..], 4, output),
+                step => decimate(simd, taps, &input[first..], step, output),
+            }
         }
         groups => resample_with(simd, groups, filter, input, start, step, output),
     });
@@ -76,7 +80,7 @@ fn decimate<S: Simd>(
     output: &mut [Complex32],
 ) {
     for (n, out) in output.as_chunks_mut::<4>().0.iter_mut().enumerate() {
-        let rails = cast_slice::<_, f32>(&input[4 * n * step..]);
+        let rails = cast_slice::<_, f32>(&input[4 * n * step..][..3 * step + 8 * taps.len()]);
         let window = |k: usize| &rails[2 * k * step..].as_chunks::<16>().0[..taps.len()];
         let windows = [window(0), window(1), window(2), window(3)];
         let mut sums = [f32x16::splat(simd, 0.0); 4];

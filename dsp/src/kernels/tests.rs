@@ -1,16 +1,21 @@
 //! Holds every kernel to its reference, on every instruction set of this machine and on odd lengths.
 
-use std::cell::Cell;
+use bytemuck::cast_slice;
+use fearless_simd::Level;
+use num_complex::Complex32;
 
-use super::*;
+use super::cubics::*;
+use super::discriminator::*;
+use super::lanes::*;
+use super::oscillator::*;
+use super::power::*;
+use super::reference;
+use super::resample::resample;
+use super::samples::*;
+use super::simd::{LEVEL, level};
 use crate::filter::Polyphase;
-use crate::synth::gaussian;
-
-thread_local!(static LEVEL: Cell<Level> = Cell::new(Level::new()));
-
-pub(super) fn level() -> Level {
-    LEVEL.get()
-}
+use crate::math::gaussian;
+use crate::sample::SampleFormat;
 
 fn levels() -> Vec<Level> {
     let best = Level::new();
@@ -69,7 +74,12 @@ fn convert_agrees_on_arbitrary_bytes() {
             let (mut fast, mut plain, dc) = (noise(length, rng), noise(length, rng), gaussian(rng));
             convert(format, &bytes, dc, &mut fast);
             reference::convert(format, &bytes, dc, &mut plain);
-            assert_eq!(fast, plain);
+            assert_close(&fast, &plain, 1e-6);
+            for (sample, stored) in plain.chunks_mut(1).zip(bytes.chunks(format.bytes_per_sample()))
+            {
+                convert(format, stored, dc, sample);
+            }
+            assert_eq!(fast, plain, "one at a time");
         }
     });
 }
@@ -93,10 +103,11 @@ fn taper_and_power_agree() {
 }
 
 #[test]
-fn dot_agrees() {
+fn dot_and_energy_agree() {
     for_each_case(|length, rng| {
         let (samples, model) = (noise(length, rng), noise(length, rng));
         assert_close(&[dot(&samples, &model)], &[reference::dot(&samples, &model)], 2e-4);
+        assert_close(&[energy(&samples)], &[reference::energy(&samples)], 1e-2);
     });
 }
 
@@ -112,8 +123,45 @@ fn rotate_agrees() {
 }
 
 #[test]
+fn mix_and_scale_agree() {
+    for_each_case(|length, rng| {
+        let rows: Vec<_> =
+            noise(8 * length, rng).as_chunks().0.iter().copied().map(MixerRow::new).collect();
+        let (mut fast, gain) = (noise(8 * length, rng), gaussian(rng));
+        let mut plain = fast.clone();
+        mix(&mut fast, &rows);
+        reference::mix(&mut plain, &rows);
+        assert_close(&fast, &plain, 1e-5);
+        scale(&mut fast, gain);
+        reference::scale(&mut plain, gain);
+        assert_close(&fast, &plain, 1e-4);
+    });
+}
+
+/// The output for a tone, divided by the tone itself at the same positions.
+fn response(filter: &Polyphase, turns_per_sample: f64) -> Vec<Complex32> {
+    let tone =
+        |at: f64| Complex32::cis((std::f64::consts::TAU * (turns_per_sample * at).fract()) as f32);
+    let input: Vec<_> = (0..600).map(|n| tone(f64::from(n))).collect();
+    let mut output = [Complex32::ZERO; 100];
+    resample(filter, &input, 50.3, 4.07, &mut output);
+    (0..100).map(|n| output[n] / tone(50.3 + 4.07 * n as f64)).collect()
+}
+
+#[test]
+fn the_channel_filter_passes_the_channel_without_delay_and_stops_the_rest() {
+    let filter = Polyphase::new(0.125, 0.063, 65.0);
+    for turns in [0.0, 0.03, -0.09] {
+        assert!(response(&filter, turns).iter().all(|gain| (gain - 1.0).norm() < 0.01));
+    }
+    for turns in [0.16, -0.25, 0.41] {
+        assert!(response(&filter, turns).iter().all(|gain| gain.norm() < 0.001));
+    }
+}
+
+#[test]
 fn resample_agrees() {
-    let (filter, interpolator) = (Polyphase::new(0.2, 16, 65.0), Polyphase::new(0.5, 8, 35.0));
+    let (filter, interpolator) = (Polyphase::new(0.2, 0.1, 65.0), Polyphase::new(0.5, 0.25, 35.0));
     for_each_case(|length, rng| {
         let input = noise(3 * length + 2 * filter.reach() + 1, rng);
         let (mut fast, mut plain) = (noise(length, rng), noise(length, rng));
@@ -183,10 +231,11 @@ fn likeliest_word_and_magnitudes_agree() {
 }
 
 #[test]
-fn block_energies_agree() {
+fn the_measurements_of_the_blanker_agree() {
     for_each_case(|length, rng| {
-        let samples = noise(length, rng);
-        let (mut fast, mut plain) = (vec![-1.0; length], vec![-1.0; length]);
+        let samples = noise(16 * length, rng);
+        assert_close(&[peak_to_average(&samples)], &[reference::peak_to_average(&samples)], 1e-3);
+        let (mut fast, mut plain) = (vec![-1.0; 4 * length], vec![-2.0; 4 * length]);
         block_energies(&samples, &mut fast);
         reference::block_energies(&samples, &mut plain);
         assert_close(&fast, &plain, 1e-4);
@@ -239,5 +288,36 @@ fn discriminator_and_pattern_search_agree() {
             );
             assert_close(&fast, &plain, 1e-3);
         }
+    });
+}
+
+#[test]
+fn cubics_agree() {
+    for_each_case(|length, rng| {
+        let mut end = 0;
+        let cubic = |_| {
+            let (samples, terms) = (rng.u32(..14), std::array::from_fn(|_| rng.f32() - 0.5));
+            end += samples;
+            Cubic {
+                terms,
+                first_place: -0.4,
+                place_step: 0.07,
+                first_sample: end - samples,
+                samples,
+            }
+        };
+        let cubics: Vec<_> = (0..length).map(cubic).collect();
+        let end = end as usize;
+        let (mut fast, mut plain) = (vec![1.0; end + 3], vec![2.0; end + 3]);
+        draw_cubics(&cubics, &mut fast);
+        reference::draw_cubics(&cubics, &mut plain);
+        assert_close(&fast[..end], &plain[..end], 1e-6);
+
+        let disturbed = |turns: &f32| turns + f32::from(rng.i8(-3..3)) + 0.9 * (rng.f32() - 0.5);
+        let measured: Vec<_> = plain.iter().map(disturbed).collect();
+        let (mut fast, mut plain) = (vec![[1.0; 4]; length], vec![[2.0; 4]; length]);
+        error_moments(&cubics, &measured, &mut fast);
+        reference::error_moments(&cubics, &measured, &mut plain);
+        assert_close(&fast, &plain, 1e-5);
     });
 }

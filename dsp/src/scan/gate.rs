@@ -1,14 +1,16 @@
-//! Decides when a site is worth demodulating.
+//! Cumulative sum (CUSUM) detector with a variable sampling interval: decides when a site is worth
+//! demodulating.
 //!
 //! Each bin is measured against its own noise floor, so that a DC spike or a steady carrier counts
 //! as silence. The mean of these ratios feeds a cumulative sum (Page's test), which fires at once on
-//! a strong burst, after a few slots on a weak one, and knows where either began.
+//! a strong burst, after a few slots on a weak one, and knows where either began. While the sum
+//! gives no sign of a change, most slots are skipped.
 
 use std::ops::Range;
 
-use super::Energy;
+use super::burst::{Burst, Energy};
 use super::spectrum::Spectrum;
-use super::surroundings::{Placement, Surroundings};
+use super::surroundings::Surroundings;
 
 /// Covers both tones of a meter that is well off frequency.
 const HALF_WIDTH_HZ: f64 = 125e3;
@@ -17,21 +19,33 @@ const HALF_WIDTH_HZ: f64 = 125e3;
 const LANES: usize = 16;
 
 /// Half-way between noise and the weakest S1 burst that can be decoded.
-const EXPECTED_RATIO: f32 = 1.27;
+const EXPECTED_RATIO: f32 = 1.22;
+/// The sum at which the gate opens. Noise gets there a few times a minute.
 const OPEN_AT: f32 = 1.1;
-/// The ceiling of the sum, which sets how long the gate stays open after a burst: 3 ms.
+/// The ceiling of the sum, which sets how long the gate stays open after a burst: 4 ms.
 const CEILING: f32 = 1.6;
 
-/// A burst this strong is seen in its first slot. A weaker one may have begun some slots earlier.
+/// While every gate is idle, one slot of this many is measured. No frame is short enough to fall between.
+pub(super) const IDLE_STRIDE_SLOTS: u64 = 3;
+/// A closed gate is idle below this sum, which noise seldom passes.
+const MAX_IDLE_SUM: f32 = 0.3;
+
+/// A burst this strong is seen in the first slot that is measured, or in the second if the edge of the
+/// channel hides one of its tones. A weaker one, or one beside a carrier, may have been missed in a few.
+/// Its samples begin that much earlier, and at most so long before the gate opens.
 const OBVIOUS_RATIO: f32 = 4.5;
-const LEAD_SLOTS: u64 = 4;
-const LONGEST_RISE_SLOTS: u64 = 24;
+const OBVIOUS_LEAD_SLOTS: u64 = 2 * IDLE_STRIDE_SLOTS - 1;
+const LEAD_SLOTS: u64 = 3 * IDLE_STRIDE_SLOTS;
+const MAX_RISE_SLOTS: u64 = 32;
 
 /// A burst this strong is reported even if nothing comes of it.
 const NOTABLE_RATIO: f32 = 3.0;
+/// Anything shorter than the shortest frame is a click.
+const MIN_NOTABLE_SLOTS: u32 = 3;
 
-/// Longer activity is handed on in pieces, which bounds the delay and the work of each.
-const LONGEST_SPAN_SLOTS: u64 = 96;
+/// Longer activity is handed on in pieces, which bounds the delay and the work of each. The
+/// rest of a frame that is cut is searched in vain, so a piece holds an S1 frame of the usual length.
+const MAX_SPAN_SLOTS: u64 = 128;
 
 /// The floor is the mean of this many quiet slots.
 const FLOOR_SLOTS: u32 = 128;
@@ -40,17 +54,14 @@ const FIRST_FLOOR_SLOTS: u32 = 8;
 /// It may have been taken from a frame, so the gate stays open for longer than any preamble lasts.
 const BLIND_SLOTS: u32 = 40;
 /// Three times the longest frame: whatever lasts so long is the new floor.
-const LONGEST_ACTIVITY_SLOTS: u32 = 1000;
+const MAX_ACTIVITY_SLOTS: u64 = 1000;
 
-/// Samples that may hold a frame.
-pub(super) struct Activity {
-    pub samples: Range<u64>,
-    pub energy: Option<Energy>,
-    pub placement: Placement,
-    pub was_blind: bool,
-}
+/// The floor was taken from a burst if one slot, or the mean of the last few, is this far below it.
+const MIN_SLOT_RATIO: f32 = 0.2;
+const MIN_RECENT_RATIO: f32 = 0.7;
 
 pub(super) struct Gate {
+    site: usize,
     bins: Range<usize>,
     /// 1 in the lanes that have a bin, and 0 in the rest.
     mask: [f32; LANES],
@@ -68,7 +79,8 @@ pub(super) struct Gate {
     /// The first slot since the sum was last zero, less its lead.
     rise: u64,
     open: Option<Open>,
-    open_slots: u32,
+    /// The slot since which the gate has been open on the present floor.
+    open_since: u64,
 }
 
 struct Open {
@@ -80,10 +92,11 @@ struct Open {
 }
 
 impl Gate {
-    pub fn new(site_hz: f64, spectrum: &Spectrum) -> Self {
+    pub fn new(site: usize, site_hz: f64, spectrum: &Spectrum) -> Self {
         let bins = spectrum.bins_within(site_hz, HALF_WIDTH_HZ);
         let bins = bins.start..bins.end.min(bins.start + LANES);
         Self {
+            site,
             mask: std::array::from_fn(|lane| f32::from(lane < bins.len())),
             bins,
             floors: [1.0; LANES],
@@ -98,17 +111,20 @@ impl Gate {
             sum: 0.0,
             rise: 0,
             open: None,
-            open_slots: 0,
+            open_since: 0,
         }
     }
 
-    /// Takes the spectrum of the next slot, and returns the activity that it completes.
-    pub fn step(&mut self, slot: u64, spectrum: &Spectrum) -> Option<Activity> {
+    /// Takes the spectrum of the next slot, and returns the burst that it completes.
+    pub fn step(&mut self, slot: u64, spectrum: &Spectrum) -> Option<Burst> {
         let power = spectrum.bins_from(self.bins.start);
-        let ratio = self.compare_with_floor(power);
+        if self.open.is_none() {
+            self.open_since = slot;
+        }
+        let ratio = self.compare_with_floor(slot, power);
         let is_obvious = ratio > OBVIOUS_RATIO;
-        if self.open.is_none() && is_obvious && self.sum < OPEN_AT / 2.0 {
-            self.rise = slot.saturating_sub(1);
+        if self.open.is_none() && is_obvious && self.sum < OPEN_AT / 2.0 && !self.noise().1 {
+            self.rise = slot.saturating_sub(OBVIOUS_LEAD_SLOTS);
         } else if self.open.is_none() && self.sum == 0.0 {
             self.rise = slot.saturating_sub(LEAD_SLOTS);
         }
@@ -116,14 +132,14 @@ impl Gate {
         if std::mem::replace(&mut self.was_obvious, is_obvious) && !is_obvious {
             self.sum = OPEN_AT / 2.0;
         }
-        self.rise = self.rise.max(slot.saturating_sub(LONGEST_RISE_SLOTS));
+        self.rise = self.rise.max(slot.saturating_sub(MAX_RISE_SLOTS));
         self.sum = (self.sum + ratio - EXPECTED_RATIO).clamp(0.0, CEILING);
 
         // After a dip, a sum that climbs again shows that the burst goes on.
         let is_active = self.sum >= OPEN_AT && ratio > EXPECTED_RATIO;
         self.learn_floor(power, is_active);
         if self.sum == 0.0 {
-            self.surroundings.note_quiet(slot, spectrum.power());
+            self.surroundings.note_quiet(spectrum.power());
         }
 
         let is_blind = self.floor_slots < BLIND_SLOTS;
@@ -131,7 +147,6 @@ impl Gate {
             self.open = Some(Open::at(self.rise));
         }
         let open = self.open.as_mut()?;
-        self.open_slots += 1;
         open.was_blind |= is_blind;
         if is_active || is_blind {
             open.slots.end = slot + 1;
@@ -145,26 +160,50 @@ impl Gate {
             );
         }
         if self.sum == 0.0 && !is_blind {
-            return self.close();
+            return self.close(spectrum);
         }
-        if slot + 1 - open.slots.start < LONGEST_SPAN_SLOTS {
+        if slot + 1 - open.slots.start < MAX_SPAN_SLOTS {
             return None;
         }
         open.slots.end = slot + 1;
-        let placement = self.surroundings.finish();
-        self.open
-            .replace(Open::at(slot + 1))
-            .map(|open| open.into_activity(self.slot_samples, placement))
+        let piece = std::mem::replace(open, Open::at(slot + 1));
+        self.finish(piece, spectrum)
+    }
+
+    /// Whether the next slots may be skipped: in silence, or in the middle of an obvious burst.
+    pub fn is_idle(&self) -> bool {
+        match &self.open {
+            None => self.sum < MAX_IDLE_SUM,
+            Some(open) => self.was_obvious && open.notable_slots >= MIN_NOTABLE_SLOTS,
+        }
     }
 
     /// Ends any activity, as the stream breaks off.
-    pub fn close(&mut self) -> Option<Activity> {
-        (self.sum, self.open_slots) = (0.0, 0);
-        let placement = self.surroundings.finish();
-        self.open
-            .take()
-            .filter(|open| !open.slots.is_empty())
-            .map(|open| open.into_activity(self.slot_samples, placement))
+    pub fn close(&mut self, spectrum: &Spectrum) -> Option<Burst> {
+        self.sum = 0.0;
+        let open = self.open.take()?;
+        self.finish(open, spectrum)
+    }
+
+    fn finish(&mut self, open: Open, spectrum: &Spectrum) -> Option<Burst> {
+        let (placement, (density, has_carrier)) = (self.surroundings.finish(), self.noise());
+        let samples =
+            |slots: Range<u64>| slots.start * self.slot_samples..slots.end * self.slot_samples;
+        let is_notable = open.notable_slots >= MIN_NOTABLE_SLOTS && open.excess > 0.0;
+        (!open.slots.is_empty()).then(|| Burst {
+            site: self.site,
+            samples: samples(open.slots),
+            dc: spectrum.dc,
+            noise_density: self.knows_floor().then_some(density),
+            is_noise_doubtful: open.was_blind,
+            has_carrier: has_carrier && self.knows_floor(),
+            has_neighbour: placement.has_neighbour,
+            centroid_hz: placement.centroid_hz,
+            energy: is_notable.then(|| Energy {
+                samples: samples(open.notable),
+                power: open.excess / open.notable_slots as f32,
+            }),
+        })
     }
 
     /// No activity still to come begins before this slot.
@@ -191,14 +230,13 @@ impl Gate {
     }
 
     /// The slot's power over the floor. A floor that cannot be right is given up.
-    fn compare_with_floor(&mut self, power: &[f32; LANES]) -> f32 {
+    fn compare_with_floor(&mut self, slot: u64, power: &[f32; LANES]) -> f32 {
         let ratios = masked_sum(&self.mask, |bin| power[bin] / self.floors[bin]);
         let mut ratio = ratios / self.bins.len() as f32;
         self.recent_ratio += (ratio.min(2.0) - self.recent_ratio) / 8.0;
-        // Noise is never this far below its floor: the floor was taken from a burst.
-        let was_too_high = ratio < 0.2 || self.recent_ratio < 0.7;
-        if self.floor_slots == 0 || was_too_high || self.open_slots > LONGEST_ACTIVITY_SLOTS {
-            (self.floor_slots, self.open_slots, self.recent_ratio, ratio) = (0, 0, 1.0, 1.0);
+        let was_too_high = ratio < MIN_SLOT_RATIO || self.recent_ratio < MIN_RECENT_RATIO;
+        if self.floor_slots == 0 || was_too_high || slot - self.open_since > MAX_ACTIVITY_SLOTS {
+            (self.floor_slots, self.open_since, self.recent_ratio, ratio) = (0, slot, 1.0, 1.0);
             self.surroundings.forget_floor();
         }
         ratio
@@ -242,15 +280,5 @@ impl Open {
         self.notable = if self.notable_slots == 0 { slot } else { self.notable.start }..slot + 1;
         self.notable_slots += 1;
         self.excess += excess;
-    }
-
-    fn into_activity(self, slot_samples: u64, placement: Placement) -> Activity {
-        let samples = |slots: Range<u64>| slots.start * slot_samples..slots.end * slot_samples;
-        // Anything shorter than the shortest frame is a click.
-        let energy = (self.notable_slots >= 3 && self.excess > 0.0).then(|| Energy {
-            samples: samples(self.notable),
-            power: self.excess / self.notable_slots as f32,
-        });
-        Activity { samples: samples(self.slots), energy, placement, was_blind: self.was_blind }
     }
 }

@@ -1,13 +1,12 @@
-//! The first half of the receiver: the only work that is done all the time.
+//! Energy detection, the first half of the receiver: the only work that is done all the time.
 
 mod band;
+mod burst;
 mod gate;
 mod spectrum;
 mod surroundings;
-
-use std::ops::Range;
-
-use num_complex::Complex32;
+#[cfg(test)]
+mod tests;
 
 use crate::config::Config;
 use crate::event::Levels;
@@ -16,7 +15,8 @@ use crate::math::decibels;
 use crate::site::Site;
 use band::BandMeter;
 pub use band::BandPower;
-use gate::{Activity, Gate};
+pub(crate) use burst::Burst;
+use gate::{Gate, IDLE_STRIDE_SLOTS};
 use spectrum::Spectrum;
 
 /// Positions stay exact in an `f64`. At the highest rate this is 14 years.
@@ -30,6 +30,8 @@ pub struct Scanner {
     /// One for each site.
     gates: Vec<Gate>,
     next_slot: u64,
+    /// The gates see no slot before this one.
+    due_slot: u64,
     band: Option<BandMeter>,
 }
 
@@ -50,62 +52,41 @@ impl Scan {
     }
 }
 
-/// A stretch of one site in which frames may begin.
-#[derive(Clone, Debug)]
-pub(crate) struct Burst {
-    pub site: usize,
-    pub samples: Range<u64>,
-    pub dc: Complex32,
-    /// The noise power in 1 Hz, unless the stream is too young to tell.
-    pub noise_density: Option<f32>,
-    /// Whether that may really be the power of a frame.
-    pub is_noise_doubtful: bool,
-    pub has_carrier: bool,
-    pub has_impulses: bool,
-    /// Whether something stronger lies just beside the channel.
-    pub has_neighbour: bool,
-    /// The middle of its power, from the site's frequency, or 0 if it is too weak to tell.
-    pub centroid_hz: f32,
-    /// What to report if nothing in it turns out to be a meter.
-    pub energy: Option<Energy>,
-}
-
-/// Power that stood clearly above the noise.
-#[derive(Clone, Debug)]
-pub(crate) struct Energy {
-    pub samples: Range<u64>,
-    pub power: f32,
-}
-
 impl Scanner {
     pub(crate) fn new(config: &Config, sites: &[Site]) -> Self {
         let spectrum = Spectrum::new(config.sample_rate_hz);
-        let gate = |site: &Site| Gate::new(site.offset_hz, &spectrum);
+        let gate = |(index, site): (usize, &Site)| Gate::new(index, site.offset_hz, &spectrum);
         Self {
             sample_rate_hz: config.sample_rate_hz,
             history: History::new(config.sample_format),
-            gates: sites.iter().map(gate).collect(),
+            gates: sites.iter().enumerate().map(gate).collect(),
             spectrum,
             next_slot: 0,
+            due_slot: 0,
             band: None,
         }
     }
 
     /// Looks through the next bytes of the stream, and replaces `scan` with the findings.
     pub fn scan(&mut self, bytes: &[u8], scan: &mut Scan) {
-        let Self { history, spectrum, gates, next_slot, band, .. } = self;
+        let Self { history, spectrum, gates, next_slot, due_slot, band, .. } = self;
         scan.bursts.clear();
         history.with(bytes, |stream| {
             let end = stream.end();
             while (*next_slot + 1) * spectrum.slot_samples <= end {
-                spectrum.measure(&stream, *next_slot);
-                if let Some(band) = band {
-                    band.add(spectrum.power());
+                let (slot, is_due) = (*next_slot, *next_slot >= *due_slot);
+                if is_due {
+                    spectrum.measure_and_follow_input(&stream, slot);
+                    scan.bursts
+                        .extend(gates.iter_mut().filter_map(|gate| gate.step(slot, spectrum)));
+                    let is_idle = gates.iter().all(Gate::is_idle);
+                    *due_slot = slot + if is_idle { IDLE_STRIDE_SLOTS } else { 1 };
                 }
-                for (site, gate) in gates.iter_mut().enumerate() {
-                    if let Some(activity) = gate.step(*next_slot, spectrum) {
-                        scan.bursts.push(Burst::new(site, activity, gate, spectrum));
+                if let Some(band) = band {
+                    if !is_due {
+                        spectrum.measure(&stream, slot);
                     }
+                    band.add(spectrum.power());
                 }
                 *next_slot += 1;
             }
@@ -120,14 +101,11 @@ impl Scanner {
     /// The demodulator takes this scan with no bytes.
     pub fn skip(&mut self, samples: u64, scan: &mut Scan) {
         scan.bursts.clear();
-        for (site, gate) in self.gates.iter_mut().enumerate() {
-            if let Some(activity) = gate.close() {
-                scan.bursts.push(Burst::new(site, activity, gate, &self.spectrum));
-            }
-        }
+        scan.bursts.extend(self.gates.iter_mut().filter_map(|gate| gate.close(&self.spectrum)));
         let position = self.history.end().saturating_add(samples).min(LAST_POSITION);
         self.history.restart(position);
         self.next_slot = position.div_ceil(self.spectrum.slot_samples);
+        self.due_slot = self.next_slot;
         (scan.settled_sample, scan.resumes_at) = (position, Some(position));
     }
 
@@ -151,29 +129,5 @@ impl Scanner {
             noise_rms: (density * self.sample_rate_hz as f32 / 2.0).sqrt(),
             clipped_share: self.spectrum.clipped_share(),
         })
-    }
-}
-
-impl Burst {
-    fn new(
-        site: usize,
-        Activity { samples, energy, placement, was_blind }: Activity,
-        gate: &Gate,
-        spectrum: &Spectrum,
-    ) -> Self {
-        let (density, has_carrier) = gate.noise();
-        let noise_density = gate.knows_floor().then_some(density);
-        Self {
-            site,
-            samples,
-            dc: spectrum.dc,
-            has_impulses: spectrum.is_impulsive,
-            has_neighbour: placement.has_neighbour,
-            centroid_hz: placement.centroid_hz,
-            noise_density,
-            is_noise_doubtful: was_blind,
-            has_carrier: has_carrier && gate.knows_floor(),
-            energy,
-        }
     }
 }

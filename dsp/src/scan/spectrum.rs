@@ -1,4 +1,4 @@
-//! A coarse power spectrum for each half millisecond of the stream.
+//! Averaged periodogram: a coarse power spectrum for half a millisecond of the stream.
 
 use std::f32::consts::PI;
 use std::ops::Range;
@@ -7,9 +7,11 @@ use std::sync::Arc;
 use num_complex::Complex32;
 use rustfft::Fft;
 
+use crate::blanker::Blanker;
 use crate::history::StreamView;
-use crate::{impulse, kernels};
+use crate::kernels;
 
+/// The steps in time and frequency: short against the shortest frame, and narrow against a channel.
 const SLOT_S: f64 = 0.5e-3;
 const BIN_HZ: f64 = 25e3;
 
@@ -20,18 +22,15 @@ const LOOKS_PER_SLOT: usize = 3;
 /// The DC estimate averages over this many checks.
 const DC_CHECKS: f32 = 256.0;
 
-/// Clipping, impulses and DC are measured in one slot of this many.
-const SLOTS_PER_CHECK: u64 = 16;
+/// Clipping and DC are checked on one measured slot of this many, and DC on all of the first ones.
+const SLOTS_PER_CHECK: u64 = 8;
+const FIRST_DC_SLOTS: u64 = 32;
 
-/// Blanking starts when this share of the checks finds an impulse, and stops at half of it.
-const IMPULSIVE_SHARE: f32 = 0.3;
-const AVERAGED_CHECKS: u32 = 32;
-
-/// Within one step of an 8-bit converter's ends.
+/// Within one step of an 8-bit ADC's ends.
 const CLIP_LEVEL: f32 = 126.9 / 128.0;
 
-/// Far below any converter's noise. It keeps digital silence from dividing by zero.
-const LEAST_POWER: f32 = 1e-16;
+/// Far below any ADC's noise. It keeps digital silence from dividing by zero.
+const MIN_POWER: f32 = 1e-16;
 
 /// So many bins can be read at once from any bin on.
 const PADDING: usize = 16;
@@ -43,10 +42,8 @@ pub(super) struct Spectrum {
     /// The share of the slot's power in each bin from the lowest frequency up, and then padding.
     power: Vec<f32>,
     pub dc: Complex32,
-    /// Whether the noise has impulses, which are then left out of `power`.
-    pub is_impulsive: bool,
-    impulse_share: f32,
-    checks: u32,
+    blanker: Blanker,
+    followed_slots: u64,
     dc_weight: f32,
     clipped_samples: u64,
     checked_samples: u64,
@@ -72,11 +69,10 @@ impl Spectrum {
             slot_samples: (sample_rate_hz * SLOT_S).round() as u64,
             bin_hz: sample_rate_hz / bins as f64,
             bins,
-            power: vec![LEAST_POWER; bins + PADDING],
+            power: vec![MIN_POWER; bins + PADDING],
             dc: Complex32::ZERO,
-            is_impulsive: false,
-            impulse_share: 0.0,
-            checks: 0,
+            blanker: Blanker::default(),
+            followed_slots: 0,
             dc_weight: 0.0,
             clipped_samples: 0,
             checked_samples: 0,
@@ -109,33 +105,43 @@ impl Spectrum {
             ..frequencies().filter(|&hz| hz <= half_width_hz).count()
     }
 
+    /// Replaces the power with that of `slot`, without its impulses.
     pub fn measure(&mut self, stream: &StreamView, slot: u64) {
-        let bins = self.bins;
-        let (first, stride) =
-            (slot * self.slot_samples, self.slot_samples as usize / LOOKS_PER_SLOT);
-        stream.read_spaced(first, (bins, stride), &mut self.looks);
-        let is_check = slot.is_multiple_of(SLOTS_PER_CHECK) || self.checks < AVERAGED_CHECKS;
-        if slot.is_multiple_of(SLOTS_PER_CHECK) {
+        self.read_looks(stream, slot);
+        self.transform();
+    }
+
+    /// The same, and takes the slot into the estimates of DC and clipping.
+    pub fn measure_and_follow_input(&mut self, stream: &StreamView, slot: u64) {
+        let is_check = self.followed_slots.is_multiple_of(SLOTS_PER_CHECK);
+        self.read_looks(stream, slot);
+        if is_check {
             self.count_clipping();
         }
-        if is_check {
-            self.check_for_impulses();
-        } else if self.is_impulsive {
-            self.blank();
-        }
-        kernels::taper(&mut self.looks, &self.window);
-        self.fft.process_with_scratch(&mut self.looks, &mut self.scratch);
-        kernels::sum_powers(&self.looks, LEAST_POWER, &mut self.power[..bins]);
-        if is_check {
+        self.transform();
+        if is_check || self.followed_slots < FIRST_DC_SLOTS {
             self.follow_dc();
         }
+        self.followed_slots += 1;
+    }
+
+    fn read_looks(&mut self, stream: &StreamView, slot: u64) {
+        let stride = self.slot_samples as usize / LOOKS_PER_SLOT;
+        stream.read_spaced(slot * self.slot_samples, (self.bins, stride), &mut self.looks);
+    }
+
+    fn transform(&mut self) {
+        self.blanker.blank_each(&mut self.looks, self.bins);
+        kernels::taper(&mut self.looks, &self.window);
+        self.fft.process_with_scratch(&mut self.looks, &mut self.scratch);
+        kernels::sum_powers(&self.looks, MIN_POWER, &mut self.power[..self.bins]);
     }
 
     fn follow_dc(&mut self) {
         let middles = self.looks[self.bins / 2..].iter().step_by(self.bins);
         let mean = middles.sum::<Complex32>() / self.window_sum;
         // A loud slot says little about the offset, and must not spoil the estimate for long.
-        let weight = kernels::dot(&self.looks, &self.looks).re.max(LEAST_POWER).recip();
+        let weight = kernels::energy(&self.looks).max(MIN_POWER).recip();
         self.dc_weight += weight - self.dc_weight / DC_CHECKS;
         self.dc += (mean - self.dc) * (weight / self.dc_weight);
     }
@@ -145,19 +151,6 @@ impl Spectrum {
             |sample: &&Complex32| (sample.re.abs() > CLIP_LEVEL) | (sample.im.abs() > CLIP_LEVEL);
         self.clipped_samples += self.looks.iter().filter(is_clipped).count() as u64;
         self.checked_samples += self.looks.len() as u64;
-    }
-
-    fn check_for_impulses(&mut self) {
-        let had_impulse = f32::from(self.blank());
-        self.checks = AVERAGED_CHECKS.min(self.checks + 1);
-        self.impulse_share += (had_impulse - self.impulse_share) / self.checks.max(4) as f32;
-        self.is_impulsive =
-            self.impulse_share > IMPULSIVE_SHARE / if self.is_impulsive { 2.0 } else { 1.0 };
-    }
-
-    fn blank(&mut self) -> bool {
-        let stretches = self.looks.chunks_exact_mut(impulse::STRETCH.min(self.bins));
-        stretches.fold(false, |any, stretch| impulse::blank_alone(stretch) | any)
     }
 
     pub fn clipped_share(&self) -> f32 {

@@ -1,4 +1,4 @@
-//! Watches the band on both sides of a channel, to tell where the power of a burst lies.
+//! Spectral centroid: watches the band on both sides of a channel, to tell where the power of a burst lies.
 
 use std::ops::Range;
 
@@ -15,14 +15,14 @@ const NEIGHBOUR_RATIO: f32 = 2.0;
 const NEIGHBOUR_SLOTS: u32 = 3;
 
 /// The floor learns from one quiet slot of this many, and averages so many of those.
-const SLOTS_PER_LOOK: u64 = 8;
+const SLOTS_PER_LOOK: u32 = 4;
 const FLOOR_LOOKS: u32 = 32;
 
 /// A bin counts towards the middle with what it has above this multiple of its floor.
 const FLOOR_MARGIN: f32 = 1.4;
 
 /// With less than this share of the floor's power, the middle would be that of the noise.
-const LEAST_EXCESS: f32 = 0.12;
+const MIN_EXCESS_SHARE: f32 = 0.12;
 
 pub(super) struct Surroundings {
     bins: Range<usize>,
@@ -31,6 +31,7 @@ pub(super) struct Surroundings {
     bin_hz: f32,
     floors: Vec<f32>,
     looks: u32,
+    quiet_slots: u32,
     /// The power in each bin over the active slots of the current burst.
     sums: Vec<f32>,
     active_slots: u32,
@@ -53,6 +54,7 @@ impl Surroundings {
             bin_hz: spectrum.bin_hz as f32,
             floors: vec![0.0; bins.len()],
             looks: 0,
+            quiet_slots: 0,
             sums: vec![0.0; bins.len()],
             active_slots: 0,
             crowded_slots: 0,
@@ -60,8 +62,9 @@ impl Surroundings {
         }
     }
 
-    pub fn note_quiet(&mut self, slot: u64, power: &[f32]) {
-        if self.looks < FLOOR_LOOKS || slot.is_multiple_of(SLOTS_PER_LOOK) {
+    pub fn note_quiet(&mut self, power: &[f32]) {
+        self.quiet_slots = (self.quiet_slots + 1) % SLOTS_PER_LOOK;
+        if self.looks < FLOOR_LOOKS || self.quiet_slots == 0 {
             self.looks = FLOOR_LOOKS.min(self.looks + 1);
             let weight = 1.0 / self.looks as f32;
             for (floor, power) in self.floors.iter_mut().zip(&power[self.bins.clone()]) {
@@ -98,7 +101,7 @@ impl Surroundings {
             moment += above * (self.first_hz + bin as f32 * self.bin_hz);
         }
         Placement {
-            centroid_hz: if excess > LEAST_EXCESS * noise { moment / excess } else { 0.0 },
+            centroid_hz: if excess > MIN_EXCESS_SHARE * noise { moment / excess } else { 0.0 },
             has_neighbour: std::mem::take(&mut self.crowded_slots) >= NEIGHBOUR_SLOTS,
         }
     }

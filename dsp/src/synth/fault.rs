@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::Transmitter;
+use super::transmitter::Transmitter;
 use crate::mode::CHANNELS;
 
 /// A departure from the ideal, of a size that is drawn at random from the range given.

@@ -1,43 +1,16 @@
 //! Synthetic recordings: telegrams in, IQ samples out.
 
+mod error;
 mod fault;
 mod transmitter;
 
 use num_complex::Complex32;
 
-use crate::link::FrameFormat;
-use crate::mode::Mode;
+use crate::math::gaussian;
 use crate::sample::SampleFormat;
+pub use error::SynthError;
 pub use fault::Fault;
 pub use transmitter::Transmitter;
-
-/// Why a telegram cannot be sent.
-#[derive(Clone, Debug, PartialEq, thiserror::Error)]
-#[non_exhaustive]
-pub enum SynthError {
-    /// The frame is too short or too long.
-    #[error(
-        "a frame of {0} bytes cannot be sent: format A takes 10 to 256, and format B 10 to 252"
-    )]
-    Length(usize),
-    /// The mode does not have the format.
-    #[error("mode {mode} has no format {format}")]
-    Format {
-        /// The mode asked for.
-        mode: Mode,
-        /// The format asked for.
-        format: FrameFormat,
-    },
-    /// The carrier is outside the recorded band.
-    #[error("a carrier on {} MHz lies outside the recorded band", .0 / 1e6)]
-    OutOfBand(f64),
-    /// A setting is far beyond any meter's.
-    #[error(
-        "the clock may be off by 50 %, the preamble 10,000 pairs long and the level 200 dB at most; \
-         edges may jitter by half a chip, and an echo come 1 ms late"
-    )]
-    Implausible,
-}
 
 /// A band with white noise in it, into which frames are sent. It is rendered piece by piece, so that
 /// a recording of any length takes little memory.
@@ -109,16 +82,5 @@ impl Air {
             format.encode(sample * self.noise_rms as f32, &mut bytes);
         }
         bytes
-    }
-}
-
-/// Normal noise of deviation 1 on each rail, by Marsaglia's polar method.
-pub(crate) fn gaussian(rng: &mut fastrand::Rng) -> Complex32 {
-    loop {
-        let point = Complex32::new(2.0 * rng.f32() - 1.0, 2.0 * rng.f32() - 1.0);
-        let square = point.norm_sqr();
-        if square > 0.0 && square < 1.0 {
-            return point * (-2.0 * square.ln() / square).sqrt();
-        }
     }
 }

@@ -4,8 +4,9 @@ use std::f64::consts::TAU;
 
 use num_complex::{Complex32, Complex64};
 
-use super::{SynthError, gaussian};
+use super::error::SynthError;
 use crate::link::{self, FrameFormat};
+use crate::math::gaussian;
 use crate::mode::{Channel, Mode, SYNC_PAIRS, preamble_chips};
 
 /// Rayleigh fading is the sum of this many paths, worked out at this many instants in a second.

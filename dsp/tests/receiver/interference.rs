@@ -79,6 +79,22 @@ fn clicks_with_twice_the_power_of_the_noise_are_blanked() {
 }
 
 #[test]
+fn strong_clicks_at_random_times_are_blanked_however_rare() {
+    for clicks_per_s in [40.0, 400.0] {
+        let (mut rng, mut size) = (fastrand::Rng::with_seed(13), 0.0);
+        let share = share_with(11.0, |sample, _| {
+            size = if rng.f64() < clicks_per_s / RATE_HZ {
+                3.6
+            } else {
+                (size * 0.8 - 1e-6_f32).max(0.0)
+            };
+            sample + Complex32::new(rng.f32() - 0.5, rng.f32() - 0.5) * size
+        });
+        assert!(share >= 0.95, "{share} with {clicks_per_s} clicks a second");
+    }
+}
+
+#[test]
 fn clipped_frames_arrive() {
     for level_db in [45.0, 60.0, 80.0] {
         assert_eq!(share_with(level_db, |sample, _| sample), 1.0, "at {level_db} dB");

@@ -153,6 +153,12 @@ impl Link for Client {
             Err(error) => Err(RadioError::Lost(format!("the rtl_tcp connection broke: {error}"))),
         }
     }
+
+    /// The system widens the socket's buffer as reads grow, so it is asked each time. Linux counts its
+    /// own overhead in, which may be half.
+    fn backlog_bytes(&self) -> usize {
+        socket2::SockRef::from(&self.socket).recv_buffer_size().map_or(0, |bytes| bytes / 2)
+    }
 }
 
 impl Drop for Client {
