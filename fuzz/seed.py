@@ -60,6 +60,11 @@ def telegram_seeds(texts):
             continue
         bodies = [without_crcs(frame)[1:] for frame in frames]
         yield "frames", key + pieces(bodies)
+        yield "bridge_messages", b"".join(frames)
+        yield "bridge_messages", frames[0][:-5]
+        yield "sticks", b"\x02" + b"".join(b"b%s80E7\r\n" % frame.hex().encode() for frame in frames)
+        yield "sticks", b"\x01\xa5\x42\x03" + pieces(bodies) + b"\x67"
+        yield "sticks", b"\x07" + pieces(bodies)
         yield "records", bodies[0][14:]
         yield "formats", b"\0".join([*read("tests/decode/formats-v1.txt", "tests/decode/format-makes-v1.txt"), pieces(bodies)])
         code = int.from_bytes(bodies[0][1:3], "little")
@@ -74,10 +79,11 @@ def telegram_seeds(texts):
 def text_seeds():
     """The string literals of the tests, which hold every form of list, name and line."""
     sources = {
-        "pasted": ["telegram/tests/decode/pasted.rs"],
-        "keys": ["telegram/tests/keys/*.rs", "telegram/src/table/*.rs"],
+        "pasted": ["telegram/tests/decode/pasted.rs", "telegram/tests/decode/logged.rs"],
+        "bridge_messages": ["telegram/tests/decode/logged.rs", "tests/sources/network.rs"],
+        "keys": ["telegram/tests/keys/*.rs", "files/src/table/*.rs"],
         "routes": ["telegram/tests/keys/lists.rs", "walk/src/route/*.rs", "tests/walk/*.rs"],
-        "names": ["src/source/name.rs", "src/source/frequency.rs", "telegram/src/records/written_id.rs"],
+        "names": ["src/source/name.rs", "src/source/frequency.rs", "files/src/written_id.rs"],
         "configurations": ["src/config/*.rs", "tests/config/*.rs"],
         "web_requests": ["src/web/fuzzing.rs"],
         "gpsd_reports": ["src/web/fuzzing.rs", "src/web/gpsd.rs"],
@@ -112,6 +118,9 @@ def network_seeds():
         yield "lorawan_uplinks", "\n".join(lines).encode()
     frame, receipt = read("tests/mqtt/frame-v1.json", "tests/mqtt/receipt-v1.json")
     yield "mqtt_payloads", frame + frame.replace(b"cellar", b"roof") + receipt + frame
+    frame = "1844AE4C4455223368077A55000000041389E20100023B0000"
+    for stick in [f"00C009209F436D38000002E7{frame}AF59C0", f"01A5C203{frame}673B9C", f"03FF03{frame}46"]:
+        yield "sticks", bytes.fromhex(stick)
     yield "mqtt_packets", b"\x20\x02\0\0\x90\x03\0\x01\x01\x32\x08\0\x03a/b\0\x07x\x40\x02\0\x01\xd0\0"
 
 

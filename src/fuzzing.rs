@@ -4,6 +4,7 @@
 
 mod files;
 mod receiver;
+mod sources;
 mod telegrams;
 #[cfg(test)]
 mod tests;
@@ -12,6 +13,7 @@ pub use crate::mqtt::fuzzing::mqtt_packets;
 pub use crate::web::fuzzing::{gpsd_reports, web_requests};
 pub use files::{configurations, formats, keys, names, profiles, routes, sigmf, wav, workbooks};
 pub use receiver::{air, samples};
+pub use sources::{bridge_messages, sticks};
 pub use telegrams::{
     frames, lorawan_payloads, lorawan_uplinks, mqtt_payloads, pasted, records, vendors, wired,
 };

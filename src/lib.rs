@@ -51,6 +51,7 @@ mod output;
 mod run;
 mod scan;
 mod screen;
+mod serial;
 mod setup;
 mod signals;
 mod source;

@@ -4,8 +4,11 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
 
+use anyhow::ensure;
+
 use super::wiring;
-use crate::config::{ConnectionArgs, DecodeArgs, OutputArgs, WebArgs};
+use crate::config::{ConnectionArgs, DecodeArgs, OutputArgs, SourceArgs, WebArgs};
+use crate::input;
 use crate::messages::{UsageError, say};
 use crate::mqtt::Publisher;
 use crate::output::Stdout;
@@ -31,6 +34,9 @@ pub(super) struct Args {
     window: Option<Duration>,
 
     #[command(flatten)]
+    sources: SourceArgs,
+
+    #[command(flatten)]
     connection: ConnectionArgs,
 
     #[command(flatten)]
@@ -51,10 +57,16 @@ fn window(text: &str) -> Result<Duration, &'static str> {
 
 pub(super) fn run(mut args: Args) -> anyhow::Result<ExitCode> {
     let (model, config) = wiring::model(&mut args.decoding)?;
-    let missing = || UsageError("give the broker as --mqtt, such as mqtt://localhost".into());
-    let settings = args.connection.settings(&config.broker, true)?.ok_or_else(missing)?;
-    let mut run = wiring::lasting_run(model, args.round.as_deref(), &args.decoding, true)?;
-    say(format_args!("collecting from {} under {}/", settings.broker, settings.prefix));
+    let (settings, sources) =
+        (args.connection.settings(&config.broker, true)?, args.sources.or(&config.sources)?);
+    ensure!(
+        settings.is_some() || !sources.list.is_empty(),
+        UsageError(
+            "give the broker as --mqtt, such as mqtt://localhost, or give a --source".into()
+        )
+    );
+    let is_live = settings.is_some() || !sources.are_logs();
+    let mut run = wiring::lasting_run(model, args.round.as_deref(), &args.decoding, is_live)?;
     run.merge_copies(args.window.unwrap_or(DEFAULT_WINDOW));
     run.add_sink(Stdout::new(args.output.or(config.format)));
     Web::add_to(
@@ -62,7 +74,11 @@ pub(super) fn run(mut args: Args) -> anyhow::Result<ExitCode> {
         &args.web.or(&config.web),
         Subject::OwnMeters { only_configured: false },
     )?;
-    Publisher::collect_for(&mut run, settings)?;
+    if let Some(settings) = settings {
+        say(format_args!("collecting from {} under {}/", settings.broker, settings.prefix));
+        Publisher::collect_for(&mut run, settings)?;
+    }
+    input::receive_from(&mut run, &sources.list, sources.ca.as_deref())?;
 
     let received = run.receive().flatten();
     say(run.model.describe_copies());

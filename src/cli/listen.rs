@@ -4,14 +4,18 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use anyhow::ensure;
+use wmbus_files::inert::terminal_text;
+
 use super::wiring::{self, RadioArgs, ResultsArgs};
 use crate::config::WebArgs;
+use crate::messages::UsageError;
 use crate::mqtt::Pace;
 use crate::source::sigmf::Recorder;
 use crate::web::{Subject, Web};
 use crate::{input, source};
 
-/// Read meters live from a radio
+/// Read meters live from a radio, a stick or a bridge
 ///
 /// With no options, finds an RTL-SDR dongle and receives T1, C1 and S1 together until it is
 /// stopped. A radio that stalls or is unplugged is opened again, and if nothing is received the
@@ -22,9 +26,10 @@ use crate::{input, source};
   wmbus-rx listen --config /etc/wmbus-rx/config.toml
   wmbus-rx listen --keys keys.csv --format json --ppm 32
   wmbus-rx listen --device rtl_tcp://localhost:1234 --mqtt mqtt://localhost
+  wmbus-rx listen --source iu891a:/dev/ttyACM0 --source mqtt://localhost/wmbus/+/telegram
   wmbus-rx listen --record cellar --bursts-only")]
 pub(super) struct Args {
-    /// List the radios that are found, and exit
+    /// List the radios and the likely sticks, without opening any, and exit
     #[arg(long)]
     list_devices: bool,
 
@@ -59,26 +64,39 @@ pub(super) fn run(mut args: Args) -> anyhow::Result<ExitCode> {
         return list_devices();
     }
     let (model, config) = wiring::model(&mut args.results.decoding)?;
-    let mut run = wiring::lasting_run(model, args.round.as_deref(), &args.results.decoding, true)?;
+    let receivers = args.radio.receivers(&config)?;
+    ensure!(
+        receivers.has_radio || args.record.is_none(),
+        UsageError("--record needs a radio: give --device too".into())
+    );
+    let is_live = receivers.pace() == Pace::Live;
+    let mut run =
+        wiring::lasting_run(model, args.round.as_deref(), &args.results.decoding, is_live)?;
     let only_configured = args.only_configured || config.only_configured;
-    wiring::publish(&mut run, &args.results.broker, &config, Pace::Live, true)?;
+    wiring::publish(&mut run, &args.results.broker, &config, receivers.pace(), true)?;
     let mut stdout = args.results.stdout(&config);
     stdout.only_configured = only_configured;
     run.add_sink(stdout);
     Web::add_to(&mut run, &args.web.or(&config.web), Subject::OwnMeters { only_configured })?;
 
-    let radio = args.radio.open(&config)?;
-    let recorder = args.record.map(|path| Recorder::create(&path, &radio, args.bursts_only));
-    let demodulation = args.radio.receiver.demodulation(config.receiver);
-    input::listen_to(&mut run, radio, demodulation, recorder.transpose()?)?;
+    let record = |radio: &_| {
+        args.record.as_ref().map(|path| Recorder::create(path, radio, args.bursts_only)).transpose()
+    };
+    receivers.start(&mut run, record)?;
     run.run().map(|_| ExitCode::SUCCESS)
 }
 
 fn list_devices() -> anyhow::Result<ExitCode> {
-    let radios = source::radio::list()?;
-    let width = radios.iter().map(|radio| radio.device.len()).max().unwrap_or(0);
-    for radio in radios {
-        writeln!(io::stdout(), "--device {:width$}  {}", radio.device, radio.description)?;
+    let (radios, sticks) = (source::radio::list(), input::stick::likely_sticks());
+    let radios = if sticks.is_empty() { radios? } else { radios.unwrap_or_default() };
+    let radios =
+        radios.into_iter().map(|radio| (format!("--device {}", radio.device), radio.description));
+    let all: Vec<_> = radios
+        .chain(sticks.into_iter().map(|(source, why)| (format!("--source {source}"), why)))
+        .collect();
+    let width = all.iter().map(|(option, _)| option.len()).max().unwrap_or(0);
+    for (option, description) in all {
+        writeln!(io::stdout(), "{}", terminal_text(&format!("{option:width$}  {description}")))?;
     }
     Ok(ExitCode::SUCCESS)
 }

@@ -10,6 +10,7 @@ use anyhow::ensure;
 use super::wiring::{self, RadioArgs};
 use crate::config::{self, Config, ConfigError, DecodeArgs, RecordingArgs, WebArgs, parse_time};
 use crate::messages::{UsageError, count, say, warn};
+use crate::mqtt::Pace;
 use crate::run::{Model, Run};
 use crate::scan::{self, ListFormat, MeterList};
 use crate::screen::{ScanView, Screen};
@@ -32,7 +33,7 @@ use crate::web::{Subject, Web};
   wmbus-rx scan demo/street_868.95M_250k.cu8 --interactive --config demo.toml")]
 pub(super) struct Args {
     /// IQ recordings to scan in place of a radio; - for stdin
-    #[arg(value_name = "RECORDING", conflicts_with = "device")]
+    #[arg(value_name = "RECORDING", conflicts_with_all = ["device", "source"])]
     recordings: Vec<PathBuf>,
 
     /// Print only the meters that this finds: a number on a label or dial, a make or a medium
@@ -92,8 +93,9 @@ pub(super) fn run(mut args: Args) -> anyhow::Result<ExitCode> {
     let link = Web::add_to(&mut run, &args.web, Subject::Scan)?;
     run.deadline = args.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
     if args.is_live() {
-        args.radio.listen(&mut run, &config)?;
-        if !args.is_full_screen() && args.timeout.is_none() {
+        let receivers = args.radio.receivers(&config)?;
+        receivers.start(&mut run, |_| Ok(None))?;
+        if !args.is_full_screen() && args.timeout.is_none() && receivers.pace() == Pace::Live {
             say("the list is printed at the end: press Ctrl-C, or give --timeout");
         }
     }

@@ -7,6 +7,7 @@ use wmbus_walk::Round;
 
 use crate::config::{
     BrokerArgs, Config, DecodeArgs, DeviceArgs, OutputArgs, ReceiverArgs, RecordingArgs,
+    SourceArgs, Sources,
 };
 use crate::input::{self, Totals};
 use crate::memory::Memory;
@@ -15,6 +16,7 @@ use crate::mqtt::{Pace, Publisher};
 use crate::output::{Format, Stdout};
 use crate::run::{Model, Run};
 use crate::source::Input;
+use crate::source::sigmf::Recorder;
 
 /// The decoder and the table of meters that the options describe, and the configuration.
 pub(super) fn model(decoding: &mut DecodeArgs) -> anyhow::Result<(Model, Config)> {
@@ -100,16 +102,48 @@ pub(super) struct RadioArgs {
 
     #[command(flatten)]
     pub receiver: ReceiverArgs,
+
+    #[command(flatten)]
+    sources: SourceArgs,
+}
+
+/// What a command receives from, unless it is given recordings.
+pub(super) struct Receivers<'a> {
+    args: &'a RadioArgs,
+    config: &'a Config,
+    sources: Sources,
+    pub has_radio: bool,
 }
 
 impl RadioArgs {
-    pub fn open(&self, config: &Config) -> anyhow::Result<Input> {
-        self.device.open(self.receiver, (&config.device, config.receiver))
+    pub fn receivers<'a>(&'a self, config: &'a Config) -> anyhow::Result<Receivers<'a>> {
+        let sources = self.sources.or(&config.sources)?;
+        let has_radio = sources.list.is_empty()
+            || self.device.device.is_some()
+            || !self.sources.are_given() && config.device.device.is_some();
+        Ok(Receivers { args: self, config, sources, has_radio })
+    }
+}
+
+impl Receivers<'_> {
+    /// Logs alone are read as fast as the sinks allow.
+    pub fn pace(&self) -> Pace {
+        if !self.has_radio && self.sources.are_logs() { Pace::Recorded } else { Pace::Live }
     }
 
-    /// Opens the radio, and adds it to the sources.
-    pub fn listen(&self, run: &mut Run, config: &Config) -> anyhow::Result<()> {
-        input::listen_to(run, self.open(config)?, self.receiver.demodulation(config.receiver), None)
+    /// Opens them, and adds them to `run`. `record` may start a recording of the radio's samples.
+    pub fn start(
+        &self,
+        run: &mut Run,
+        record: impl FnOnce(&Input) -> anyhow::Result<Option<Recorder>>,
+    ) -> anyhow::Result<()> {
+        let (RadioArgs { device, receiver, .. }, config) = (self.args, self.config);
+        if self.has_radio {
+            let radio = device.open(*receiver, (&config.device, config.receiver))?;
+            let recorder = record(&radio)?;
+            input::listen_to(run, radio, receiver.demodulation(config.receiver), recorder)?;
+        }
+        input::receive_from(run, &self.sources.list, self.sources.ca.as_deref())
     }
 }
 

@@ -155,7 +155,7 @@ impl ConnectionArgs {
                 return Ok(None);
             }
         };
-        let password = std::env::var(PASSWORD_VARIABLE).ok().filter(|text| !text.is_empty());
+        let password = password_from_environment();
         let broker = Broker::with_login(broker, None, password.as_ref()).map_err(usage)?;
         let prefix = |flag: &Option<Prefix>, file: &Option<Prefix>, default: &str| {
             flag.as_ref()
@@ -201,4 +201,8 @@ impl ConnectionArgs {
         );
         Ok(None)
     }
+}
+
+pub(super) fn password_from_environment() -> Option<String> {
+    std::env::var(PASSWORD_VARIABLE).ok().filter(|text| !text.is_empty())
 }

@@ -15,6 +15,7 @@ use super::decoding::DecodeArgs;
 use super::meter::ConfiguredMeter;
 use super::page::WebArgs;
 use super::radio::{DeviceArgs, ReceiverArgs};
+use super::sources::Sources;
 use super::syntax::{line_of, syntax_mistake};
 use super::table::{METER_KEYS, Mistake, TABLES, Table, key_span, mistake, unknown_key};
 use crate::messages::warn;
@@ -33,6 +34,7 @@ pub(crate) struct Config {
     pub path: PathBuf,
     pub device: DeviceArgs,
     pub receiver: ReceiverArgs,
+    pub sources: Sources,
     pub broker: BrokerArgs,
     pub decoding: DecodeArgs,
     pub format: Option<Format>,
@@ -87,6 +89,7 @@ impl Config {
         }
         let has_secrets = config.meters.iter().any(|meter| meter.key.is_some())
             || config.broker.has_password()
+            || config.sources.has_password()
             || config.decoding.kem_password.is_some();
         let files =
             has_secrets.then_some(&config.path).into_iter().chain(&config.decoding.key_files);
@@ -146,6 +149,7 @@ fn read_document(path: &Path, text: &str) -> Result<Config, Mistake> {
         path: path.to_owned(),
         device: DeviceArgs::read(&radio)?,
         receiver: ReceiverArgs::read(&radio, &decoding)?,
+        sources: Sources::read(&radio)?,
         broker: BrokerArgs::read(&mqtt?)?,
         decoding: DecodeArgs::read(&keys?, &decoding)?,
         format: output.choice("format")?,

@@ -14,7 +14,10 @@ use crate::misplaced;
 
 /// Every table of settings, with its keys.
 pub(super) const TABLES: [(&str, &[&str]); 6] = [
-    ("radio", &["device", "gain", "ppm", "band", "bias_tee", "rate", "center"]),
+    (
+        "radio",
+        &["device", "gain", "ppm", "band", "bias_tee", "rate", "center", "sources", "source_ca"],
+    ),
     (
         "mqtt",
         &[

@@ -61,6 +61,24 @@ fn damaged_messages() {
 }
 
 #[test]
+fn damaged_frames_of_other_receivers() {
+    let frame = "1844AE4C4455223368077A55000000041389E20100023B0000";
+    let cul = "b1844AE4C4455223368075F787A55000000041389E20100023B0000D0C680E7\r\n";
+    for stream in [
+        format!("00 C009209F436D38000002E7{frame}AF59C0"),
+        format!("01 A5C203{frame}673B9C"),
+        format!("02 {}", hex::encode(cul)),
+        format!("03 FF03{frame}46 {frame}"),
+    ] {
+        mutate(sticks, bytes(&stream), 300);
+    }
+    let line = format!(
+        "T1;1;1;2026-01-05 09:30:00.00Z;-71;;;0x{frame}\n{cul}[D] RSSI: -78 dBm T: {frame} (25)\n"
+    );
+    mutate(bridge_messages, [line.as_bytes(), &bytes(frame)].concat(), 500);
+}
+
+#[test]
 fn damaged_lists() {
     let list = format!(
         "Title\n\"id\";key;previous (m3)\n\"3.002648E+06\";0x{KEY};1.234\r\n6 AXI 0B 0300 2649;;\"é\"\"\"\n"

@@ -51,7 +51,7 @@ fn take_telegram(feed: &mut Feed, line: Line) -> ControlFlow<()> {
             if let Some(warning) = pasted.warning() {
                 feed.warn(format_args!("{}: {warning}", line.place()))?;
             }
-            let reception = text_reception(&line);
+            let reception = pasted.reception(text_reception(&line).offset_s, true);
             feed.receive(Content::Line(pasted, line), reception)
         }
         Ok(None) => ControlFlow::Continue(()),

@@ -205,7 +205,8 @@ impl<L: Listener> Worker<L> {
         hello.keep_alive = KEEP_ALIVE.as_secs() as u16;
         hello.clean_session = persistent_with_ping.is_none();
         hello.last_will = Some(LastWill::new(status_topic, OFFLINE, QoS::AtLeastOnce, true));
-        let mut connection = Connection::open(&self.settings, hello)?;
+        let mut connection =
+            Connection::open(&self.settings.broker, self.settings.tls.as_ref(), hello)?;
 
         // Subscribing comes before `online`, so that nobody's answer to that is missed.
         let filter = |topic: &String| SubscribeFilter::new(topic.clone(), QoS::AtLeastOnce);

@@ -9,7 +9,9 @@ use std::time::{Duration, Instant};
 
 use rumqttc::{Connect, ConnectReturnCode, Packet};
 
-use super::{Name, Settings, tls};
+use super::broker::Broker;
+use super::tls::{self, Tls};
+use super::topics::Name;
 use crate::tcp;
 
 /// The longest that [`Connection::receive`] blocks, and so the longest that a new message waits.
@@ -21,7 +23,7 @@ const RETAINED_TIMEOUT: Duration = Duration::from_secs(2);
 const MAX_RETAINED_PACKETS: usize = 128;
 
 #[derive(Debug, thiserror::Error)]
-pub(super) enum ConnectionError {
+pub(crate) enum ConnectionError {
     #[error("{0}")]
     Io(io::Error),
     #[error("{0}")]
@@ -49,7 +51,7 @@ pub(super) enum ConnectionError {
 
 impl ConnectionError {
     /// Whether the settings are at fault, so that trying again is of no use.
-    pub(super) fn is_lasting(&self) -> bool {
+    pub(crate) fn is_lasting(&self) -> bool {
         matches!(self, Self::Refused(_) | Self::Protocol | Self::Tls(_) | Self::NameTaken(_))
     }
 }
@@ -76,16 +78,23 @@ pub(super) struct Connection {
 
 impl Connection {
     /// Connects and logs in.
-    pub(super) fn open(settings: &Settings, hello: Connect) -> Result<Self, ConnectionError> {
-        Self::log_in(settings, hello).map_err(|error| match error {
+    pub(super) fn open(
+        broker: &Broker,
+        tls: Option<&Tls>,
+        hello: Connect,
+    ) -> Result<Self, ConnectionError> {
+        Self::log_in(broker, tls, hello).map_err(|error| match error {
             // This is all that a broker does about TLS on a plain port, and the reverse.
             ConnectionError::Closed => ConnectionError::ClosedAtOnce,
             error => error,
         })
     }
 
-    fn log_in(settings: &Settings, mut hello: Connect) -> Result<Self, ConnectionError> {
-        let Settings { broker, tls, .. } = settings;
+    fn log_in(
+        broker: &Broker,
+        tls: Option<&Tls>,
+        mut hello: Connect,
+    ) -> Result<Self, ConnectionError> {
         let socket = tcp::connect((broker.host.as_str(), broker.port))?;
         let stream: Box<dyn Stream> = match tls {
             Some(tls) => Box::new(tls.secure(&broker.host, socket.try_clone()?)?),

@@ -17,11 +17,13 @@ mod publisher;
 mod receipts;
 mod sensors;
 mod silence;
+mod subscription;
 mod tls;
 mod topics;
 
 pub(crate) use broker::Broker;
 pub(crate) use publisher::{Pace, Publications, Publisher};
+pub(crate) use subscription::Subscription;
 pub(crate) use tls::{Tls, TlsFiles};
 pub(crate) use topics::{Name, Prefix};
 

@@ -24,7 +24,7 @@ pub(super) fn check(
     ping_topic: &str,
 ) -> Result<(), ConnectionError> {
     let hello = Connect::new(format!("{client_id}:{:08x}", fastrand::u32(..)));
-    let mut connection = match Connection::open(settings, hello) {
+    let mut connection = match Connection::open(&settings.broker, settings.tls.as_ref(), hello) {
         // A broker may know us by one client id alone. Other refusals will come again.
         Err(ConnectionError::Refused(_)) => return Ok(()),
         connection => connection?,

@@ -10,7 +10,7 @@ use crate::run::{Content, Origin, Received};
 
 const VERSION: u32 = 1;
 /// The L-field and the 255 bytes that it can count.
-const MAX_FRAME_BYTES: usize = 256;
+pub(super) const MAX_FRAME_BYTES: usize = 256;
 const LONGEST_RUN_S: f64 = 1e10;
 const HIGHEST_LEVEL_DB: f32 = 1e3;
 

@@ -105,6 +105,7 @@ impl Publisher {
     ) -> Result<(), Error> {
         // A signal that follows `online` must find its handler.
         signals::catch();
+        run.own_topics = Some(format!("{}/", settings.prefix));
         let discovery = settings.discovery.as_ref().filter(|_| publications.readings);
         let birth_topic = discovery.filter(|_| pace == Pace::Live).map(|it| format!("{it}/status"));
         session.subscriptions.extend(birth_topic.clone());
@@ -163,6 +164,7 @@ impl Sink for Publisher {
         // A fragment may be a converter's, and names its meter only once the message is whole.
         let is_sent = telegram.link == Link::Wireless
             && !outcome.is_late_copy
+            && telegram.frame.len() <= payload::MAX_FRAME_BYTES
             && (telegram.status == Status::AwaitingFragments || model.is_wanted(telegram.address));
         if let Some(sequence) = self.next_sequence.filter(|_| is_sent) {
             let (receiver, run) = (self.settings.name.clone(), self.receipts.run);

@@ -38,6 +38,8 @@ pub(crate) struct Run {
     pub explains: bool,
     /// Set before the first source is added.
     pub has_page: bool,
+    /// How the topics start that this run publishes to, and so must not read from.
+    pub own_topics: Option<String>,
     sinks: Vec<Box<dyn Sink>>,
     sender: Sender<Vec<Event>>,
     events: Receiver<Vec<Event>>,
@@ -61,6 +63,7 @@ impl Run {
             is_bare: false,
             explains: false,
             has_page: false,
+            own_topics: None,
             sinks: Vec::new(),
             sender,
             events,
@@ -113,6 +116,10 @@ impl Run {
             .spawn(work)
             .map(drop)
             .context("cannot start a thread")
+    }
+
+    pub fn running_sources(&self) -> usize {
+        self.running_sources
     }
 
     pub fn waker(&self) -> Waker {

@@ -158,8 +158,13 @@ impl Merger {
             return None;
         }
         if let (Some(first), Some(this)) = (entry.time, heard.time) {
+            // A bridge's clock is often off, but it sends at once and keeps no backlog.
+            let is_bridges = |it: &Reception| it.reported.is_some_and(|it| !it.is_text);
+            let has_bridge =
+                is_bridges(heard) || entry.waiting.iter().any(|it| is_bridges(&it.reception));
+            let is_live = copy_id.run.is_none() && has_bridge && !entry.waiting.is_empty();
             let apart = this.duration_since(first).unsigned_abs();
-            return (apart <= self.window).then_some(apart.as_secs_f64());
+            return (apart <= self.window || is_live).then_some(apart.as_secs_f64());
         }
         let is_recent = now - entry.arrived <= TIMELESS_WINDOW.max(self.window);
         is_recent.then_some((entry.offset_s - heard.offset_s).abs())

@@ -7,9 +7,9 @@ use std::net::TcpStream;
 use std::str::FromStr;
 use std::time::Duration;
 
-use serialport::{DataBits, Parity, SerialPort, StopBits};
+use serialport::{Parity, SerialPort};
 
-use crate::tcp;
+use crate::{serial, tcp};
 
 /// Reads have the bus's own timeouts.
 const WRITE_TIMEOUT: Duration = Duration::from_secs(5);
@@ -72,7 +72,7 @@ impl Port {
     /// Opens a serial port as 8E1. A gateway keeps the line settings that it was configured with.
     pub(super) fn open(place: &Place, baud: u32) -> Result<Self, PortError> {
         let stream = match place {
-            Place::Serial(path) => open_serial(path, baud).map(Stream::Serial),
+            Place::Serial(path) => serial::open(path, baud, Parity::Even).map(Stream::Serial),
             Place::Tcp(address) => tcp::connect(address).map(Stream::Tcp),
         };
         let stream = stream.map_err(|error| failure(place, &error))?;
@@ -121,28 +121,10 @@ impl ByteStream for Port {
 }
 
 /// A character with bad parity is read as 00, which the frame's checksum then catches.
-fn open_serial(path: &str, baud: u32) -> io::Result<Box<dyn SerialPort>> {
-    let port = serialport::new(path, baud).data_bits(DataBits::Eight).parity(Parity::Even);
-    port.stop_bits(StopBits::One).open().map_err(|error| match error.kind() {
-        // On Unix this is how serialport reports a lock, which it would convert to "not found".
-        serialport::ErrorKind::NoDevice if cfg!(unix) => ErrorKind::ResourceBusy.into(),
-        // It drops the code of ENOTTY, whose text is "Not a typewriter".
-        serialport::ErrorKind::Unknown => {
-            io::Error::other(format!("it cannot be set up as a serial port ({error})"))
-        }
-        _ => error.into(),
-    })
-}
-
 fn failure(place: &Place, error: &io::Error) -> PortError {
     let cause = match (place, error.kind()) {
-        (Place::Serial(_), ErrorKind::PermissionDenied) => {
-            format!("{error}; on Linux, join the group that owns the device (usually dialout)")
-        }
-        (Place::Serial(_), ErrorKind::ResourceBusy) => "another program is using it".into(),
+        (Place::Serial(_), _) => serial::explain(error),
         (Place::Tcp(_), ErrorKind::InvalidInput) => "write it as tcp://HOST:PORT".into(),
-        // serialport reports a hang-up as a broken pipe.
-        (Place::Serial(_), ErrorKind::BrokenPipe) => "the adapter was unplugged".into(),
         (Place::Tcp(_), ErrorKind::BrokenPipe) => "it closed the connection".into(),
         _ => error.to_string(),
     };

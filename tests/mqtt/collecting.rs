@@ -55,7 +55,7 @@ fn two_receivers_and_a_collector_lose_nothing_when_the_broker_restarts() {
     broker.crash();
     send_ten_meters(&mut receivers);
     broker.restart();
-    receivers.iter_mut().for_each(|receiver| receiver.await_stderr("is back"));
+    receivers.iter_mut().for_each(|receiver| _ = receiver.await_stderr("is back"));
     send_ten_meters(&mut receivers);
     receivers.iter_mut().for_each(Running::end_input);
     let mut readings = broker.subscribe("wmbus-rx/meters/#");

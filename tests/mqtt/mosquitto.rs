@@ -58,10 +58,13 @@ impl Mosquitto {
         self.retain("$marker", b"subscribed");
     }
 
-    /// Starts the program with this broker as its `--mqtt`.
+    /// Starts the program with this broker as its `--mqtt`, printing JSON.
     pub fn run(&self, arguments: &str) -> Running {
-        let arguments =
-            format!("{arguments} --format json --mqtt mqtt://site@127.0.0.1:{}", self.port);
+        self.run_as_it_is(&format!("{arguments} --format json"))
+    }
+
+    pub fn run_as_it_is(&self, arguments: &str) -> Running {
+        let arguments = format!("{arguments} --mqtt mqtt://site@127.0.0.1:{}", self.port);
         let mut command = self.folder.command(&arguments);
         command.env("WMBUS_RX_MQTT_PASSWORD", PASSWORD);
         Running::start(&mut command)
@@ -124,7 +127,11 @@ impl Mosquitto {
 
     #[track_caller]
     pub fn wait_for_status(&self, of: &str, status: &str) {
-        let topic = format!("wmbus-rx/{of}/status");
-        assert!(eventually(|| self.retained(&topic).get(&topic).is_some_and(|it| it == status)));
+        self.wait_for_retained(&format!("wmbus-rx/{of}/status"), status);
+    }
+
+    #[track_caller]
+    pub fn wait_for_retained(&self, topic: &str, payload: &str) {
+        assert!(eventually(|| self.retained(topic).get(topic).is_some_and(|it| it == payload)));
     }
 }

@@ -161,10 +161,11 @@ impl Running {
         self.await_stdout(&format!(r#""id":"{id:08}""#));
     }
 
-    /// Waits for a further line with `text` on stderr.
+    /// Waits for a further line with `text` on stderr, and returns it.
     #[track_caller]
-    pub fn await_stderr(&mut self, text: &str) {
+    pub fn await_stderr(&mut self, text: &str) -> String {
         assert!(self.stderr.wait_for(text), "no {text:?} on stderr: {}", self.stderr.so_far());
+        self.stderr.seen.lines().last().unwrap_or_default().to_owned()
     }
 
     /// Sends a signal such as `TERM`, and waits for the end with stdin still open.

@@ -31,7 +31,7 @@ use crate::web::parse_gpsd_server;
 With --until-complete or --timeout, the exit status is 3 if meters are missing or their readings are old.")]
 pub(in crate::cli) struct Args {
     /// IQ recordings to walk through in place of a radio; - for stdin
-    #[arg(value_name = "RECORDING", conflicts_with = "device")]
+    #[arg(value_name = "RECORDING", conflicts_with_all = ["device", "source"])]
     pub recordings: Vec<PathBuf>,
 
     /// The meters to read: CSV, TSV or xlsx with a column of ids, and optionally address, flat, key
@@ -56,7 +56,7 @@ pub(in crate::cli) struct Args {
     pub round: Option<PathBuf>,
 
     /// Receive nothing: check a route, or decode the stored frames again and merge, export or show them
-    #[arg(long, conflicts_with_all = ["recordings", "device", "timeout"])]
+    #[arg(long, conflicts_with_all = ["recordings", "device", "source", "timeout"])]
     pub no_radio: bool,
 
     /// Copy other readers' round files into this one

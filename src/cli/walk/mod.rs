@@ -124,7 +124,8 @@ pub(super) fn run(mut args: Args) -> anyhow::Result<ExitCode> {
 fn receive(args: &Args, config: &Config, run: &mut Run) -> anyhow::Result<anyhow::Result<()>> {
     let has_all =
         args.until_complete && run.model.round.as_ref().is_some_and(|it| !it.awaits_frames());
-    let pace = if args.recordings.is_empty() { Pace::Live } else { Pace::Recorded };
+    let receivers = args.radio.receivers(config)?;
+    let pace = if args.recordings.is_empty() { receivers.pace() } else { Pace::Recorded };
     wiring::publish(run, &args.broker, config, pace, false)?;
     run.add_sink(Progress {
         prints_news: !args.is_full_screen() && !args.exports_to_stdout(),
@@ -137,7 +138,8 @@ fn receive(args: &Args, config: &Config, run: &mut Run) -> anyhow::Result<anyhow
     run.deadline = args.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
     if args.recordings.is_empty() && !args.no_radio && !has_all {
         let advice = "no radio to walk with (--no-radio shows or exports a round without one)";
-        args.radio.listen(run, config).context(advice)?;
+        let started = receivers.start(run, |_| Ok(None));
+        if receivers.has_radio { started.context(advice)? } else { started? }
     }
     if let Some(mut view) =
         run.model.round.as_ref().filter(|_| args.is_full_screen()).map(View::new)

@@ -9,7 +9,7 @@ use super::naming::{self, MeterKind};
 use super::profile::{Naming, Profile};
 use super::storage_dates::{certain_date, is_placeholder, time_stamp};
 use super::{Reading, Readings};
-use crate::records::{DeviceType, Function, Label, Moment, Qualifier, Record, Value};
+use crate::records::{DeviceType, Function, Label, Moment, Qualifier, Quantity, Record, Value};
 
 const TOTAL: ReadingName = ReadingName {
     memory: Memory::Present,
@@ -18,7 +18,23 @@ const TOTAL: ReadingName = ReadingName {
     part: Part::Whole,
 };
 
-pub(super) fn readings(records: &[Record], medium: DeviceType, profile: &Profile) -> Readings {
+/// How much of what the meter has to say is in the records.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Coverage {
+    Whole,
+    /// Some could not be read, or come with the next telegram.
+    Part,
+    /// The frame lost its end on the way, so its other frames have more records.
+    CutShort,
+}
+
+pub(super) fn readings(
+    records: &[Record],
+    coverage: Coverage,
+    medium: DeviceType,
+    profile: &Profile,
+) -> Readings {
+    let is_cut = coverage == Coverage::CutShort;
     let kind = MeterKind::of(medium, records);
     let mut readings = Readings(Vec::with_capacity(records.len() + 2));
     let mut named = Vec::with_capacity(records.len());
@@ -31,7 +47,12 @@ pub(super) fn readings(records: &[Record], medium: DeviceType, profile: &Profile
     }
     named.retain(|(name, record)| is_usable(name, record));
 
-    let headline = headline(&named, kind);
+    // A register that only stands in for the total must not, where the lost end may have had the total.
+    let is_certain = |stem: &Stem| {
+        MeterKind::of(medium, &[]) != MeterKind::Unknown
+            && (kind.headlines()[0] == *stem || *stem == Stem::Energy)
+    };
+    let headline = headline(&named, kind).filter(|stem| !is_cut || is_certain(stem));
     let mut history = Vec::new();
     // Records of one storage number nearly always stand together.
     let mut last_stamp = (0, None);
@@ -71,7 +92,9 @@ pub(super) fn readings(records: &[Record], medium: DeviceType, profile: &Profile
         }
     }
 
-    if let Some(total) = sum_of_tariffs(&readings, profile) {
+    let is_summed = kind == MeterKind::Electricity && coverage == Coverage::Whole;
+    let tariffs = profile.total_tariffs.or_else(|| is_summed.then(|| tariffs_sent(records))?);
+    if let Some(total) = tariffs.and_then(|tariffs| sum_of_tariffs(&readings, tariffs)) {
         readings.insert(TOTAL.label(), total);
     }
     readings.move_to_front("billing_total");
@@ -120,9 +143,17 @@ fn date_of_extreme(records: &[Record], extreme: &Record) -> Option<Moment> {
     records.iter().find(is_its_date)?.value.moment()
 }
 
-/// The total of a meter whose profile says that it sends only tariffs, if all of them are here.
-fn sum_of_tariffs(readings: &Readings, profile: &Profile) -> Option<Reading> {
-    let parts = Part::ALL.get(1..=usize::from(profile.total_tariffs?))?;
+/// An electricity meter counts in one tariff at a time, so its tariffs add up to its total. A single
+/// one does not show that there is no other. Those of a heat meter overlap.
+fn tariffs_sent(records: &[Record]) -> Option<u8> {
+    let highest =
+        records.iter().filter(|it| it.quantity == Quantity::Energy).map(|it| it.tariff).max();
+    highest?.try_into().ok().filter(|tariffs| (2..=4).contains(tariffs))
+}
+
+/// The total of a meter that has this many `tariffs`, if all of them are here.
+fn sum_of_tariffs(readings: &Readings, tariffs: u8) -> Option<Reading> {
+    let parts = Part::ALL.get(1..=usize::from(tariffs))?;
     let tariff = |&part: &Part| readings.get(&ReadingName { part, ..TOTAL }.label());
     let first = tariff(parts.first()?)?;
     let sum = parts.iter().try_fold(Decimal::ZERO, |sum, part| {

@@ -1,6 +1,7 @@
 //! From a payload to its records, readings and alarms.
 
 use super::alarms::AlarmSources;
+use super::derive::Coverage;
 use super::profile::Profile;
 use super::vendors::{self, BlockKeys};
 use super::{Profiles, Readings, alarms, derive, storage_dates};
@@ -17,6 +18,8 @@ pub enum Payload<'a> {
         /// The sender, which is the meter unless a long header names another.
         link: Address,
         keys: &'a KeyStore,
+        /// Whether the frame lost its end on the way.
+        is_cut_short: bool,
     },
     /// Clear records after ciphertext that was not opened. They give no readings: the first record
     /// of a register is its reading, and the first ones are hidden.
@@ -90,6 +93,7 @@ impl Profiles {
         let mut meaning = Interpretation::default();
         let (mut model, mut profile) = self.find(address);
         let mut gives_readings = true;
+        let is_cut_short = matches!(payload, Payload::WithKeys { is_cut_short: true, .. });
         match payload {
             Payload::Records(records) => meaning.records = records,
             Payload::Vendor { frame, message, keys } => {
@@ -100,7 +104,7 @@ impl Profiles {
                     meaning.problem = Some(problem);
                 }
             }
-            Payload::WithKeys { data, link, keys } => {
+            Payload::WithKeys { data, link, keys, .. } => {
                 let keys = BlockKeys { link, store: keys };
                 gives_readings = meaning.read_application(address, data, keys, profile);
             }
@@ -115,7 +119,12 @@ impl Profiles {
         meaning.model = model.cloned();
         if gives_readings {
             let medium = self.medium(meaning.address.as_ref().unwrap_or(address));
-            meaning.readings = derive::readings(&meaning.records, medium, profile);
+            let coverage = match meaning.problem.is_some() || meaning.more_records_follow {
+                _ if is_cut_short => Coverage::CutShort,
+                true => Coverage::Part,
+                false => Coverage::Whole,
+            };
+            meaning.readings = derive::readings(&meaning.records, coverage, medium, profile);
         }
         let raised = alarms::find(status, &meaning.records, &mut meaning.readings, profile);
         for (name, _) in &raised {

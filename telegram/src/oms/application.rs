@@ -31,6 +31,7 @@ pub(super) struct Application<'a> {
     pub meter: Address,
     pub link: Address,
     pub link_protection: Protection,
+    pub is_cut_short: bool,
 }
 
 /// What the application layer gives.
@@ -206,6 +207,7 @@ impl Application<'_> {
         reader.note_records(&meaning);
         if are_records
             && !parse_failed
+            && !self.is_cut_short
             && let Ok(format) = records::format_of(data)
         {
             self.formats.learn(&format, self.format_sender(overall));
@@ -356,7 +358,12 @@ impl Application<'_> {
     }
 
     fn interpret_records(&self, data: &[u8]) -> Interpretation {
-        self.interpret(Payload::WithKeys { data, link: self.link, keys: self.keys.store })
+        self.interpret(Payload::WithKeys {
+            data,
+            link: self.link,
+            keys: self.keys.store,
+            is_cut_short: self.is_cut_short,
+        })
     }
 
     /// The model, and the alarms in the status byte.

@@ -4,15 +4,16 @@ use std::path::Path;
 
 use super::error::LayerError;
 use super::formats::Formats;
+use super::integrity::Integrity;
 use super::key_trial::Provenance;
-use super::pasted::Pasted;
+use super::pasted::{self, Pasted};
 use super::reader::{Notes, Reader};
 use super::reassembly::Reassembly;
 use super::stack::{IncomingFrame, Stack};
 use super::{link, wired};
 use crate::keys::KeyStore;
 use crate::meters::Profiles;
-use crate::telegram::{Annotation, Link, Reception, Report, Status, Telegram};
+use crate::telegram::{Annotation, Link, Protection, Reception, Report, Status, Telegram};
 
 /// Turns frames into telegrams.
 ///
@@ -80,7 +81,7 @@ impl Decoder {
         let is_text = reception.reported.is_some_and(|reported| reported.is_text);
         let link = if is_text && wired::looks_wired(frame) { Link::Wired } else { Link::Wireless };
         let provenance = if is_text { Provenance::Pasted } else { Provenance::Received };
-        let input = IncomingFrame { link, frame, provenance, reception: Some(reception) };
+        let input = IncomingFrame { reception: Some(reception), ..input(link, frame, provenance) };
         Report::new(self.decode_input(input, &mut Notes::default()), Some(reception))
     }
 
@@ -127,13 +128,35 @@ impl Decoder {
         reception: Option<Reception>,
         notes: &mut Notes,
     ) -> Telegram {
+        let Some(key) = &pasted.key else { return self.decode_frames(pasted, reception, notes) };
+        // The key of a line serves that line alone.
+        let mut keys = KeyStore::new();
+        keys.insert_default(key.0.clone());
+        let mut other_notes = notes.clone();
+        let telegram = self.decode_frames(pasted, reception, notes);
+        if telegram.protection > Protection::None {
+            return telegram;
+        }
+        let own = std::mem::replace(&mut self.keys, keys);
+        let other = self.decode_frames(pasted, reception, &mut other_notes);
+        (self.keys, *notes) = (own, other_notes);
+        Telegram { name: telegram.name, ..other }
+    }
+
+    fn decode_frames(
+        &mut self,
+        pasted: &Pasted,
+        reception: Option<Reception>,
+        notes: &mut Notes,
+    ) -> Telegram {
         let as_text =
             |frame| IncomingFrame { reception, ..input(pasted.link, frame, Provenance::Pasted) };
         for frame in &pasted.earlier {
             self.decode_input(as_text(frame), &mut Notes::default());
         }
         if let Some(offset) = pasted.damaged_at {
-            return self.damaged(&pasted.frame, offset, notes);
+            let part = self.proved_part(as_text(&pasted.frame), notes);
+            return part.unwrap_or_else(|| self.damaged(&pasted.frame, offset, notes));
         }
         let mut other_notes = notes.clone();
         let telegram = self.decode_input(as_text(&pasted.frame), notes);
@@ -147,10 +170,82 @@ impl Decoder {
                 return other;
             }
         }
-        telegram
+        // L may be off by what a receiver added or left out, so the line may hold more of the frame.
+        let longer = Some(&pasted.whole_line).filter(|it| may_be_cut_short && !it.is_empty());
+        longer.and_then(|bytes| self.proved_part(as_text(bytes), notes)).unwrap_or(telegram)
     }
 
     fn decode_input(&mut self, input: IncomingFrame, notes: &mut Notes) -> Telegram {
+        let is_from_samples = input.reception.is_some_and(|it| it.reported.is_none());
+        if is_from_samples || input.provenance == Provenance::Given || input.link == Link::Wired {
+            return self.decode_as_it_is(input, notes);
+        }
+        // With its CRCs left in, a frame may be cut to the very length that its L-field states.
+        if let Some(blocks) = pasted::first_blocks(input.frame) {
+            let part = self.proved_part(input, notes);
+            return part.unwrap_or_else(|| {
+                self.damaged(input.frame, pasted::with_crcs(blocks.len()), notes)
+            });
+        }
+        let mut other_notes = notes.clone();
+        let telegram = self.decode_as_it_is(input, notes);
+        if matches!(telegram.status, Status::Malformed | Status::WrongKey | Status::UnknownFormat)
+            && let Some(part) = self.proved_part(input, &mut other_notes)
+        {
+            *notes = other_notes;
+            return part;
+        }
+        if !telegram.records.is_empty()
+            || telegram.protection > Protection::None
+            || link::may_name_meter(input.frame)
+        {
+            return telegram;
+        }
+        let detail = telegram.detail.filter(|_| telegram.status == Status::Malformed);
+        let mut nameless = Telegram::new(input.link, telegram.frame);
+        nameless.fail(
+            Status::Malformed,
+            detail.unwrap_or_else(|| "The bytes do not start as a meter's frame does.".into()),
+        );
+        nameless
+    }
+
+    /// The values that checks prove, of a frame that another receiver has cut short or has added to.
+    fn proved_part(&mut self, input: IncomingFrame, notes: &mut Notes) -> Option<Telegram> {
+        /// Receivers count a level byte, or a CRC, in L.
+        const ADDED_BYTES: [usize; 3] = [0, 1, 2];
+        let (given, is_length_right) = (input.frame, link::check_length(input.frame).is_ok());
+        let blocks = pasted::first_blocks(given);
+        let frames: Vec<_> = match &blocks {
+            Some(blocks) => vec![(&blocks[..], Integrity::FirstBlocks)],
+            None => ADDED_BYTES[usize::from(is_length_right)..]
+                .iter()
+                .filter_map(|added| {
+                    Some((given.get(..given.len().checked_sub(*added)?)?, Integrity::Unknown))
+                })
+                .collect(),
+        };
+        let Self { keys, profiles, formats, .. } = self;
+        frames.into_iter().find_map(|(frame, integrity)| {
+            // As a received frame, it is not taken for decrypted where it claims a MAC.
+            let part = IncomingFrame { frame, integrity, provenance: Provenance::Received, ..input };
+            let (reassembly, mut own_notes) = (&mut Reassembly::default(), notes.clone());
+            let mut telegram = Stack { keys, profiles, formats, reassembly }.decode(part, &mut own_notes);
+            let is_proved = telegram.confirmed || !is_length_right && frame.len() == given.len() || blocks.is_some();
+            if !is_proved || telegram.readings.is_empty() {
+                return None;
+            }
+            (telegram.frame, *notes) = (given.to_vec(), own_notes);
+            let detail = match telegram.confirmed {
+                true => "The L-field is wrong, but the frame's own check holds.",
+                false => "The frame is cut short, or its L-field is wrong. Only what its whole blocks prove is read.",
+            };
+            telegram.fail(Status::Partial, detail);
+            Some(telegram)
+        })
+    }
+
+    fn decode_as_it_is(&mut self, input: IncomingFrame, notes: &mut Notes) -> Telegram {
         let framing = match input.link {
             Link::Wired => wired::LongFrame::parse(input.frame).map(drop).map_err(LayerError::from),
             _ => link::check_length(input.frame),
@@ -190,5 +285,5 @@ impl Decoder {
 }
 
 fn input(link: Link, frame: &[u8], provenance: Provenance) -> IncomingFrame<'_> {
-    IncomingFrame { link, frame, provenance, reception: None }
+    IncomingFrame { link, frame, provenance, integrity: Integrity::Whole, reception: None }
 }

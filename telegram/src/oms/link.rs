@@ -9,6 +9,8 @@ use crate::records::{Address, DeviceType, Manufacturer, MeterId};
 
 /// L, C, manufacturer and address.
 pub(super) const HEADER_BYTES: usize = 10;
+/// The C-field of nearly every frame of a meter.
+const SND_NR: u8 = 0x44;
 
 /// Whose fragments belong together.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -65,6 +67,26 @@ pub(super) fn check_length(frame: &[u8]) -> Result<(), LayerError> {
         )),
         _ => Ok(()),
     }
+}
+
+/// Whether a frame starts as those of meters do, and as about one in 300 random ones does.
+pub(super) fn has_usual_header(frame: &[u8]) -> bool {
+    let Some(&[_, control, m0, m1]) = frame.first_chunk() else { return false };
+    // Some makes send ids that are not decimal.
+    Manufacturer(u16::from_le_bytes([m0, m1])).letters().iter().all(u8::is_ascii_uppercase)
+        && (control == SND_NR || control_name(control) != "reserved" && has_decimal_id(frame))
+}
+
+/// Whether bytes that give no values are so like a frame that their address is believed.
+pub(super) fn may_name_meter(frame: &[u8]) -> bool {
+    match check_length(frame) {
+        Ok(()) => has_usual_header(frame) || frame.get(1) == Some(&SND_NR),
+        Err(_) => has_usual_header(frame) && frame[1] == SND_NR && has_decimal_id(frame),
+    }
+}
+
+fn has_decimal_id(frame: &[u8]) -> bool {
+    frame.get(4..8).is_some_and(|id| id.iter().all(|byte| byte >> 4 < 10 && byte & 15 < 10))
 }
 
 fn read_length(reader: &mut Reader) -> Result<u8, LayerError> {

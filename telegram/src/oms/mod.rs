@@ -18,6 +18,7 @@ mod decoder;
 mod ell;
 mod error;
 mod formats;
+mod integrity;
 mod key_trial;
 mod link;
 mod pasted;
@@ -27,6 +28,8 @@ mod reader;
 mod reassembly;
 mod security;
 mod stack;
+#[doc(hidden)]
+pub mod sticks;
 mod transport;
 pub mod wired;
 

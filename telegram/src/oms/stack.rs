@@ -6,6 +6,7 @@ use super::afl::{self, MessageFields};
 use super::application::Application;
 use super::error::LayerError;
 use super::formats::Formats;
+use super::integrity::Integrity;
 use super::key_trial::{KeyTrial, Provenance};
 use super::link::{self, FragmentSource, LinkHeader};
 use super::reader::{Notes, Reader};
@@ -23,6 +24,7 @@ pub(super) struct IncomingFrame<'a> {
     pub link: Link,
     pub frame: &'a [u8],
     pub provenance: Provenance,
+    pub integrity: Integrity,
     /// `None` for a frame that has just been given.
     pub reception: Option<Reception>,
 }
@@ -186,7 +188,8 @@ impl<'s> Stack<'s> {
         if let Some(usual) = quirks::skip_apator_prefix(&mut reader, link)? {
             (link, telegram.address) = (usual, Some(usual));
         }
-        let transport = transport::read(&mut reader, input.link == Link::Wired)?;
+        let mut transport = transport::read(&mut reader, input.link == Link::Wired)?;
+        let is_shortened = input.integrity.shorten(&mut transport);
         telegram.access_number = transport.access_number.or(telegram.access_number);
         telegram.is_to_meter |= transport.ci.to_meter;
         telegram.is_repeated |= transport.is_repeated;
@@ -205,6 +208,7 @@ impl<'s> Stack<'s> {
             meter,
             link,
             link_protection: link_keys.on_behalf_of(meter.id, message.link_protection),
+            is_cut_short: false,
         };
         let contents = match secured.open() {
             Ok(plain) if message.may_be_spliced && !plain.mac_holds => {
@@ -212,13 +216,18 @@ impl<'s> Stack<'s> {
                     "Nothing shows that the fragments are of one message; it must be sent anew.";
                 return Err(LayerError::new(Status::AwaitingFragments, detail));
             }
-            Ok(plain) => {
+            Ok(mut plain) => {
+                if !(plain.mac_holds || message.payload_crc_holds) {
+                    plain = input.integrity.proved(plain, &transport, is_shortened)?;
+                    application.is_cut_short = input.integrity != Integrity::Whole;
+                }
                 let contents = application.read(&plain, &mut reader);
                 telegram.confirmed = plain.mac_holds;
                 telegram.message_counter = plain.message_counter;
                 telegram.payload = plain.bytes;
                 contents
             }
+            Err(error) if input.integrity != Integrity::Whole => return Err(error),
             Err(error) => application.read_unopened(error, secured.unprotected_tail(), &mut reader),
         };
         let is_repaired =

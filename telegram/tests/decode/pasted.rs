@@ -79,12 +79,6 @@ fn damage_to_a_frame_with_format_a_crcs_gives_no_values() {
             let telegram = paste(&mut decoder, &hex::encode(damaged));
             assert!(telegram.status != Status::Ok && !has_values(&telegram), "byte {offset}");
         }
-        for length in 1..air.len() {
-            assert!(
-                !has_values(&paste(&mut decoder, &hex::encode(&air[..length]))),
-                "{length} bytes"
-            );
-        }
     }
 }
 

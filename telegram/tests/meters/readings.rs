@@ -41,10 +41,20 @@ fn total_is_the_register_of_the_medium() {
 }
 
 #[test]
+fn an_electricity_meters_tariffs_add_up_where_it_sends_no_sum() {
+    let tariffs = ["total_tariff_1 3 kWh", "total_tariff_2 4 kWh"];
+    check(0x02, "8110 06 03 8120 06 04", &[&["total 7 kWh"][..], &tariffs].concat());
+    check(0x02, "01 06 09 8110 06 03 8120 06 04", &[&["total 9 kWh"][..], &tariffs].concat());
+}
+
+#[test]
 fn total_is_absent_rather_than_guessed() {
     check(0x04, "01 16 05", &["volume 5 m3"]);
     check(0x0D, "01 863c 02", &["cooling_energy 2 kWh"]);
-    check(0x02, "8110 06 03 8120 06 04", &["total_tariff_1 3 kWh", "total_tariff_2 4 kWh"]);
+    check(0x02, "8110 06 03", &["total_tariff_1 3 kWh"]);
+    check(0x02, "8110 06 03 8130 06 04", &["total_tariff_1 3 kWh", "total_tariff_3 4 kWh"]);
+    check(0x02, "8110 06 03 8120 06 04 1f", &["total_tariff_1 3 kWh", "total_tariff_2 4 kWh"]);
+    check(0x04, "8110 06 03 8120 06 04", &["total_tariff_1 3 kWh", "total_tariff_2 4 kWh"]);
     check(0x07, "41 16 05", &["billing_total 5 m3"]);
     for other in [
         "8140 16 05",

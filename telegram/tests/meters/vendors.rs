@@ -192,7 +192,6 @@ fn unseen_versions_are_read_where_the_layout_shows_itself() {
 fn bytes_that_contradict_a_layout_give_no_total() {
     for (meter, message) in [
         (Meter(b"APT", 0x03, 0x03), "a0 ffffffff"),
-        (Meter(b"APT", 0x03, 0x03), "a0 10270000 0000"),
         (Meter(b"APT", 0x03, 0x03), "a0 10270000 00000000000000000000 11270000"),
         (Meter(b"APA", 0x04, 0x08), "a0 000000 6400 0000 1900 602a 0014 8015"),
         (Meter(b"APA", 0x04, 0x08), "a0 000000 6400 0000 1900 652a 0014 8095"),

@@ -17,10 +17,8 @@ pub(super) fn read(address: &Address, message: &[u8]) -> Option<Vec<Record>> {
     let count = Some(little_endian(data.get(..4)?)).filter(|&count| count < DIAL_COUNTS)?;
     // Bytes 14 to 17 are an earlier count of unknown date, and byte 12 is FF in every telegram at
     // hand. Either will do, since a backflow can put the earlier count ahead.
-    let is_confirmed = match data.get(14..18) {
-        Some(earlier) => little_endian(earlier) <= count || data[12] == 0xFF,
-        None => data.len() == 4,
-    };
+    let is_confirmed =
+        data.get(14..18).is_none_or(|earlier| little_endian(earlier) <= count || data[12] == 0xFF);
     // No decimal is exactly a third, so this is the nearest millilitre.
     let volume = Value::scaled((count * millilitres_per_3_counts + 1) / 3, -6);
     is_confirmed.then(|| vec![Record::new(Quantity::Volume, volume, Some(Unit::M3))])

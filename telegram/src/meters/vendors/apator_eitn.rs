@@ -10,9 +10,9 @@ pub(super) fn read(message: &[u8]) -> Option<Vec<Record>> {
         _ => message,
     };
     let data = message.strip_prefix(&[0xA0])?;
+    // Some logs leave two CRC bytes on.
     match data.len() {
-        15 => model_30(data),
-        // Some logs leave two CRC bytes on.
+        15 | 17 => model_30(data),
         54 | 56 => model_40(data),
         _ => None,
     }

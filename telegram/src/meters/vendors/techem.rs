@@ -60,12 +60,13 @@ impl Shape {
     /// No whole frame of any layout is shorter.
     const SHORTEST: usize = 30;
 
-    /// The tail of a frame is history, whose length may change with the version. So a frame of
-    /// another length passes by its mark, and one without a tail by its mark and its version.
+    /// The tail of a frame is history, whose length varies. So a known version passes whatever its
+    /// length, unless byte 0 has another layout's mark. Another passes by its length or its mark.
     fn fits(&self, version: u8, data: &[u8]) -> bool {
+        let is_known = self.versions.contains(&version);
         self.lengths.contains(&data.len())
-            || self.is_marked(data)
-                && (data.len() >= Self::SHORTEST || self.versions.contains(&version))
+            || self.is_marked(data) && (is_known || data.len() >= Self::SHORTEST)
+            || is_known && data.starts_with(&[0])
     }
 
     fn is_marked(&self, data: &[u8]) -> bool {
@@ -84,8 +85,8 @@ pub(super) fn read(
     let sent_type = frame.get(CI - 1).copied().unwrap_or_default();
     let fits = |shape: &Shape| shape.fits(address.version, data);
     let records = match (standard_type(DeviceType(sent_type)).0, sent_type) {
-        (_, HEAT_KWH_TYPE) if fits(&HEAT) => heat(data, Unit::KWH),
-        (_, HEAT_MJ_TYPE) if fits(&HEAT) => heat(data, Unit::MJ),
+        (_, HEAT_KWH_TYPE) if fits(&HEAT) => heat(address.version, data, Unit::KWH),
+        (_, HEAT_MJ_TYPE) if fits(&HEAT) => heat(address.version, data, Unit::MJ),
         (0x08, _) if fits(&ALLOCATOR) => allocator(address.version, data),
         // Byte 1 holds a day in the one layout and zero in the other, so no frame is both.
         (0x06 | 0x16, _) => water(data)
@@ -150,16 +151,21 @@ fn water(data: &[u8]) -> Option<Vec<Record>> {
     Some(records)
 }
 
-fn heat(data: &[u8], unit: Unit) -> Option<Vec<Record>> {
+fn heat(version: u8, data: &[u8], unit: Unit) -> Option<Vec<Record>> {
     /// These are meters for flats and houses. Even in MJ this is 580 MWh in a year.
     const MOST_IN_A_YEAR: i128 = 1 << 21;
+    const KNOWN_TO_HAVE_THREE_BYTES: [u8; 3] = [0x22, 0x39, 0x45];
     let billed = Billed::read(data, 3..6)?;
     let since = number(data, 7..10).filter(|&since| since < MOST_IN_A_YEAR)?;
     // The present month is all that is known of the second date. Where that is missing and the frame
-    // has an odd length too, nothing shows that the counts have a third byte.
+    // has another version and an odd length too, nothing shows that the counts have a third byte.
     let is_confirmed = match data[6] >> 3 & 15 {
         1..=12 => true,
-        0 => HEAT.lengths.contains(&data.len()) || billed.count.max(since) <= u16::MAX.into(),
+        0 => {
+            KNOWN_TO_HAVE_THREE_BYTES.contains(&version)
+                || HEAT.lengths.contains(&data.len())
+                || billed.count.max(since) <= u16::MAX.into()
+        }
         _ => false,
     };
     // The bits below the month are zero in every telegram at hand, and each has the layout's mark.

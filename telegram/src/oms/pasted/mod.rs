@@ -1,13 +1,18 @@
 //! Telegrams as text, in the forms that people paste and other programs print.
 
+mod cul;
+mod facts;
 mod framing;
 mod hex_text;
 mod log_line;
 
-use serde::Deserialize;
+use serde_json::Value;
 use wmbus_files::text::is_invisible;
 
-use crate::telegram::Link;
+use crate::keys::Key;
+use crate::telegram::{Link, Reception};
+use facts::Facts;
+pub(super) use framing::{first_blocks, with_crcs};
 
 /// Why a line holds no telegram. The messages never quote the line, which might be a key.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -42,6 +47,9 @@ pub enum PasteError {
     /// JSON about something else.
     #[error("the JSON holds no M-Bus frame, as `frame` or as rtl_433's `data`")]
     NoFrameInJson,
+    /// A link to an analyser that is cut off or has something else in it.
+    #[error("the link holds no frame after /analyze/")]
+    NoFrameInLink,
 }
 
 /// A frame taken from one line of text.
@@ -57,16 +65,32 @@ pub struct Pasted {
     /// The bytes as given, where they were taken for format B. One frame in 65,536 that has no CRCs
     /// ends in what would be its CRC.
     pub(super) unstripped: Option<Vec<u8>>,
+    /// The bytes as given, where some follow the frame without being another one. Otherwise empty.
+    pub(super) whole_line: Vec<u8>,
+    pub(super) key: Option<LineKey>,
+    facts: Facts,
+}
+
+/// The key that a line brings for its own frame.
+#[derive(Clone, Debug)]
+pub(super) struct LineKey(pub Key);
+
+impl PartialEq for LineKey {
+    fn eq(&self, other: &Self) -> bool {
+        self.0.as_bytes() == other.0.as_bytes()
+    }
 }
 
 impl Pasted {
     /// Reads hex with any usual separators, with or without CRCs and trailing level bytes; a wired
-    /// frame; a log line with time and level; a line of rtl-wmbus; a `telegram=` line; or the JSON
-    /// of rtl_433 or of this program.
+    /// frame; a log line with time and level; a line of rtl-wmbus; a `telegram=` line; the message
+    /// of a stick; a link to wmbusmeters' analyser; or the JSON of rtl_433, ESPHome or this program.
     ///
     /// `None` for a blank line or a comment.
     pub fn parse(line: &str) -> Result<Option<Self>, PasteError> {
-        if let Some(bytes) = hex_text::decode_unbroken(line) {
+        if let Some(pasted) = line.starts_with('b').then(|| cul::read(line.trim_end())).flatten() {
+            return pasted.map(Some);
+        } else if let Some(bytes) = hex_text::decode_unbroken(line) {
             return Ok(Some(Self::from_bytes(bytes)));
         }
         let text = line.trim_matches(is_invisible);
@@ -78,26 +102,47 @@ impl Pasted {
                 from_json(text.trim_end_matches(','))?
             } else if matches!(text, "{" | "[") {
                 return Err(PasteError::SpreadJson);
+            } else if let Some((_, rest)) = text.split_once("/analyze/") {
+                from_link(rest)?
             } else if let Some(hex) = after_telegram_label(text) {
-                from_hex(line, hex)?
+                from_hex(line, hex)?.beside(text, hex)
             } else if text.starts_with("//") {
                 return Ok(None);
             } else if let Some((crc_ok, hex)) = rtl_wmbus_fields(text) {
                 if !crc_ok {
                     return Err(PasteError::FailedCrc);
                 }
-                from_hex(line, hex)?.with_format_b_length_corrected()
+                from_hex(line, hex)?.with_format_b_length_corrected().beside(text, hex)
             } else {
-                let text = without_comment(text);
-                let logged = log_line::frame_field(text).and_then(|hex| from_hex(line, hex).ok());
-                logged.filter(Self::is_whole).map_or_else(|| from_hex(line, text), Ok)?
+                from_log_line(line, without_comment(text))?
             };
         Ok(Some(pasted))
+    }
+
+    /// The frame in a line of a CUL stick, unless the line is another or a CRC in it fails.
+    #[doc(hidden)]
+    pub fn from_cul_line(line: &str) -> Option<Self> {
+        let is_sound =
+            |it: &Self| it.has_usual_header() && (it.damaged_at.is_none() || it.is_cut_short());
+        cul::read(line)?.ok().filter(is_sound)
     }
 
     /// The frame, without any CRCs that hold.
     pub fn frame(&self) -> &[u8] {
         &self.frame
+    }
+
+    /// The time, the mode and the level that the line gives. `is_text` is that of
+    /// [`Reported`](crate::Reported).
+    pub fn reception(&self, offset_s: f64, is_text: bool) -> Reception {
+        self.facts.reception(offset_s, is_text)
+    }
+
+    /// Adds what the rest of `text` says, of which `field` is the frame.
+    fn beside(mut self, text: &str, field: &str) -> Self {
+        let facts = Facts::of_text(&text.replacen(field, " ", 1));
+        self.facts = Facts { rssi_dbm: self.facts.rssi_dbm.or(facts.rssi_dbm), ..facts };
+        self
     }
 
     /// What was odd about the line, for its author to know.
@@ -113,6 +158,43 @@ impl Pasted {
 fn from_hex(line: &str, hex: &str) -> Result<Pasted, PasteError> {
     let start = hex.as_ptr().addr() - line.as_ptr().addr();
     hex_text::decode(hex, &line[..start]).map(Pasted::from_bytes)
+}
+
+/// Hex by itself, or one frame among the figures or words of a log.
+fn from_log_line(line: &str, text: &str) -> Result<Pasted, PasteError> {
+    let among_figures =
+        log_line::frame_field(text).and_then(|hex| Some((from_hex(line, hex).ok()?, hex)));
+    if let Some((pasted, hex)) = among_figures.filter(|(pasted, _)| pasted.is_whole()) {
+        return Ok(pasted.beside(text, hex));
+    }
+    from_hex(line, text).or_else(|error| {
+        // Among words, only a header and a length or CRCs that fit show a frame.
+        let mut frames = log_line::long_fields(text).filter_map(|field| {
+            let hex = || {
+                from_hex(
+                    line,
+                    field.rsplit_once(':').filter(|it| it.1.len() > 2).map_or(field, |it| it.1),
+                )
+            };
+            let pasted = cul::read(field).unwrap_or_else(hex).ok()?;
+            let fits = pasted.is_whole() && pasted.whole_line.is_empty()
+                || first_blocks(&pasted.frame).is_some();
+            (fits && pasted.has_usual_header()).then(|| pasted.beside(text, field))
+        });
+        frames.next().filter(|_| frames.next().is_none()).ok_or(error)
+    })
+}
+
+/// What follows `/analyze/`: the frame, a driver and a key, with colons between them.
+fn from_link(text: &str) -> Result<Pasted, PasteError> {
+    let end =
+        text.find(|it: char| it.is_whitespace() || ")]>\"".contains(it)).unwrap_or(text.len());
+    let text = text[..end].replace("%3A", ":");
+    let mut parts = text.split(':');
+    let hex = parts.next().unwrap_or_default();
+    let pasted =
+        hex_text::decode(hex, "").map(Pasted::from_bytes).map_err(|_| PasteError::NoFrameInLink)?;
+    Ok(Pasted { key: parts.nth(1).and_then(|key| key.parse().ok()).map(LineKey), ..pasted })
 }
 
 /// The hex of a wmbusmeters log or simulation line, without the `+SECONDS` that may close it.
@@ -138,27 +220,15 @@ fn without_comment(text: &str) -> &str {
 }
 
 fn from_json(text: &str) -> Result<Pasted, PasteError> {
-    #[derive(Deserialize)]
-    struct Fields {
-        frame: Option<String>,
-        link: Option<String>,
-        model: Option<String>,
-        data: Option<String>,
-    }
-    let fields: Fields = serde_json::from_str(text).map_err(|error| match error.is_data() {
-        true => PasteError::NoFrameInJson,
-        false => PasteError::BrokenJson(error.column()),
-    })?;
+    let object: Value =
+        serde_json::from_str(text).map_err(|error| PasteError::BrokenJson(error.column()))?;
     let bytes = |hex| hex::decode(hex).map_err(|_| PasteError::NoFrameInJson);
-    match fields {
-        Fields { frame: Some(hex), link, .. } if link.as_deref() != Some(Link::Other.name()) => {
-            Ok(Pasted::from_bytes(bytes(hex)?))
+    let pasted = match ["frame", "link", "data", "model"].map(|name| object[name].as_str()) {
+        [Some(hex), link, ..] if link != Some(Link::Other.name()) => {
+            Pasted::from_bytes(bytes(hex)?)
         }
-        Fields { data: Some(hex), model, .. }
-            if model.as_deref().is_none_or(|model| model == "Wireless-MBus") =>
-        {
-            Ok(Pasted::from_rtl_433(bytes(hex)?))
-        }
-        _ => Err(PasteError::NoFrameInJson),
-    }
+        [.., Some(hex), None | Some("Wireless-MBus")] => Pasted::from_rtl_433(bytes(hex)?),
+        _ => return Err(PasteError::NoFrameInJson),
+    };
+    Ok(Pasted { facts: Facts::of_json(&object), ..pasted })
 }
