@@ -41,6 +41,7 @@ mod diagnosis;
 #[cfg(any(test, feature = "fuzzing"))]
 #[doc(hidden)]
 pub mod fuzzing;
+mod history;
 mod input;
 mod lorawan;
 mod memory;

@@ -26,7 +26,8 @@ pub(crate) fn read<T: DeserializeOwned + Default>(path: &Path, version: u32) -> 
             }
             bytes => bytes?,
         };
-        let found = serde_json::from_slice::<Versioned<Option<serde::de::IgnoredAny>>>(&bytes)?.version;
+        let found =
+            serde_json::from_slice::<Versioned<Option<serde::de::IgnoredAny>>>(&bytes)?.version;
         ensure!(
             found == version,
             "it has version {found}, and this program reads version {version}"

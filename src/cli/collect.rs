@@ -6,8 +6,10 @@ use std::time::Duration;
 
 use anyhow::ensure;
 
-use super::wiring;
-use crate::config::{ConnectionArgs, DecodeArgs, OutputArgs, SourceArgs, WebArgs};
+use super::wiring::{self, Stores};
+use crate::config::{
+    Config, ConnectionArgs, DecodeArgs, HistoryArgs, OutputArgs, SourceArgs, WebArgs,
+};
 use crate::input;
 use crate::messages::{UsageError, say};
 use crate::mqtt::Publisher;
@@ -46,6 +48,9 @@ pub(super) struct Args {
     output: OutputArgs,
 
     #[command(flatten)]
+    history: HistoryArgs,
+
+    #[command(flatten)]
     web: WebArgs,
 }
 
@@ -56,7 +61,9 @@ fn window(text: &str) -> Result<Duration, &'static str> {
 }
 
 pub(super) fn run(mut args: Args) -> anyhow::Result<ExitCode> {
-    let (model, config) = wiring::model(&mut args.decoding)?;
+    let config = Config::named(&args.decoding)?;
+    let history = args.history.or(&config.history);
+    let model = wiring::model_with(&mut args.decoding, &config, &history)?;
     let (settings, sources) =
         (args.connection.settings(&config.broker, true)?, args.sources.or(&config.sources)?);
     ensure!(
@@ -66,7 +73,11 @@ pub(super) fn run(mut args: Args) -> anyhow::Result<ExitCode> {
         )
     );
     let is_live = settings.is_some() || !sources.are_logs();
-    let mut run = wiring::lasting_run(model, args.round.as_deref(), &args.decoding, is_live)?;
+    let mut run = wiring::storing_run(
+        model,
+        &args.decoding,
+        Stores { round: args.round.as_deref(), history: &history, is_live },
+    )?;
     run.merge_copies(args.window.unwrap_or(DEFAULT_WINDOW));
     run.add_sink(Stdout::new(args.output.or(config.format)));
     Web::add_to(

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use super::wiring::{self, ResultsArgs};
+use crate::config::HistoryArgs;
 use crate::input::text;
 use crate::mqtt::Pace;
 use crate::run::Run;
@@ -30,11 +31,13 @@ pub(super) struct Args {
 
     #[command(flatten)]
     results: ResultsArgs,
+
+    #[command(flatten)]
+    history: HistoryArgs,
 }
 
 pub(super) fn run(mut args: Args) -> anyhow::Result<ExitCode> {
-    let (model, config) = wiring::model(&mut args.results.decoding)?;
-    let mut run = Run::new(model);
+    let (mut run, config) = wiring::finite_run(&mut args.results.decoding, &args.history)?;
     (run.is_bare, run.explains) = (true, args.explain);
     wiring::publish(&mut run, &args.results.broker, &config, Pace::Occasional, false)?;
     run.add_sink(args.results.stdout(&config));

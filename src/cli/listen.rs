@@ -7,8 +7,8 @@ use std::process::ExitCode;
 use anyhow::ensure;
 use wmbus_files::inert::terminal_text;
 
-use super::wiring::{self, RadioArgs, ResultsArgs};
-use crate::config::WebArgs;
+use super::wiring::{self, RadioArgs, ResultsArgs, Stores};
+use crate::config::{Config, HistoryArgs, WebArgs};
 use crate::messages::UsageError;
 use crate::mqtt::Pace;
 use crate::source::sigmf::Recorder;
@@ -56,6 +56,9 @@ pub(super) struct Args {
     radio: RadioArgs,
 
     #[command(flatten)]
+    history: HistoryArgs,
+
+    #[command(flatten)]
     web: WebArgs,
 }
 
@@ -63,27 +66,37 @@ pub(super) fn run(mut args: Args) -> anyhow::Result<ExitCode> {
     if args.list_devices {
         return list_devices();
     }
-    let (model, config) = wiring::model(&mut args.results.decoding)?;
+    let config = Config::named(&args.results.decoding)?;
+    let history = args.history.or(&config.history);
+    let model = wiring::model_with(&mut args.results.decoding, &config, &history)?;
     let receivers = args.radio.receivers(&config)?;
     ensure!(
         receivers.has_radio || args.record.is_none(),
         UsageError("--record needs a radio: give --device too".into())
     );
-    let is_live = receivers.pace() == Pace::Live;
-    let mut run =
-        wiring::lasting_run(model, args.round.as_deref(), &args.results.decoding, is_live)?;
+    let stores = Stores {
+        round: args.round.as_deref(),
+        history: &history,
+        is_live: receivers.pace() == Pace::Live,
+    };
+    let mut run = wiring::storing_run(model, &args.results.decoding, stores)?;
     let only_configured = args.only_configured || config.only_configured;
     wiring::publish(&mut run, &args.results.broker, &config, receivers.pace(), true)?;
     let mut stdout = args.results.stdout(&config);
     stdout.only_configured = only_configured;
     run.add_sink(stdout);
-    Web::add_to(&mut run, &args.web.or(&config.web), Subject::OwnMeters { only_configured })?;
+    let link =
+        Web::add_to(&mut run, &args.web.or(&config.web), Subject::OwnMeters { only_configured })?;
 
     let record = |radio: &_| {
         args.record.as_ref().map(|path| Recorder::create(path, radio, args.bursts_only)).transpose()
     };
     receivers.start(&mut run, record)?;
-    run.run().map(|_| ExitCode::SUCCESS)
+    let mut outcome = run.receive().flatten();
+    if link.is_some() && receivers.pace() != Pace::Live {
+        outcome = outcome.and_then(|()| run.linger("The log has ended."));
+    }
+    outcome.and(run.finish().1).map(|()| ExitCode::SUCCESS)
 }
 
 fn list_devices() -> anyhow::Result<ExitCode> {

@@ -2,8 +2,10 @@
 
 mod collect;
 mod decode;
+mod history;
 mod inspect;
 mod listen;
+mod lists;
 mod lorawan;
 mod manual;
 mod mbus;
@@ -50,6 +52,7 @@ enum Command {
     Listen(listen::Args),
     Scan(scan::Args),
     Walk(Box<walk::Args>),
+    History(history::Args),
     Inspect(inspect::Args),
     Synth(synth::Args),
     Collect(collect::Args),
@@ -98,6 +101,7 @@ fn run(arguments: Vec<OsString>) -> anyhow::Result<ExitCode> {
         Command::Listen(args) => listen::run(args),
         Command::Scan(args) => scan::run(args),
         Command::Walk(args) => walk::run(*args),
+        Command::History(args) => history::run(args),
         Command::Inspect(args) => inspect::run(args),
         Command::Synth(args) => synth::run(args),
         Command::Collect(args) => collect::run(args),

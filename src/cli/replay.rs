@@ -5,11 +5,10 @@ use std::process::ExitCode;
 use std::time::Instant;
 
 use super::wiring::{self, ResultsArgs};
-use crate::config::{ReceiverArgs, RecordingArgs};
+use crate::config::{HistoryArgs, ReceiverArgs, RecordingArgs};
 use crate::input::Totals;
 use crate::messages::{count, say, warn};
 use crate::mqtt::Pace;
-use crate::run::Run;
 
 /// Read meters from IQ recordings or from stdin
 ///
@@ -30,6 +29,9 @@ pub(super) struct Args {
     results: ResultsArgs,
 
     #[command(flatten)]
+    history: HistoryArgs,
+
+    #[command(flatten)]
     recording: RecordingArgs,
 
     #[command(flatten)]
@@ -38,11 +40,10 @@ pub(super) struct Args {
 
 pub(super) fn run(mut args: Args) -> anyhow::Result<ExitCode> {
     let began = Instant::now();
-    let (model, config) = wiring::model(&mut args.results.decoding)?;
+    let (mut run, config) = wiring::finite_run(&mut args.results.decoding, &args.history)?;
     if config.broker.has_url() && !args.results.broker.is_given() {
         warn("the configuration's broker gets these readings as today's; --mqtt off prevents that");
     }
-    let mut run = Run::new(model);
     wiring::publish(&mut run, &args.results.broker, &config, Pace::Recorded, true)?;
     run.add_sink(args.results.stdout(&config));
     let totals = wiring::replay(&mut run, &args.files, args.recording, args.receiver, &config)?;

@@ -8,7 +8,9 @@ use std::time::{Duration, Instant};
 use anyhow::ensure;
 
 use super::wiring::{self, RadioArgs};
-use crate::config::{self, Config, ConfigError, DecodeArgs, RecordingArgs, WebArgs, parse_time};
+use crate::config::{
+    self, Config, ConfigError, DecodeArgs, HistoryArgs, RecordingArgs, WebArgs, parse_time,
+};
 use crate::messages::{UsageError, count, say, warn};
 use crate::mqtt::Pace;
 use crate::run::{Model, Run};
@@ -87,7 +89,8 @@ pub(super) fn run(mut args: Args) -> anyhow::Result<ExitCode> {
         UsageError("--interactive needs a terminal".into())
     );
     let config = load_config(&args)?;
-    let mut run = Run::new(wiring::model_with(&mut args.decoding, &config)?);
+    let mut run =
+        Run::new(wiring::model_with(&mut args.decoding, &config, &HistoryArgs::default())?);
     let setup = Setup::new(&config);
     run.add_sink(setup.clone());
     let link = Web::add_to(&mut run, &args.web, Subject::Scan)?;

@@ -2,13 +2,16 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::bail;
-use wmbus_walk::Round;
+use anyhow::{bail, ensure};
+use wmbus_walk::history::History;
+use wmbus_walk::{Round, Route, RouteOptions};
 
+use super::lists;
 use crate::config::{
-    BrokerArgs, Config, DecodeArgs, DeviceArgs, OutputArgs, ReceiverArgs, RecordingArgs,
-    SourceArgs, Sources,
+    BrokerArgs, Config, DecodeArgs, DeviceArgs, HistoryArgs, HistoryContents, OutputArgs,
+    ReceiverArgs, RecordingArgs, SourceArgs, Sources,
 };
+use crate::history::HistorySink;
 use crate::input::{self, Totals};
 use crate::memory::Memory;
 use crate::messages::UsageError;
@@ -18,24 +21,37 @@ use crate::run::{Model, Run};
 use crate::source::Input;
 use crate::source::sigmf::Recorder;
 
-/// The decoder and the table of meters that the options describe, and the configuration.
-pub(super) fn model(decoding: &mut DecodeArgs) -> anyhow::Result<(Model, Config)> {
-    let config = Config::named(decoding)?;
-    Ok((model_with(decoding, &config)?, config))
+/// The decoder and the table of meters that the options describe. Afterwards, `decoding` has the configuration's settings too.
+pub(super) fn model_with(
+    decoding: &mut DecodeArgs,
+    config: &Config,
+    history: &HistoryArgs,
+) -> anyhow::Result<Model> {
+    let HistoryContents { route, keep_days } = &history.contents;
+    ensure!(
+        history.file.is_some() || route.is_none() && keep_days.is_none(),
+        UsageError("--route and --keep-days need --history FILE".into())
+    );
+    *decoding = std::mem::take(decoding).or(&config.decoding, route.is_some());
+    let (mut decoder, route) =
+        lists::load(decoding, config, route.as_deref(), RouteOptions::default(), false)?;
+    route.iter().flat_map(Route::ids).for_each(|id| decoder.keys_mut().list(id));
+    Ok(Model::new(decoder, decoding.filter(), config.listed()))
 }
 
-/// Afterwards, `decoding` has the configuration's settings too.
-pub(super) fn model_with(decoding: &mut DecodeArgs, config: &Config) -> anyhow::Result<Model> {
-    *decoding = std::mem::take(decoding).or(&config.decoding, false);
-    Ok(Model::new(decoding.decoder(&config.meters)?, decoding.filter(), config.listed()))
+/// What a run keeps besides its outputs.
+pub(super) struct Stores<'a> {
+    pub round: Option<&'a Path>,
+    pub history: &'a HistoryArgs,
+    /// Whether the run receives for good, and so remembers its meters' past for the next one.
+    pub is_live: bool,
 }
 
-/// A run that stays: it stores its frames in a round if one is named, and remembers its meters.
-pub(super) fn lasting_run(
+/// A run whose first sinks are its stores.
+pub(super) fn storing_run(
     mut model: Model,
-    round: Option<&Path>,
     decoding: &DecodeArgs,
-    is_live: bool,
+    Stores { round, history, is_live }: Stores,
 ) -> anyhow::Result<Run> {
     if let Some(path) = round {
         model.round.insert(Round::open(path)?).decode_stored(&mut model.decoder)?;
@@ -47,7 +63,22 @@ pub(super) fn lasting_run(
         .and_then(|it| Memory::open(&it, &mut model));
     let mut run = Run::new(model);
     memory.into_iter().for_each(|memory| run.add_sink(memory));
+    if let Some(file) = history.file.as_deref().map(History::open_or_create).transpose()? {
+        history.contents.keep_days.map_or(Ok(()), |days| file.keep_days(days))?;
+        let sink = HistorySink::new(file, &mut run.model, is_live)?;
+        run.add_sink(sink);
+    }
     Ok(run)
+}
+
+/// A run for recordings or text, and the configuration. That one's history is for live reception alone.
+pub(super) fn finite_run(
+    decoding: &mut DecodeArgs,
+    history: &HistoryArgs,
+) -> anyhow::Result<(Run, Config)> {
+    let config = Config::named(decoding)?;
+    let model = model_with(decoding, &config, history)?;
+    Ok((storing_run(model, decoding, Stores { round: None, history, is_live: false })?, config))
 }
 
 /// Adds the broker of `--mqtt` as a sink. The configuration's serves only the commands that receive
@@ -79,12 +110,11 @@ pub(super) struct ResultsArgs {
 impl ResultsArgs {
     /// A run with its broker, for a command whose frames are not wireless, and the format to print in.
     pub fn run_for_other_links(&mut self) -> anyhow::Result<(Run, Format)> {
-        let (model, config) = model(&mut self.decoding)?;
+        let (mut run, config) = finite_run(&mut self.decoding, &HistoryArgs::default())?;
         let format = self.output.or(config.format);
         if format == Format::Rtlwmbus {
             bail!(UsageError("--format rtlwmbus takes only wireless frames".into()));
         }
-        let mut run = Run::new(model);
         publish(&mut run, &self.broker, &config, Pace::Occasional, false)?;
         Ok((run, format))
     }

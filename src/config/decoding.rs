@@ -87,16 +87,9 @@ impl DecodeArgs {
         }
     }
 
-    /// A decoder with the keys and profiles given. Rows that were skipped are named on stderr.
-    pub fn decoder(&self, meters: &[ConfiguredMeter]) -> anyhow::Result<Decoder> {
-        let choices = self.list_choices()?;
-        let decoder = self.decoder_choosing(meters, &choices)?;
-        choices.check().map_err(|error| UsageError(error.to_string()))?;
-        Ok(decoder)
-    }
-
-    /// [`decoder`](Self::decoder) for a caller that reads further lists, and checks `choices` then.
-    pub fn decoder_choosing(
+    /// A decoder with the keys and profiles given. Rows that were skipped are named on stderr. The caller
+    /// checks `choices` once it has read all lists.
+    pub fn decoder(
         &self,
         meters: &[ConfiguredMeter],
         choices: &ListChoices,

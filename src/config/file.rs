@@ -12,6 +12,7 @@ use zeroize::Zeroizing;
 
 use super::broker::BrokerArgs;
 use super::decoding::DecodeArgs;
+use super::history::HistoryArgs;
 use super::meter::ConfiguredMeter;
 use super::page::WebArgs;
 use super::radio::{DeviceArgs, ReceiverArgs};
@@ -40,6 +41,7 @@ pub(crate) struct Config {
     pub format: Option<Format>,
     pub only_configured: bool,
     pub web: WebArgs,
+    pub history: HistoryArgs,
     pub meters: Vec<ConfiguredMeter>,
     /// The file is in a legacy code page, and nothing in it says which.
     is_encoding_guessed: bool,
@@ -138,7 +140,7 @@ fn read_document(path: &Path, text: &str) -> Result<Config, Mistake> {
     if let Some((name, _)) = root.iter().find(|(name, _)| !known.clone().any(|it| it == *name)) {
         return Err(mistake(key_span(root, name), unknown_key(name, "", known)));
     }
-    let [radio, mqtt, keys, decoding, output, web] = TABLES.map(|(name, known)| {
+    let [radio, mqtt, keys, decoding, output, web, history] = TABLES.map(|(name, known)| {
         let misshapen =
             || mistake(key_span(root, name), format!("write this as a table, [{name}]"));
         let table = root.get(name).map(|item| item.as_table_like().ok_or_else(misshapen));
@@ -155,6 +157,7 @@ fn read_document(path: &Path, text: &str) -> Result<Config, Mistake> {
         format: output.choice("format")?,
         only_configured: output.switch("only_configured")?.unwrap_or(false),
         web: WebArgs::read(&web?)?,
+        history: HistoryArgs::read(&history?)?,
         meters: read_meters(text, root)?,
         is_encoding_guessed: false,
     })

@@ -13,7 +13,7 @@ use zeroize::Zeroizing;
 use crate::misplaced;
 
 /// Every table of settings, with its keys.
-pub(super) const TABLES: [(&str, &[&str]); 6] = [
+pub(super) const TABLES: [(&str, &[&str]); 7] = [
     (
         "radio",
         &["device", "gain", "ppm", "band", "bias_tee", "rate", "center", "sources", "source_ca"],
@@ -38,6 +38,7 @@ pub(super) const TABLES: [(&str, &[&str]); 6] = [
     ("decoding", &["profiles", "state_dir", "threads", "no_repair"]),
     ("output", &["format", "only_configured"]),
     ("web", &["address", "tls", "cert", "key", "names", "state"]),
+    ("history", &["file", "route", "keep_days"]),
 ];
 pub(super) const METER_KEYS: &[&str] = &["id", "manufacturer", "device_type", "name", "key"];
 

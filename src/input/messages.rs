@@ -17,7 +17,7 @@ pub(crate) fn next_message(
     }
     let is_binary =
         bytes.iter().take(TELLING_BYTES).any(|byte| *byte < b' ' && !b"\t\r\n\x1b".contains(byte));
-    let is_spread_json = bytes.starts_with(b"{\n") || bytes.starts_with(b"{\r\n"));
+    let is_spread_json = bytes.starts_with(b"{\n") || bytes.starts_with(b"{\r\n");
     let length = match is_binary {
         true => Some(Pasted::length_in_stream(bytes)).filter(|length| *length <= bytes.len()),
         false if is_spread_json => None,
@@ -38,6 +38,6 @@ pub(crate) fn next_message(
             Err("it holds no wireless M-Bus frame".into())
         }
         pasted => Ok(pasted),
-    };
+    });
     Some((message, length))
 }

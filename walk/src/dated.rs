@@ -71,6 +71,21 @@ impl DatedValue {
         Self { date: at.date(), amount, part: Part::At(at.time()), source: Some(Source::Total) }
     }
 
+    /// A value whose day has been worked out before.
+    pub fn of(amount: Amount, when: When, source: Source) -> Option<Self> {
+        let part = match when {
+            When::During(_) => Part::At(Time::MIN),
+            When::EndOf(_) => Part::End,
+            _ => Part::Unknown,
+        };
+        Some(Self {
+            date: when.date()?,
+            amount,
+            part,
+            source: Some(source).filter(|it| *it != Source::History),
+        })
+    }
+
     pub fn when(&self) -> When {
         match self.part {
             Part::Unknown => When::On(self.date),

@@ -27,6 +27,21 @@ pub struct Exchange {
 }
 
 impl Exchange {
+    /// Reads its parts as they are typed. The new meter needs an id that is sent by radio.
+    pub fn parse(
+        final_reading: &str,
+        new_id: &str,
+        first_reading: &str,
+        date: Date,
+    ) -> Option<Self> {
+        Some(Self {
+            final_reading: Amount::parse_typed(final_reading)?,
+            new_id: wmbus_telegram::parse_id(new_id).ok()?.to_string(),
+            first_reading: Amount::parse_typed(first_reading)?,
+            date,
+        })
+    }
+
     pub(crate) fn radio_id(&self) -> Option<MeterId> {
         self.new_id.parse().ok().filter(|_| self.new_id.len() == 8)
     }

@@ -9,6 +9,7 @@ mod dated;
 mod dates;
 mod entry;
 mod export;
+pub mod history;
 mod input;
 mod ledger;
 mod meter;
@@ -32,8 +33,8 @@ pub use export::{Destination, ExportError, Format, Scope, Snapshot, Style};
 pub use input::{Input, Outcome, Question, Refusal, Submission};
 pub use position::{Position, TrackPoint};
 pub use round::{
-    AddressProgress, Fact, Listing, MapPoint, MeterView, Nearest, Overview, Progress, Purpose,
-    Query, Round, Setup, Show, Signal, Update,
+    AddressProgress, Fact, FillError, Listing, MapPoint, MeterView, Nearest, Overview, Progress,
+    Purpose, Query, Round, Setup, Show, Signal, Update,
 };
 pub use route::{LoadedRoute, Route, RouteError, RouteOptions};
 pub use state::{State, Tally};

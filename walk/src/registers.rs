@@ -145,6 +145,28 @@ impl OtherRegisters {
         Self(registers)
     }
 
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.0.keys().map(String::as_str)
+    }
+
+    /// Adds a register with its total of this day, unless it has one of the name.
+    pub fn add(
+        &mut self,
+        name: &str,
+        (total, day): (Amount, Date),
+        history: DatedValues,
+        rank: Rank,
+    ) {
+        let register = OtherRegister {
+            total: Some(total),
+            heard: Some(day.into()),
+            resolution: None,
+            history,
+            rank,
+        };
+        self.0.entry(name.into()).or_insert(register);
+    }
+
     pub fn has_totals(&self) -> bool {
         self.0.values().any(|register| register.total.is_some())
     }

@@ -149,6 +149,49 @@ impl SenderResult {
         result
     }
 
+    /// The result of a frame whose values a history file has. [`add_register`](Self::add_register) adds them.
+    pub fn of_history(
+        reception: Reception,
+        protection: Protection,
+        frame: &[u8],
+        medium: DeviceType,
+    ) -> Self {
+        let mut telegram = Telegram::default();
+        (telegram.protection, telegram.medium) = (protection, Some(medium));
+        let arrival = Arrival::new(frame.into(), reception, reception.time.unwrap_or_default());
+        Self { detail: None, ..Self::of(&telegram, &arrival) }
+    }
+
+    /// Adds a register's present value and its billing value, each with its day, and its earlier values.
+    pub fn add_register(
+        &mut self,
+        name: &str,
+        (total, day): (Amount, Date),
+        billing: Option<(Amount, Date)>,
+        history: DatedValues,
+    ) {
+        if name != TOTAL {
+            return self.others.add(name, (total, day), history, self.rank);
+        } else if self.total.is_some() {
+            return;
+        }
+        let (heard, rank) = (self.date(), self.rank);
+        self.billing = billing.map(|(amount, date)| BillingValue {
+            amount,
+            date: Some(date.to_string()),
+            heard,
+            rival: None,
+            rank,
+        });
+        self.total_date = Some(day).filter(|day| Some(*day) != heard);
+        (self.state, self.total, self.history) = (State::Read, Some(total), history);
+    }
+
+    /// The names that [`register`](Self::register) knows.
+    pub fn register_names(&self) -> impl Iterator<Item = &str> {
+        [TOTAL].into_iter().chain(self.others.names())
+    }
+
     /// What is left to say of a repaired frame that nothing vouches for.
     pub fn unconfirmed(mut self) -> Self {
         (self.total, self.billing, self.history, self.others, self.alarms) = Default::default();

@@ -63,6 +63,10 @@ pub(in crate::cli) struct Args {
     #[arg(long, value_name = "FILE", num_args = 1..)]
     pub merge: Vec<PathBuf>,
 
+    /// Take the readings that a receiver has kept in this history file, so that only the rest need a walk
+    #[arg(long, value_name = "FILE")]
+    pub history: Option<PathBuf>,
+
     /// Also store, show and export meters that are not on the route
     #[arg(long)]
     pub keep_others: bool,
@@ -237,7 +241,11 @@ impl Args {
         let readings = [&self.reading, &self.overrule, &self.previous, &self.exchange];
         let others = [&self.roll_over, &self.year_end, &self.accept, &self.note];
         let has_entries = readings.iter().chain(&others).any(|it| !it.is_empty());
-        self.exports().next().is_some() || !self.merge.is_empty() || has_entries || self.redecode
+        self.exports().next().is_some()
+            || !self.merge.is_empty()
+            || self.history.is_some()
+            || has_entries
+            || self.redecode
     }
 
     pub fn exports_to_stdout(&self) -> bool {
@@ -253,7 +261,8 @@ impl Args {
 
     /// Finds a slip in an export's name before the walk, and not after it.
     pub fn check_exports(&self, round: &Path) -> anyhow::Result<()> {
-        let inputs = self.route.iter().chain(&self.merge).chain(&self.decode.key_files);
+        let inputs =
+            self.route.iter().chain(&self.merge).chain(&self.history).chain(&self.decode.key_files);
         let resolve = |path: &Path| path.canonicalize().or_else(|_| std::path::absolute(path)).ok();
         let mut taken: Vec<_> = inputs.map(PathBuf::as_path).chain([round]).map(resolve).collect();
         // A file that is no round is reported when it is opened for work.

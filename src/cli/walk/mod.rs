@@ -2,6 +2,7 @@
 
 mod args;
 mod entries;
+mod filling;
 mod progress;
 
 use std::io::{self, IsTerminal, Write};
@@ -12,10 +13,10 @@ use std::time::Instant;
 use anyhow::{Context, bail};
 use jiff::Timestamp;
 use wmbus_files::inert::terminal_text;
-use wmbus_telegram::Decoder;
-use wmbus_walk::{Overview, Purpose, Round, Route, RouteOptions, Setup, Style};
+use wmbus_walk::history::History;
+use wmbus_walk::{Overview, Purpose, Round, RouteOptions, Setup, Style};
 
-use super::wiring;
+use super::{lists, wiring};
 use crate::config::Config;
 use crate::messages::{self, Importance, UsageError, say, warn};
 use crate::mqtt::Pace;
@@ -29,7 +30,6 @@ const EXIT_METERS_MISSING: u8 = 3;
 /// A round that has rested longer is resumed only if it is named: next month's walk of the same
 /// route must not start with last month's readings.
 const RESUME_WITHIN_DAYS: i64 = 3;
-const MAX_WARNINGS: usize = 200;
 
 /// Gives someone at the keyboard the chance to read the warnings that have come `since`, which the
 /// full-screen view will cover.
@@ -58,7 +58,12 @@ pub(super) fn run(mut args: Args) -> anyhow::Result<ExitCode> {
     let stored = if path.exists() { Round::overview(&path)? } else { None };
     check_round(&args, &path, stored.as_ref())?;
 
-    let (mut decoder, route) = load_lists(&args, &config)?;
+    let history = args.history.as_deref().map(History::open).transpose()?;
+    let mut options = RouteOptions::default();
+    (options.decimal_mark, options.unit, options.previous_date) =
+        (args.decimal_mark, args.unit.clone(), args.previous_date);
+    let (mut decoder, route) =
+        lists::load(&args.decode, &config, args.route.as_deref(), options, true)?;
     let mut setup = Setup::default();
     if let (Some(route), Some(stored)) = (&route, &stored)
         && args.no_radio
@@ -91,6 +96,7 @@ pub(super) fn run(mut args: Args) -> anyhow::Result<ExitCode> {
         bail!(UsageError("--until-complete needs a --route, as a survey is never complete".into()));
     }
     round.decode_stored(&mut decoder)?;
+    history.as_ref().map_or(Ok(()), |history| filling::fill(&mut round, history, &mut decoder))?;
     round.take_remarks().into_iter().for_each(warn);
     if is_check {
         return report_check(&args, &round);
@@ -102,6 +108,10 @@ pub(super) fn run(mut args: Args) -> anyhow::Result<ExitCode> {
         describe_age(&round).into_iter().for_each(say_inert);
     }
     entries::enter(entries, &args, &mut round, &mut decoder)?;
+
+    if let Some(history) = history.filter(|_| !args.exchange.is_empty()) {
+        round.fill_from(&history)?;
+    }
 
     let mut model = Model::new(decoder, args.decode.filter(), config.listed());
     model.round = Some(round);
@@ -160,29 +170,12 @@ fn receive(args: &Args, config: &Config, run: &mut Run) -> anyhow::Result<anyhow
     Ok(read)
 }
 
-/// The decoder with all keys, and the route if one is given.
-fn load_lists(args: &Args, config: &Config) -> anyhow::Result<(Decoder, Option<Route>)> {
-    let mut options = RouteOptions::default();
-    (options.choices, options.decimal_mark) = (args.decode.list_choices()?, args.decimal_mark);
-    (options.unit, options.previous_date) = (args.unit.clone(), args.previous_date);
-    let mut decoder = args.decode.decoder_choosing(&config.meters, &options.choices)?;
-    let loaded = args.route.as_deref().map(|path| Route::load(path, decoder.keys_mut(), &options));
-    let loaded = loaded.transpose()?;
-    options.choices.check().map_err(|error| UsageError(error.to_string()))?;
-    let Some(loaded) = loaded else { return Ok((decoder, None)) };
-    loaded.warnings.iter().take(MAX_WARNINGS).for_each(warn);
-    if loaded.warnings.len() > MAX_WARNINGS {
-        warn(format_args!("and {} more", loaded.warnings.len() - MAX_WARNINGS));
-    }
-    loaded.understood.iter().for_each(say_inert);
-    Ok((decoder, Some(loaded.route)))
-}
-
 fn check_round(args: &Args, path: &Path, stored: Option<&Overview>) -> anyhow::Result<()> {
     let name = path.display();
     if !path.exists() {
-        let has_content =
-            !args.merge.is_empty() || args.route.is_some() && args.exports().next().is_none();
+        let has_content = !args.merge.is_empty()
+            || args.history.is_some()
+            || args.route.is_some() && args.exports().next().is_none();
         if args.no_radio && !has_content {
             bail!("there is no round file {name}; name one with --round");
         }

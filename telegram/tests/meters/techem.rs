@@ -89,7 +89,7 @@ fn a_layout_under_the_device_type_of_another_gives_no_total() {
 #[test]
 fn a_known_version_is_read_whatever_the_length_of_its_history() {
     for length in 10..60 {
-        for start in ["00 df2a 6400 500e 1900", WATER.0] {
+        for start in ["00 de2a 6400 500e 1900", WATER.0] {
             assert_has(&techem(0x70, 0x62, (start, length)), &["total 12.5 m3"]);
         }
         assert_has(&techem(0x45, 0x43, (HEAT.0, length)), &["total 100025 kWh"]);

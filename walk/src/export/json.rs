@@ -6,7 +6,7 @@ use jiff::SignedDuration;
 use serde_json::{json, to_writer};
 
 use super::rows::Rows;
-use super::table::Cell;
+use super::table::{Cell, Table};
 use crate::meter::Meter;
 use crate::position::{Position, TrackPoint};
 use crate::titles::{CLOSING_COLUMNS, COLUMNS};
@@ -25,6 +25,19 @@ pub(super) fn render(rows: &Rows, only_missing: bool) -> io::Result<Vec<u8>> {
     out.extend(b"\n],\"missing\":");
     to_writer(&mut out, &Vec::from_iter(rows.meters(true).map(Meter::label)))?;
     out.extend(b"}\n");
+    Ok(out)
+}
+
+/// A table by itself, with an object for each row.
+pub(super) fn render_table(table: Table) -> io::Result<Vec<u8>> {
+    let mut out = Vec::new();
+    write!(out, "{{\"version\":{FORMAT_VERSION},\"rows\":[")?;
+    for (index, row) in table.rows.enumerate() {
+        out.extend_from_slice(if index == 0 { b"\n{" } else { b",\n{" });
+        write_members(&mut out, table.titles.iter().map(String::as_str).zip(&row))?;
+        out.push(b'}');
+    }
+    out.extend(b"\n]}\n");
     Ok(out)
 }
 

@@ -13,6 +13,7 @@ use std::sync::Arc;
 use wmbus_telegram::keys::Redactor;
 
 pub use destination::Destination;
+pub(crate) use table::{Cell, Table};
 
 use crate::assessment::{Assessor, Freshness, Medians};
 use crate::meter::Meter;
@@ -92,4 +93,19 @@ impl Snapshot {
         };
         content.map_err(|error| ExportError(error.to_string()))
     }
+}
+
+/// The bytes of a table that is no round.
+pub(crate) fn render_table(
+    table: Table,
+    format: Format,
+    for_excel: bool,
+) -> Result<Vec<u8>, ExportError> {
+    let content = match format {
+        Format::Csv => csv::render(table, for_excel),
+        Format::Xlsx => xlsx::render(vec![table]).map_err(std::io::Error::other),
+        Format::Json => json::render_table(table),
+        Format::GeoJson => return Err(ExportError("only a round has a map".into())),
+    };
+    content.map_err(|error| ExportError(error.to_string()))
 }

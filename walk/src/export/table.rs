@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use jiff::Timestamp;
 use rust_decimal::Decimal;
 
-pub(super) enum Cell<'a> {
+pub(crate) enum Cell<'a> {
     Empty,
     Text(Cow<'a, str>),
     /// Digits that a spreadsheet must keep as they are, even where they look like a plain count.
@@ -44,7 +44,7 @@ impl<'a> Cell<'a> {
 }
 
 /// Titles and rows. The rows are made as they are written, as there may be half a million.
-pub(super) struct Table<'a> {
+pub(crate) struct Table<'a> {
     /// That of its sheet in a workbook.
     pub name: &'static str,
     pub titles: Vec<String>,

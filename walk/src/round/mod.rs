@@ -3,6 +3,7 @@
 mod age;
 mod entries;
 mod facts;
+mod filling;
 mod lines;
 mod merging;
 mod open;
@@ -23,6 +24,7 @@ use wmbus_telegram::{KeyStore, MeterId};
 
 pub use age::Purpose;
 pub use facts::Fact;
+pub use filling::FillError;
 pub use open::{Overview, Setup};
 pub use positions::{MapPoint, Nearest};
 pub use search::{AddressProgress, Listing, Query, Show};

@@ -45,6 +45,11 @@ impl OfficeColumn {
 }
 
 impl Route {
+    /// The ids of its meters, in its order.
+    pub fn ids(&self) -> impl Iterator<Item = wmbus_telegram::MeterId> {
+        self.stops.iter().filter_map(Stop::id)
+    }
+
     /// Whether both list the same meters with the same previous readings, and so are for one period.
     pub fn is_same_period(&self, other: &Self) -> bool {
         let essence = |route: &Self| -> Vec<_> {

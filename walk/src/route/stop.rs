@@ -95,7 +95,6 @@ pub(crate) fn place(address: &str, flat: &str) -> String {
 }
 
 impl Stop {
-    #[cfg(test)]
     pub fn bare(id: MeterId) -> Self {
         Self { key: id.to_string(), ..Self::default() }
     }

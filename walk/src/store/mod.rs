@@ -19,6 +19,7 @@ use rusqlite::{Connection, OpenFlags, Params, Row};
 
 use error::Cause;
 pub use error::RoundError;
+pub(crate) use sql::Text;
 pub(crate) use tables::RoundSetting;
 
 const APPLICATION_ID: i32 = i32::from_be_bytes(*b"wmbR");
@@ -171,7 +172,7 @@ impl Store {
 
 /// A round holds decrypted readings, so a new file is readable by its owner alone. SQLite gives the
 /// journal the same permissions, and reports whatever keeps the file from being made.
-fn create_for_owner(path: &Path) {
+pub(crate) fn create_for_owner(path: &Path) {
     let mut options = std::fs::OpenOptions::new();
     #[cfg(unix)]
     std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);

@@ -6,7 +6,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 /// A value as the text that it prints as.
-pub(super) struct Text<T>(pub T);
+pub(crate) struct Text<T>(pub T);
 
 impl<T: ToString> ToSql for Text<T> {
     fn to_sql(&self, column: Assign) -> rusqlite::Result<()> {
