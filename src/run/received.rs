@@ -13,6 +13,7 @@ pub(crate) struct Received {
 }
 
 #[derive(Debug)]
+#[expect(clippy::large_enum_variant, reason = "a long log would pay for a box on every line")]
 pub(crate) enum Content {
     /// A wireless frame from its L-field on, without CRCs. Anyone may have sent it.
     Frame(Vec<u8>),

@@ -40,8 +40,9 @@ impl Kind {
     }
 }
 
-/// The `part` of a row of `readings`.
-pub(super) const PARTS: [(&str, fn(Date) -> When); 3] =
+/// The `part` of a row of `readings`, and the moment that it stands for on a day.
+type Part = (&'static str, fn(Date) -> When);
+pub(super) const PARTS: [Part; 3] =
     [("during", When::During), ("end", When::EndOf), ("date", When::On)];
 
 #[derive(Default)]
@@ -57,11 +58,16 @@ struct MeterNews {
     name: Option<String>,
     last_heard: Option<Timestamp>,
     /// By register and unit.
-    registers: BTreeMap<(String, String), BTreeMap<(Date, Kind, &'static str, bool), Value>>,
+    registers: BTreeMap<(String, String), BTreeMap<ValueKey, Value>>,
     /// By day and length.
-    locked: BTreeMap<(Date, usize), (bool, Timestamp, Arc<[u8]>)>,
+    locked: BTreeMap<(Date, usize), LockedFrame>,
     alarms: Vec<(Timestamp, Vec<String>)>,
 }
+
+/// The day, the source, the part, and whether it contradicts another value.
+type ValueKey = (Date, Kind, &'static str, bool);
+/// Whether it is verified, its time and its bytes. The greater is kept.
+type LockedFrame = (bool, Timestamp, Arc<[u8]>);
 
 struct Value {
     number: rust_decimal::Decimal,
