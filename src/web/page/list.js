@@ -69,6 +69,9 @@ export function runList(name, { scope, version, find }) {
     const { matching, rows, whyEmpty } = found;
     if (matching > 0 && offset >= matching) return turn(-PAGE_ROWS);
     update(container, rows);
+    // Headings stick on top of each other, so a taller one would show from under the next.
+    const headings = [...container.querySelectorAll("h3:not(.apart)")];
+    container.classList.toggle("uneven", new Set(headings.map((it) => it.clientHeight)).size > 1);
     setText(empty, matching ? "" : whyEmpty);
     const end = Math.min(offset + PAGE_ROWS, matching);
     setText(range, t("list.range", { first: offset + 1, last: end, all: matching }));
