@@ -12,6 +12,14 @@ const isKept = (page) =>
     return active?.state === "activated" && Boolean(await caches.match("copy/state"));
   });
 
+/** A Mosquitto that can be stopped and started again. */
+async function broker(sandbox) {
+  const port = await freePort();
+  sandbox.write("broker.conf", `listener ${port} 127.0.0.1\nallow_anonymous true\n`);
+  const startBroker = () => sandbox.startOther("/usr/sbin/mosquitto", "-c", "broker.conf");
+  return { port, startBroker, stopBroker: startBroker() };
+}
+
 export const tests = {
   async "without the link the whole round stays usable, also after a reload"(sandbox) {
     const program = await sandbox.start([...WALK_DEMO, DEMO_AIR]);
@@ -90,10 +98,7 @@ export const tests = {
   },
 
   async "a broker that is stopped shows as plainly as a lost radio"(sandbox) {
-    const port = await freePort();
-    sandbox.write("broker.conf", `listener ${port} 127.0.0.1\nallow_anonymous true\n`);
-    const startBroker = () => sandbox.startOther("/usr/sbin/mosquitto", "-c", "broker.conf");
-    const stopBroker = startBroker();
+    const { port, startBroker, stopBroker } = await broker(sandbox);
     const program = await sandbox.start(["collect", "--mqtt", `mqtt://127.0.0.1:${port}`]);
     const page = await sandbox.open(program.link);
     await button(page, "Live").waitFor();
@@ -105,26 +110,26 @@ export const tests = {
     await button(page, "Live").waitFor();
   },
 
-  async "a lost source is named, and a level may be in dBm or absent"(sandbox) {
-    const program = await sandbox.start(["scan", DEMO_AIR]);
-    const page = await sandbox.open();
-    // The receiver's answers, as they are for a stick.
-    let level = { rssi_dbm: -75 };
-    await page.route(/api\/(state|meter)/, async (route) => {
-      const json = await (await route.fetch()).json();
-      json.receiver?.sources.push({ kind: "cul", name: "cul:stick", state: "lost" });
-      if (json.version) json.version += JSON.stringify(level);
-      if (json.receptions) json.receptions = [level];
-      await route.fulfill({ json });
-    });
-    await page.goto(program.link);
-    await sees(page, "The source cul:stick is lost");
-    await row(page, "04711111").tap();
-    await button(page, "Signal").tap();
-    await page.locator("#signal-level", { hasText: "50 %" }).waitFor();
-    level = {};
-    await sees(page, "its signal strength is not known");
-    await page.unrouteAll({ behavior: "ignoreErrors" });
+  async "a source's level may be in dBm or absent, and a lost source is named"(sandbox) {
+    const { port, stopBroker } = await broker(sandbox);
+    const program = await sandbox.start(["scan", "--source", `mqtt://127.0.0.1:${port}/raw`]);
+    const page = await sandbox.open(program.link);
+    await button(page, "Live").waitFor();
+    const frame = (id) => `14442e4f${id}01077a01000000041339300000`;
+    const messages = {
+      11111111: [JSON.stringify({ rssi: -75, frame: frame("11111111") }), "50 %"],
+      22222222: [frame("22222222"), "its signal strength is not known"],
+    };
+    for (const [id, [message, shown]] of Object.entries(messages)) {
+      sandbox.run("mosquitto_pub", "-h", "127.0.0.1", "-p", `${port}`, "-t", "raw", "-m", message);
+      await row(page, id).tap();
+      await button(page, "Signal").tap();
+      await sees(page, shown);
+      await page.goto(`${program.link}#tab=meters`);
+    }
+    await stopBroker();
+    await page.locator(".banner.bad", { hasText: /The source .*127\.0\.0\.1.* is lost/ }).waitFor();
+    await button(page, "Source lost").waitFor();
   },
 
   async "a request without the token fails"(sandbox) {
