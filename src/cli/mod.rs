@@ -13,6 +13,7 @@ mod replay;
 mod rtl_wmbus;
 mod scan;
 mod synth;
+mod usage;
 mod walk;
 mod wiring;
 
@@ -93,7 +94,7 @@ fn run(arguments: Vec<OsString>) -> anyhow::Result<ExitCode> {
     misplaced::refuse_keys(&arguments).map_err(UsageError)?;
     let command = match Cli::try_parse_from(arguments) {
         Ok(cli) => cli.command,
-        Err(error) => return Ok(report_usage(&error)),
+        Err(error) => return Ok(usage::report(&error)),
     };
     match command {
         Command::Replay(args) => replay::run(args),
@@ -110,18 +111,6 @@ fn run(arguments: Vec<OsString>) -> anyhow::Result<ExitCode> {
         Command::Completions(args) => manual::completions(&args, Cli::command()),
         Command::Man(args) => manual::man(&args, Cli::command()),
     }
-}
-
-/// Prints help, the version or what is wrong with the arguments, as clap would but without keys.
-fn report_usage(error: &clap::Error) -> ExitCode {
-    let text = error.render().to_string();
-    if error.use_stderr() && misplaced::conceal(text.clone()) != text {
-        say(text + "A key is given as --key ID=HEX, in quotes if it has spaces.");
-    } else {
-        // With the stream closed there is nobody left to tell.
-        let _ = error.print();
-    }
-    ExitCode::from(if error.use_stderr() { 2 } else { 0 })
 }
 
 /// Only a bare `io::Error` counts: sockets and serial ports wrap theirs in their own error types.

@@ -65,7 +65,7 @@ struct Args {
 pub(super) fn run() -> anyhow::Result<ExitCode> {
     let args = match Args::try_parse() {
         Ok(args) => args,
-        Err(error) => return Ok(super::report_usage(&error)),
+        Err(error) => return Ok(super::usage::report(&error)),
     };
     if args.help {
         // The original fails here too.

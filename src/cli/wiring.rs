@@ -17,7 +17,7 @@ use crate::memory::Memory;
 use crate::messages::UsageError;
 use crate::mqtt::{Pace, Publisher};
 use crate::output::{Format, Stdout};
-use crate::run::{Model, Run};
+use crate::run::{KeptHistory, Model, Run};
 use crate::source::Input;
 use crate::source::sigmf::Recorder;
 
@@ -36,7 +36,9 @@ pub(super) fn model_with(
     let (mut decoder, route) =
         lists::load(decoding, config, route.as_deref(), RouteOptions::default(), false)?;
     route.iter().flat_map(Route::ids).for_each(|id| decoder.keys_mut().list(id));
-    Ok(Model::new(decoder, decoding.filter(), config.listed()))
+    let mut model = Model::new(decoder, decoding.filter(), config.listed());
+    model.history = history.file.clone().map(|file| KeptHistory { file, route }.into());
+    Ok(model)
 }
 
 /// What a run keeps besides its outputs.

@@ -323,3 +323,47 @@ fn contain_panic<T>(
 ) -> Result<T, ConnectionError> {
     catch_unwind(AssertUnwindSafe(work)).unwrap_or(Err(ConnectionError::Internal))
 }
+
+#[cfg(test)]
+mod tests {
+    use std::io::{Read, Write};
+    use std::net::TcpListener;
+
+    use super::*;
+
+    struct Faulty;
+
+    impl Listener for Faulty {
+        fn message(&mut self, _message: &Publish) {
+            panic!("a fault in the listener");
+        }
+    }
+
+    #[test]
+    fn a_panic_on_the_thread_costs_one_connection() {
+        let server = TcpListener::bind("127.0.0.1:0").unwrap();
+        let settings = Settings {
+            broker: server.local_addr().unwrap().to_string().parse().unwrap(),
+            tls: None,
+            prefix: "wmbus-rx".parse().unwrap(),
+            name: "roof".parse().unwrap(),
+            discovery: None,
+            silent_after: None,
+        };
+        let broker = thread::spawn(move || {
+            let mut stream = server.accept().unwrap().0;
+            // CONNACK, PINGRESP, and a PUBLISH to the topic `a`.
+            stream.write_all(b"\x20\x02\0\0\xd0\0\x30\x03\0\x01a").unwrap();
+            let _ = stream.read_to_end(&mut Vec::new());
+            server.accept().is_ok()
+        });
+        let session = Session {
+            client_id: "a".into(),
+            persistent_with_ping: None,
+            status_topic: "s".into(),
+            subscriptions: Vec::new(),
+        };
+        let _client = Client::start(&settings, session, Faulty).unwrap();
+        assert!(broker.join().unwrap());
+    }
+}

@@ -19,6 +19,6 @@ pub(crate) use health::{Health, Indicator, LinkState};
 pub(crate) use main_loop::{DEFAULT_WINDOW, Run};
 #[cfg(any(test, feature = "fuzzing"))]
 pub(crate) use merge::Merger;
-pub(crate) use model::{Model, describe_meter};
+pub(crate) use model::{KeptHistory, Model, describe_meter};
 pub(crate) use received::{Content, Line, Origin, Received};
 pub(crate) use sink::{Outcome, Sink};

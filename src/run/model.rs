@@ -1,6 +1,7 @@
 //! What a command knows, and all of its sinks show.
 
 use std::collections::BTreeMap;
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -8,13 +9,19 @@ use wmbus_telegram::keys::MeterKind;
 use wmbus_telegram::telegram::IdFilter;
 use wmbus_telegram::trust::{Change, Heard, Meters};
 use wmbus_telegram::{Address, Decoder, MeterId, Reception};
-use wmbus_walk::{Round, RoundError, Update};
+use wmbus_walk::{Round, RoundError, Route, Update};
 
 use super::health::{Health, Indicator};
 use crate::messages::count;
 
 /// Anyone who may send frames can make up names of receivers.
 const MAX_RECEIVERS: usize = 100;
+
+/// The history file that a run writes, and the office's list of its meters.
+pub(crate) struct KeptHistory {
+    pub file: PathBuf,
+    pub route: Option<Route>,
+}
 
 pub(crate) struct Model {
     pub decoder: Decoder,
@@ -26,6 +33,7 @@ pub(crate) struct Model {
     pub listing_revision: u64,
     /// A round holds the table of meters, as it fills it from its stored frames.
     pub round: Option<Round>,
+    pub history: Option<Arc<KeptHistory>>,
     meters: Meters,
     /// The meters of the round that the last commit has changed.
     pub updates: Vec<Update>,
@@ -46,6 +54,7 @@ impl Model {
             configured,
             listing_revision: 0,
             round: None,
+            history: None,
             meters: Meters::new(),
             updates: Vec::new(),
             ended: None,

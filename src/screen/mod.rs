@@ -1,6 +1,7 @@
 //! The full-screen views of a round and of the meters within reach. They decide nothing.
 
 mod draw;
+mod entering;
 mod input;
 mod list;
 mod lists;

@@ -1,8 +1,6 @@
-//! What is being typed, and what the round makes of it.
+//! What is being typed.
 
-use wmbus_walk::{Input, MeterView, Outcome, Round, RoundError, Submission};
-
-use super::View;
+use wmbus_walk::{Input, MeterView, Round};
 
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Prompt {
@@ -25,7 +23,7 @@ pub(super) enum EntryKind {
 }
 
 /// One question of a form. `{id}` and `{unit}` in its label stand for what the form shows.
-struct Field {
+pub(super) struct Field {
     label: &'static str,
     hint: &'static str,
 }
@@ -44,7 +42,7 @@ impl EntryKind {
         })
     }
 
-    fn field(self, place: usize) -> Option<Field> {
+    pub fn field(self, place: usize) -> Option<Field> {
         let (label, hint) = match (self, place) {
             (Self::Reading, 0) => (
                 "Reading of {id}{unit}",
@@ -96,10 +94,10 @@ impl EntryKind {
 #[derive(Clone, Debug, PartialEq)]
 pub(super) struct Form {
     kind: EntryKind,
-    index: usize,
-    id: String,
-    unit: String,
-    answers: Vec<String>,
+    pub index: usize,
+    pub id: String,
+    pub unit: String,
+    pub answers: Vec<String>,
 }
 
 impl Form {
@@ -110,12 +108,12 @@ impl Form {
         Self { kind, index, id, unit: unit.unwrap_or_default(), answers: Vec::new() }
     }
 
-    fn field(&self) -> Option<Field> {
+    pub fn field(&self) -> Option<Field> {
         self.kind.field(self.answers.len())
     }
 
     /// What was typed for the next field before.
-    fn earlier_answer(&self, meter: MeterView) -> Option<String> {
+    pub fn earlier_answer(&self, meter: MeterView) -> Option<String> {
         match (self.kind, self.answers.len()) {
             (EntryKind::Reading | EntryKind::Overrule, _) => meter.typed.map(|it| it.to_string()),
             (EntryKind::Note, _) => Some(meter.note),
@@ -133,7 +131,7 @@ impl Form {
         }
     }
 
-    fn input(&self) -> Input {
+    pub fn input(&self) -> Input {
         let answer = |place: usize| self.answers.get(place).cloned().unwrap_or_default();
         let text = answer(0);
         match self.kind {
@@ -188,63 +186,5 @@ impl Prompt {
             Self::Entry(form) => form.field().map_or("", |field| field.hint),
             Self::Confirm(_, question) => question,
         }
-    }
-}
-
-impl View {
-    /// Opens a prompt, filled with what was typed there before.
-    pub(super) fn ask(&mut self, prompt: Prompt, round: &Round) {
-        self.typed = match &prompt {
-            Prompt::Entry(form) => form.earlier_answer(round.meter(form.index)).unwrap_or_default(),
-            Prompt::Search | Prompt::Confirm(..) => String::new(),
-        };
-        self.prompt = Some(prompt);
-    }
-
-    /// Acts on Enter.
-    pub(super) fn accept(&mut self, prompt: Prompt, round: &mut Round) -> Result<(), RoundError> {
-        match prompt {
-            Prompt::Search => self.prompt = None,
-            // An Enter too many must not confirm what the last one was asked about.
-            Prompt::Confirm(..) => {}
-            Prompt::Entry(mut form) => {
-                form.answers.push(self.typed.trim().to_owned());
-                let takes_back = form.answers == [""];
-                if form.field().is_some() && !takes_back {
-                    self.ask(Prompt::Entry(form), round);
-                } else {
-                    self.submit(form, false, round)?;
-                }
-            }
-        }
-        Ok(())
-    }
-
-    pub(super) fn submit(
-        &mut self,
-        form: Form,
-        confirmed: bool,
-        round: &mut Round,
-    ) -> Result<(), RoundError> {
-        let (shown_id, shown_unit) = (Some(form.id.clone()), Some(form.unit.clone()));
-        let submission = Submission::new(round.key(form.index), form.input());
-        match round.enter(&Submission { confirmed, shown_id, shown_unit, ..submission })? {
-            Outcome::Saved { message, .. } => {
-                (self.prompt, self.message) = (None, message);
-                self.refresh(round);
-            }
-            Outcome::Question { message, .. } => self.ask(Prompt::Confirm(form, message), round),
-            Outcome::Refused { message, .. } => {
-                self.correct(form);
-                self.message = message;
-            }
-        }
-        Ok(())
-    }
-
-    /// Goes back to the first field of a form.
-    pub(super) fn correct(&mut self, mut form: Form) {
-        self.typed = std::mem::take(&mut form.answers).into_iter().next().unwrap_or_default();
-        self.prompt = Some(Prompt::Entry(form));
     }
 }

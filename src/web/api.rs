@@ -5,6 +5,8 @@ use jiff::civil::Date;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use tokio::sync::oneshot;
+use wmbus_walk::Format;
+use wmbus_walk::history::By;
 
 use super::entries::PostedEntry;
 use super::gpsd::Fix;
@@ -32,7 +34,16 @@ pub(super) enum ApiRequest {
     BillingDate(Option<Date>),
     Entry(Box<PostedEntry>),
     Position(Fix),
+    History(HistoryQuery),
     Export(String),
+}
+
+/// The latest months or days of all meters, or of one.
+#[derive(Default, Deserialize)]
+#[serde(default)]
+pub(super) struct HistoryQuery {
+    pub by: By,
+    pub id: Option<String>,
 }
 
 /// Part of a list.
@@ -105,6 +116,7 @@ impl ApiRequest {
             "meter" => Self::Meter { reference: query::<Named>(uri)?.r#ref },
             "addresses" => Self::Addresses(RowQuery::parse(uri)?),
             "map" => Self::Map,
+            "history" => Self::History(query(uri)?),
             "changes" => Self::Changes { cursor: query::<Known>(uri)?.after.unwrap_or_default() },
             "keys" => Self::Keys(
                 // The parser's own message could quote a key.
@@ -149,6 +161,15 @@ pub(super) enum ApiResponse {
 impl ApiResponse {
     pub fn json(value: &impl Serialize) -> Result<Self, ApiError> {
         serde_json::to_vec(value).map(Self::Json).map_err(ApiError::failure)
+    }
+}
+
+pub(super) fn media_type(format: Format) -> &'static str {
+    match format {
+        Format::Csv => "text/csv; charset=utf-8",
+        Format::Xlsx => "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+        Format::Json => "application/json",
+        Format::GeoJson => "application/geo+json",
     }
 }
 

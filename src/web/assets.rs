@@ -24,6 +24,8 @@ const FILES: &[(&str, &str)] = files![
     "exports.js",
     "format.js",
     "header.js",
+    "history.css",
+    "history.js",
     "icon.svg",
     "keyboard.js",
     "keys.js",

@@ -16,6 +16,7 @@ mod entries;
 #[cfg(any(test, feature = "fuzzing"))]
 pub(crate) mod fuzzing;
 mod gpsd;
+mod history;
 mod keys;
 mod link;
 mod list;

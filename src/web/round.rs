@@ -12,7 +12,7 @@ use wmbus_walk::{
     Format, Position, Query, Round, RoundError, Scope, Show, State, Style, TrackPoint,
 };
 
-use super::api::{ApiError, ApiRequest, ApiResponse, Filter, RowQuery};
+use super::api::{ApiError, ApiRequest, ApiResponse, Filter, RowQuery, media_type};
 use super::changes::{ChangeLog, is_joined};
 use super::entries::{self, PostedEntry};
 use super::gpsd::{Fix, Gpsd};
@@ -88,7 +88,9 @@ impl RoundModel<'_> {
             ApiRequest::Entry(entry) => self.enter(*entry),
             ApiRequest::Position(fix) => self.take_phone_position(fix),
             ApiRequest::Export(name) => self.export(&name),
-            ApiRequest::State { .. } | ApiRequest::Spectrum => Err(ApiError::no_such_path()),
+            ApiRequest::State { .. } | ApiRequest::Spectrum | ApiRequest::History(_) => {
+                Err(ApiError::no_such_path())
+            }
         }
     }
 
@@ -233,14 +235,8 @@ impl RoundModel<'_> {
             let names = EXPORTS.map(|export| export.0).join(", ");
             return Err(ApiError::absent(&format!("the exports are {names}")));
         };
-        let media_type = match format {
-            Format::Csv => "text/csv; charset=utf-8",
-            Format::Xlsx => "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
-            Format::Json => "application/json",
-            Format::GeoJson => "application/geo+json",
-        };
         let snapshot = self.round.snapshot();
         let write = move || snapshot.export(format, style).map_err(ApiError::failure);
-        Ok(ApiResponse::File { media_type, write: Box::new(write) })
+        Ok(ApiResponse::File { media_type: media_type(format), write: Box::new(write) })
     }
 }

@@ -19,7 +19,7 @@ use super::link::{self, PageLink};
 use super::responses::Responder;
 use super::round::RoundModel;
 use super::server::Server;
-use super::{list, receiver, secrets};
+use super::{history, list, receiver, secrets};
 use crate::config::WebArgs;
 use crate::messages::notice;
 use crate::run::{Model, Run, Sink, Waker};
@@ -98,10 +98,19 @@ impl Web {
                 .ok_or_else(|| ApiError::absent("no samples have come"))
                 .and_then(|it| ApiResponse::json(&it)));
         }
+        let request = match request {
+            ApiRequest::History(query) => return Ok(history::table(model, query)),
+            ApiRequest::Export(name) if let Some(export) = history::export(model, &name) => {
+                return Ok(export);
+            }
+            request => request,
+        };
+        let has_history = model.history.is_some();
         let receiver =
             matches!(request, ApiRequest::State { .. }).then(|| receiver::describe(model));
         let state = |mut progress: serde_json::Value| {
             (progress["version"], progress["receiver"]) = (version.into(), receiver.clone().into());
+            progress["has_history"] = has_history.into();
             ApiResponse::json(&progress)
         };
         if let Some(round) = model.round.as_mut().filter(|_| self.shows_round) {

@@ -86,3 +86,14 @@ fn a_receiver_remembers_its_meters_across_a_restart_and_a_log_does_not() {
     assert!(listen_live(&sandbox, 12_345).contains("version 99"));
     assert_eq!(sandbox.read("state/meters.json"), br#"{"version": 99}"#);
 }
+
+#[test]
+fn a_recording_that_cannot_be_read_does_not_cost_a_walk_its_export() {
+    let sandbox = Sandbox::new();
+    sandbox.write("air_868.95M_1600k.cu8", sandbox.synth(&[1], "--rate 1600k --sample-format cu8"));
+    let ended = sandbox
+        .run("walk none.cu8 air_868.95M_1600k.cu8 --export -")
+        .exited_with(1)
+        .said("none.cu8");
+    assert!(ended.stdout.contains(",read,12.345,m3,"), "{}", ended.stdout);
+}

@@ -1,6 +1,7 @@
 //! Live radios: SoapySDR, an rtl_tcp server, or the `rtl_sdr` program.
 
 mod holders;
+mod link;
 mod rtl_sdr;
 mod rtl_tcp;
 mod selector;
@@ -13,36 +14,19 @@ mod usb;
 mod watchdog;
 
 use std::sync::Arc;
-use std::time::Duration;
 
-use wmbus_dsp::{Config, ConfigError, SampleFormat};
+use wmbus_dsp::{Config, SampleFormat};
 
 use super::clock::Arrivals;
 use super::{Clock, Input, Notifier, Stream};
-use crate::pipeline::Delivery;
+use link::Connection;
 use selector::ListedDongle;
 use supervisor::Supervisor;
 use usb::Obstacle;
 
+pub(crate) use link::{Listing, RadioError};
 pub(crate) use settings::{Band, Device, Gain, Tuning};
 pub(crate) use supervisor::{Health, shut_down};
-
-/// What drivers are asked to deliver at a time: 20 ms of 8-bit samples. Their default of 82 ms would
-/// use up most of the time in which a frame has to be printed.
-const DRIVER_BUFFER_BYTES: usize = 65_536;
-
-/// Why a radio cannot be opened, or was lost. Each says what to do about it.
-#[derive(Debug, thiserror::Error)]
-pub(crate) enum RadioError {
-    /// It is absent, or cannot be used as it is set up.
-    #[error("{0}")]
-    Unavailable(String),
-    /// It was there and stopped.
-    #[error("{0}")]
-    Lost(String),
-    #[error(transparent)]
-    Receiver(#[from] ConfigError),
-}
 
 /// What is known of a live radio beside its samples.
 #[derive(Clone, Debug)]
@@ -50,24 +34,6 @@ pub(crate) struct Radio {
     /// The correction that it was given.
     pub ppm: i32,
     pub health: Arc<Health>,
-}
-
-/// A radio from its opening until it is lost or closed.
-trait Link: Send {
-    /// Like [`crate::pipeline::Source::read`], within `timeout`. A gap is an overflow.
-    fn read(&mut self, buffer: &mut [u8], timeout: Duration) -> Result<Delivery, RadioError>;
-
-    /// As in [`crate::pipeline::Source`].
-    fn backlog_bytes(&self) -> usize {
-        0
-    }
-}
-
-/// A radio that has just been opened and tuned.
-struct Connection {
-    link: Box<dyn Link>,
-    name: String,
-    config: Config,
 }
 
 /// Opens a radio. Failing to is an error; losing it later is not, and it is opened again.
@@ -131,25 +97,6 @@ fn connect(
                 .to_owned(),
         )),
     }
-}
-
-/// The configuration of an RTL-SDR. Neither `rtl_sdr` nor `rtl_tcp` stops at a rate that the chip
-/// refuses, so it is checked here.
-fn rtl_config(tuning: &Tuning) -> Result<Config, RadioError> {
-    match tuning.wanted_rate_hz().round() {
-        rate_hz @ (225_001.0..=300_000.0 | 900_001.0..=3_200_000.0) => {
-            Ok(Config::new(rate_hz, tuning.center_hz.round(), SampleFormat::Cu8))
-        }
-        rate_hz => Err(RadioError::Unavailable(format!(
-            "an RTL-SDR cannot sample at {rate_hz} S/s: --rate must be 250k to 300k, or above 900k and up to 3.2M"
-        ))),
-    }
-}
-
-/// A radio that can be named with `--device`.
-pub(crate) struct Listing {
-    pub device: String,
-    pub description: String,
 }
 
 /// The radios on this computer, or why there is none.

@@ -8,11 +8,13 @@ use std::time::Duration;
 use crossbeam_channel::{Receiver, bounded, never};
 use wmbus_files::inert::terminal_text;
 
+use super::link::{Connection, DRIVER_BUFFER_BYTES, Link, RadioError, rtl_config};
 use super::selector::{ListedDongle, mistaken_index};
+use super::settings::{Gain, Tuning};
 use super::timed_pipe::TimedPipe;
+use super::usb;
 use super::usb::Obstacle;
 use super::watchdog::Watchdog;
-use super::{Connection, DRIVER_BUFFER_BYTES, Gain, Link, RadioError, Tuning, rtl_config, usb};
 use crate::pipeline::Delivery;
 use crate::source::Notifier;
 

@@ -5,9 +5,9 @@ use std::net::TcpStream;
 use std::process::Stdio;
 use std::time::{Duration, Instant};
 
-use super::settings::{E4000_GAINS, nearest_gain_db};
+use super::link::{Connection, Link, RadioError, rtl_config};
+use super::settings::{E4000_GAINS, Gain, Tuning, nearest_gain_db};
 use super::watchdog::Watchdog;
-use super::{Connection, Gain, Link, RadioError, Tuning, rtl_config};
 use crate::pipeline::Delivery;
 use crate::source::Notifier;
 use crate::tcp;

@@ -9,10 +9,9 @@ use soapysdr::{Args, ErrorCode, Format, RxStream, StreamSample};
 use wmbus_dsp::{Config, SampleFormat};
 use wmbus_files::inert::terminal_text;
 
-use super::settings::{E4000_GAINS, nearest_gain_db};
-use super::{
-    Connection, DRIVER_BUFFER_BYTES, Device, Gain, Link, Listing, RadioError, Tuning, usb,
-};
+use super::link::{Connection, DRIVER_BUFFER_BYTES, Link, Listing, RadioError};
+use super::settings::{Device, E4000_GAINS, Gain, Tuning, nearest_gain_db};
+use super::usb;
 use crate::pipeline::Delivery;
 use crate::source::Notifier;
 

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use super::{DRIVER_BUFFER_BYTES, Link, RadioError};
+use super::link::{DRIVER_BUFFER_BYTES, Link, RadioError};
 use crate::pipeline::{Delivery, Pace, Source};
 use crate::source::Notifier;
 

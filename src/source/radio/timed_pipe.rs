@@ -41,7 +41,7 @@ impl TimedPipe {
     pub fn new(mut pipe: ChildStdout) -> io::Result<Self> {
         let (to_reader, chunks) = std::sync::mpsc::sync_channel(8);
         std::thread::Builder::new().spawn(move || {
-            let mut buffer = vec![0; super::DRIVER_BUFFER_BYTES];
+            let mut buffer = vec![0; super::link::DRIVER_BUFFER_BYTES];
             while let Ok(read @ 1..) = pipe.read(&mut buffer)
                 && to_reader.send(buffer[..read].to_vec()).is_ok()
             {}

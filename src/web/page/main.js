@@ -4,6 +4,7 @@ import "./tabs.js";
 import "./addresses.js";
 import "./exports.js";
 import "./header.js";
+import "./history.js";
 import "./keyboard.js";
 import "./menu.js";
 import "./meters.js";

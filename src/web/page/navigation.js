@@ -5,6 +5,8 @@
  * @property {string} tab
  * @property {string} [address] Narrows the list of meters.
  * @property {string} [meter] The meter that is open.
+ * @property {string} [chart] The id and the register whose consumption is shown.
+ * @property {string} [by] `day` while that is shown by day.
  * @property {string} [signal] Set while its signal is shown in place of its detail.
  */
 

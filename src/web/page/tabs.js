@@ -13,6 +13,7 @@ const TABS = [
   { name: "meters", symbol: "list" },
   { name: "addresses", symbol: "house", isOffered: hasRound },
   { name: "map", symbol: "map", isOffered: hasRound },
+  { name: "history", symbol: "signal", isOffered: (state) => Boolean(state.has_history) },
   { name: "radio", symbol: "radio" },
   { name: "export", symbol: "download", isOffered: hasRound },
 ];

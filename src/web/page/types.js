@@ -7,6 +7,7 @@
  * @property {Progress} [round] Absent for the commands that only list meters.
  * @property {number} [heard] How many meters such a list has.
  * @property {number} [unheard] How many meters of the configuration it lacks.
+ * @property {boolean} [has_history] Whether the receiver keeps a history file.
  * @property {Health} receiver
  */
 

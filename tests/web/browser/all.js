@@ -4,6 +4,7 @@ import assert from "node:assert/strict";
 import { after, before, test } from "node:test";
 import * as entries from "./entries.js";
 import { launchBrowser, Sandbox } from "./harness.js";
+import * as history from "./history.js";
 import * as language from "./language.js";
 import * as layout from "./layout.js";
 import * as link from "./link.js";
@@ -18,7 +19,7 @@ before(async () => {
 });
 after(() => browser.close());
 
-const files = [round, entries, work, link, language, views, layout];
+const files = [round, entries, work, link, language, views, history, layout];
 for (const [name, run] of files.flatMap((file) => Object.entries(file.tests))) {
   test(name, async (context) => {
     const sandbox = new Sandbox(browser);
