@@ -199,7 +199,7 @@ fn write(report: &Report, args: &Args, redactor: &Redactor) -> anyhow::Result<()
     }
     let printed = match args.format {
         _ if !args.export.is_empty() => Vec::new(),
-        ListFormat::Table => redactor.redact(&consumption_table(report)).into_bytes(),
+        ListFormat::Table => consumption_table(report, redactor).into_bytes(),
         ListFormat::Csv => report.export(Format::Csv, args.excel, redactor)?,
         ListFormat::Json => report.export(Format::Json, false, redactor)?,
     };

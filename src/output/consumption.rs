@@ -2,6 +2,7 @@
 
 use unicode_width::UnicodeWidthStr;
 use wmbus_files::inert::terminal_text;
+use wmbus_telegram::keys::Redactor;
 use wmbus_walk::history::{Line, Report};
 
 /// The id, the place and the unit.
@@ -9,7 +10,7 @@ const TEXT_COLUMNS: usize = 3;
 const LEGEND: &str =
     "* not from the exact ends of the period   ? in doubt   - no values   --export says more";
 
-pub(crate) fn consumption_table(report: &Report) -> String {
+pub(crate) fn consumption_table(report: &Report, redactor: &Redactor) -> String {
     let periods = report.periods.iter().map(|period| report.by.name(*period) + " ");
     let mut rows = vec![
         ["id", "place", "unit"].map(String::from).into_iter().chain(periods).collect::<Vec<_>>(),
@@ -18,7 +19,7 @@ pub(crate) fn consumption_table(report: &Report) -> String {
         let texts = [&meter.id, &meter.label(), meter.unit.as_deref().unwrap_or_default()];
         rows.push(
             texts
-                .map(|text| terminal_text(text).into_owned())
+                .map(|text| terminal_text(&redactor.redact(text)).into_owned())
                 .into_iter()
                 .chain(meter.lines.iter().map(cell))
                 .collect(),

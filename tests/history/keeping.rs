@@ -166,3 +166,17 @@ fn version_1_opens_and_other_files_are_named_and_left_alone() {
     run(&sandbox, "history none").exited_with(1).said("check that it exists");
     assert!(!sandbox.path("none").exists());
 }
+
+#[test]
+fn the_demo_gives_a_table_of_twelve_months() {
+    let (sandbox, demo) = (Sandbox::new(), in_repository("demo"));
+    for name in ["building.log", "building.csv"] {
+        std::fs::copy(demo.join(name), sandbox.path(name)).unwrap();
+    }
+    run(&sandbox, "decode building.log --route building.csv --history h").succeeded();
+    let table =
+        run(&sandbox, "history h --route building.csv").said("silent since 2025-12-19").stdout;
+    let row = table.lines().find(|row| row.starts_with("20261002")).unwrap();
+    let months: Vec<_> = row.split_once("kWh").unwrap().1.split_whitespace().collect();
+    assert_eq!((months.len(), &months[9..]), (12, &["1282", "1333", "417*"][..]));
+}

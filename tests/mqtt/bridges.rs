@@ -46,3 +46,17 @@ fn a_refused_login_ends_the_command() {
         format!("listen --source mqtt://site:wrong@127.0.0.1:{}/wmbus/+/telegram", broker.port);
     broker.folder.run(&listen).exited_with(1).said("check user and password");
 }
+
+#[test]
+#[ignore = "needs mosquitto and mosquitto-clients"]
+fn a_lorawan_meter_is_published_like_any_other() {
+    let broker = Mosquitto::start();
+    let uplink =
+        r#"{"devEUI":"AAcJAAMAJkg=","fPort":100,"data":"YaBCYgBuBQAA2MUDAG0FAABaxQMAEA4AAA=="}"#;
+    let mut lorawan = broker.run("lorawan --id 0*");
+    lorawan.feed(uplink.as_bytes());
+    let printed = lorawan.finish().succeeded().json().remove(0);
+    let retained = broker.retained("wmbus-rx/meters/#").into_values().next().unwrap();
+    assert!(printed["readings"]["total"]["value"].is_number());
+    assert_eq!(retained.parse::<serde_json::Value>().unwrap()["readings"], printed["readings"]);
+}
