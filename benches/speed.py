@@ -8,6 +8,7 @@ CPU time is user plus system. Runs on files take turns, and each figure is a med
 Needs Linux, two cores, GNU time and rtl_433. All parts together take about five minutes.
 """
 import argparse
+import contextlib
 import json
 import os
 import resource
@@ -124,7 +125,12 @@ def paced(child: subprocess.Popen, air: bytes, write: Callable, size: int, end: 
 def piped(command: list[str], air: bytes) -> Run:
     pipe = subprocess.PIPE
     child = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL)
-    return paced(child, air, lambda data: (child.stdin.write(data), child.stdin.flush()), WRITE_BYTES, child.stdin.close)
+
+    def write(data: bytes) -> None:
+        child.stdin.write(data)
+        child.stdin.flush()
+
+    return paced(child, air, write, WRITE_BYTES, child.stdin.close)
 
 
 def served(command: list[str], air: bytes, size: int) -> Run:
@@ -136,7 +142,16 @@ def served(command: list[str], air: bytes, size: int) -> Run:
         server.settimeout(10)
         with server.accept()[0] as client:
             client.sendall(b"RTL0\0\0\0\x05\0\0\0\x1d")
-            return paced(child, air, client.sendall, size, lambda: (time.sleep(0.2), child.send_signal(signal.SIGINT)))
+
+            def end() -> None:
+                time.sleep(0.2)
+                child.send_signal(signal.SIGINT)
+                # rtl_433 sees the signal only when its read returns.
+                with contextlib.suppress(OSError):
+                    client.sendall(bytes([128]) * SERVER_BYTES)
+                    client.shutdown(socket.SHUT_RDWR)
+
+            return paced(child, air, client.sendall, size, end)
 
 
 def report_live(title: str, path: Path, peer: Run, ours: Run) -> None:
