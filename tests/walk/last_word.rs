@@ -44,6 +44,15 @@ fn the_meter_checks_the_previous_reading() {
 }
 
 #[test]
+fn a_typed_value_after_a_roll_over_does_not_hide_thousands_or_megawatt_hours() {
+    for previous in ["997.209", "997,21"] {
+        let office = Office::walked(&format!("id;previous\n1;{previous}"), &[]);
+        let rows = office.export("a.round --reading 1=5082kWh --confirm");
+        assert_eq!(pick(&rows, "consumption"), [""], "{previous}");
+    }
+}
+
+#[test]
 fn a_tick_needs_a_note_and_holds_only_for_the_values_that_it_was_given_for() {
     let office = Office::walked("id,previous\n1,100", &[water(1, None, 1_500_000, &[])]);
     for (accept, refusal) in [("implausible", "Add a note"), ("zero:fine", "It has: implausible.")]

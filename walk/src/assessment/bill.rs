@@ -112,7 +112,10 @@ impl Bill {
                 // After a reset or a roll-over, the thousands may be above the meter's value.
                 let size = written_unit.map_or(Decimal::ONE, WrittenUnit::size);
                 let is_in_m3 = size == Decimal::ONE && latest.amount.unit.as_deref() == Some("m3");
-                let counts_whole_units = log.resolution.is_some_and(|it| it >= size && !is_in_m3);
+                let last_digit = Decimal::new(1, latest.amount.value.scale());
+                let counts_whole_units = log.resolution.unwrap_or(last_digit) >= size
+                    && latest.amount.unit.is_some()
+                    && !is_in_m3;
                 counts_whole_units
                     || log.counting != Counting::Onward
                     || previous.value.saturating_mul(1000.into()) <= latest.amount.value

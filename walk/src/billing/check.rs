@@ -108,11 +108,11 @@ impl Previous<'_> {
             _ if log.resets().is_some() => (is_by_radio.then_some(Agreement::Plausible), None),
             true if is_by_radio => factor(latest),
             true => (None, factor(latest).1),
+            false if let Some(resolution) = self.is_finer_than_whole_units(latest, log) => {
+                let doubt = Doubt::TooFine { previous: previous.clone(), resolution };
+                (is_by_radio.then_some(Agreement::Differs), Some(doubt))
+            }
             false if !is_by_radio => (None, None),
-            false if let Some(resolution) = self.is_finer_than_whole_units(latest, log) => (
-                Some(Agreement::Differs),
-                Some(Doubt::TooFine { previous: previous.clone(), resolution }),
-            ),
             false
                 if latest.amount.value < previous.value
                     && !is_same(latest)
@@ -129,8 +129,11 @@ impl Previous<'_> {
     fn is_finer_than_whole_units(&self, latest: &Mark, log: &RegisterLog) -> Option<Amount> {
         let (previous, unit) = (&self.mark.amount, latest.amount.unit.clone());
         let is_finer = previous.unit.is_none() && !previous.value.is_integer();
-        let value =
-            log.resolution.filter(|it| *it >= Decimal::ONE && unit.as_deref() != Some("m3"))?;
+        // A typed whole number shows as much, beside several decimals.
+        let is_whole =
+            unit.is_some() && latest.amount.value.is_integer() && previous.value.scale() > 1;
+        let resolution = log.resolution.or(is_whole.then_some(Decimal::ONE));
+        let value = resolution.filter(|it| *it >= Decimal::ONE && unit.as_deref() != Some("m3"))?;
         is_finer.then_some(Amount { value, unit })
     }
 
