@@ -158,9 +158,8 @@ impl<'a> ListSheet<'a> {
         let Some(header) = self.header else { return Vec::new() };
         let named = self.choices.roles().flat_map(|role| self.chosen(role)).flatten();
         let titles = named.map(|column| column + 1).fold(header.cells.len(), usize::max);
-        // Some programs end every row but the header with a separator.
-        let shortest = self.rows().map(|row| row.fields).filter(|it| *it >= titles).min();
-        let fields = header.fields.max(titles).max(shortest.unwrap_or(0));
+        // A blank cell counts too, as the last column may be empty in a row that has moved.
+        let fields = header.fields.max(titles);
         let is_overlong = |row: &&Row| row.cells.len() > titles || row.fields > fields;
         self.rows().filter(is_overlong).map(|row| row.line).collect()
     }

@@ -59,7 +59,8 @@ fn a_list_that_can_be_read_in_two_ways_is_in_doubt() {
         ("id;previous (gal)\n1;5", "unknown_unit:gal"),
         ("id;Index de l'année précédente;Logement\n1;5;L", ""),
         ("id,address,previous,note\n1,Elm, 4,5,\n2,Oak,6,", "long_row"),
-        ("id,previous\n1,5,\n2,6,", ""),
+        ("id,address,previous,note\n1,Elm, 4,5,", "long_row"),
+        ("id,previous,\n1,5,\n2,6,", ""),
     ] {
         assert_eq!(doubts(&parse(list).0)[0], doubt, "{list}");
     }
