@@ -3,6 +3,7 @@
 use rust_decimal::Decimal;
 use wmbus_telegram::trust::MeterState;
 use wmbus_telegram::{MeterId, parse_id};
+use wmbus_walk::fold_for_search;
 
 /// Further characters are ignored, so that no query is slow.
 const MAX_QUERY_CHARS: usize = 100;
@@ -11,7 +12,7 @@ const FEWEST_NEAR_DIGITS: usize = 3;
 
 /// What one meter can be found by.
 pub(super) struct Terms {
-    /// In lower case, one term a line.
+    /// Folded for search.
     text: String,
     total_digits: String,
 }
@@ -25,7 +26,7 @@ impl Terms {
         texts.into_iter().flatten().for_each(|term| text.extend(["\n", term]));
         let total = state.total().and_then(|total| total.reading.value.number());
         let total = total.map(|total| total.to_string()).unwrap_or_default();
-        Self { text: text.to_lowercase(), total_digits: significant_digits(&total) }
+        Self { text: fold_for_search(&text), total_digits: significant_digits(&total) }
     }
 }
 
@@ -48,9 +49,10 @@ struct Dial {
 impl Query {
     pub fn new(text: &str) -> Self {
         let text = text.chars().take(MAX_QUERY_CHARS).collect::<String>().to_lowercase();
-        let words: Vec<_> = text.split_whitespace().map(str::to_owned).collect();
-        let joined = words.concat().replace(['-', '/'], "");
-        Self { id: parse_id(&text).ok(), dial: Dial::parse(&words.concat()), words, joined }
+        let words: Vec<_> = fold_for_search(&text).split_whitespace().map(str::to_owned).collect();
+        let joined = words.concat().replace('/', "");
+        let dial = Dial::parse(&text.split_whitespace().collect::<String>());
+        Self { id: parse_id(&text).ok(), dial, words, joined }
     }
 
     pub fn finds(&self, id: MeterId, terms: &Terms) -> bool {

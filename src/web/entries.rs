@@ -4,7 +4,8 @@ use std::time::Duration;
 
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
-use wmbus_walk::{Flag, Input, Outcome, Refusal, Round, RoundError, State, Submission};
+use wmbus_walk::billing::Source;
+use wmbus_walk::{Flag, Input, Outcome, Refusal, Round, RoundError, State, Submission, parse_date};
 
 use super::row::MeterRow;
 
@@ -42,10 +43,7 @@ pub(super) fn enter(
     let mut submission = Submission { id, meter, input, confirmed, age, shown_id, shown_unit };
     let index = round.find(&submission.meter);
     // A repeat would meet its own first copy.
-    let is_repeat = matches!(
-        round.enter(&Submission { meter: String::new(), ..submission.clone() })?,
-        Outcome::Saved { .. }
-    );
+    let is_repeat = submission.id.as_ref().map_or(Ok(false), |id| round.has_entry(id))?;
     let objection = index
         .zip(seen)
         .filter(|_| !is_repeat)
@@ -87,8 +85,17 @@ fn settle_conflicts(
         if submission.shown_id.as_ref().is_some_and(|shown| *shown != meter.id) {
             return Some(json!(Outcome::from(Refusal::OtherMeter)));
         }
-        let is_present_value = !text.trim().is_empty() && !text.contains('@');
-        let radio = meter.total.filter(|_| meter.state == State::Read && is_present_value);
+        let day = text.split_once('@').map(|(_, day)| parse_date(day.trim()));
+        let is_present_value = !text.trim().is_empty() && day.is_none();
+        let by_radio =
+            |(_, source): &(_, Source)| !matches!(source, Source::Manual | Source::Exchange);
+        let radio = match day {
+            None => meter.total.filter(|_| meter.state == State::Read && is_present_value),
+            Some(day) => {
+                let is_billed = day.is_some() && day == round.progress().billing_date;
+                meter.billed.filter(by_radio).filter(|_| is_billed).map(|(value, _)| value)
+            }
+        };
         let was_overruled = meter.accepted.iter().any(|(flag, _)| *flag == Flag::Overruled);
         if radio.is_some() || was_overruled && is_present_value {
             submission.input = Input::Overrule { text: text.clone() };

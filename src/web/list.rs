@@ -5,6 +5,7 @@ use serde::Serialize;
 use serde_json::{Value, json};
 use wmbus_telegram::trust::{KeyState, Sender};
 use wmbus_telegram::{DeviceType, Manufacturer, MeterId, Status};
+use wmbus_walk::fold_for_search;
 
 use super::api::{ApiError, ApiRequest, ApiResponse};
 use crate::run::Model;
@@ -56,8 +57,8 @@ pub(super) fn unheard(list: MeterList, search: &str, model: &Model) -> Vec<Value
     let ids = if list.configured_first { list.unheard() } else { Vec::new() };
     let row = |id: MeterId| {
         let (name, id) = (model.decoder.keys().name(id), id.to_string());
-        let text = format!("{id} {}", name.unwrap_or_default()).to_lowercase();
-        search.to_lowercase().split_whitespace().all(|word| text.contains(word)).then(|| {
+        let text = fold_for_search(&format!("{id} {}", name.unwrap_or_default()));
+        fold_for_search(search).split_whitespace().all(|word| text.contains(word)).then(|| {
             json!({
                 "ref": id, "id": id, "name": name, "configured": true, "is_read": false,
                 "status": "not_heard", "status_text": "not heard", "alarms": [], "frames": 0,

@@ -9,7 +9,7 @@ use serde::Serialize;
 use serde_json::{Value, json};
 use wmbus_telegram::Decoder;
 use wmbus_walk::{
-    Format, Position, Query, Round, RoundError, Scope, Show, State, Style, TrackPoint,
+    Format, Position, Query, Round, RoundError, Scope, Show, Style, TrackPoint, fold_for_search,
 };
 
 use super::api::{ApiError, ApiRequest, ApiResponse, Filter, RowQuery, media_type};
@@ -134,14 +134,14 @@ impl RoundModel<'_> {
     }
 
     fn addresses(&self, selection: &RowQuery) -> Result<ApiResponse, ApiError> {
-        let (mut found, search) = (self.round.addresses(), selection.search.trim().to_lowercase());
+        let (mut found, search) = (self.round.addresses(), fold_for_search(&selection.search));
         found.retain(|it| {
             let is_shown = match selection.show {
                 Filter::Missing => it.tally.missing() > 0,
                 Filter::Read => it.tally.missing() == 0,
                 Filter::All | Filter::Check => true,
             };
-            is_shown && (search.is_empty() || it.address.to_lowercase().contains(&search))
+            is_shown && (search.is_empty() || fold_for_search(&it.address).contains(&search))
         });
         let rows = found[selection.range(found.len())].iter().map(
             |it| json!({ "address": it.address, "meters": it.tally.all, "read": it.tally.done }),
@@ -202,15 +202,9 @@ impl RoundModel<'_> {
 
     fn add_keys(&mut self, file: KeyFile) -> Result<ApiResponse, ApiError> {
         let warnings = file.load_into(self.decoder).map_err(ApiError::bad)?;
-        let by_radio = |round: &Round| {
-            let read = round.list(&Query { show: Show::Done, ..Query::default() }).meters;
-            read.into_iter().filter(|index| round.meter(*index).state == State::Read).count()
-        };
-        let before = by_radio(self.round);
-        let decoded = self.round.decode_stored(self.decoder);
-        self.on_disk(|_| decoded)?;
+        let opened = self.round.decode_with_new_keys(self.decoder);
+        let opened = self.on_disk(|_| opened)?;
         self.changes.note_news(0..self.round.meter_count());
-        let opened = by_radio(self.round).saturating_sub(before);
         ApiResponse::json(&json!({ "opened": opened, "warnings": warnings }))
     }
 

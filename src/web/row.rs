@@ -20,7 +20,7 @@ pub(super) struct MeterRow {
     address: String,
     flat: String,
     /// The route's other columns.
-    route: Option<String>,
+    route: String,
     pub is_beside_route: bool,
     at: Option<[f64; 2]>,
     manufacturer: Option<String>,
@@ -37,6 +37,10 @@ pub(super) struct MeterRow {
     value: Option<String>,
     previous: Option<String>,
     typed: Option<String>,
+    /// Each as `VALUE @ DATE`.
+    typed_for_days: Vec<String>,
+    /// The value that consumption is worked out up to, if that is not the total.
+    billed: Option<String>,
     /// When the reading was sent or typed.
     time: Option<Timestamp>,
     exchange: Option<BTreeMap<&'static str, String>>,
@@ -62,7 +66,7 @@ impl MeterRow {
             name: meter.name,
             address: meter.address,
             flat: meter.flat,
-            route: round.facts(index).into_iter().find(|it| it.label == "Route").map(|it| it.text),
+            route: meter.columns,
             is_beside_route: !meter.on_route && !round.is_survey(),
             at: meter.position.map(point),
             manufacturer: meter.manufacturer,
@@ -78,6 +82,13 @@ impl MeterRow {
             value: text(&meter.total),
             previous: text(&meter.previous),
             typed: text(&meter.typed),
+            typed_for_days: Vec::from_iter(
+                meter.typed_for_days.iter().map(|(value, day)| format!("{value} @ {day}")),
+            ),
+            billed: meter
+                .billed
+                .filter(|it| Some(&it.0) != meter.total.as_ref())
+                .map(|it| it.0.to_string()),
             time: meter.time,
             exchange: meter.exchange.map(|exchange| {
                 BTreeMap::from([

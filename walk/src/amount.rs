@@ -57,6 +57,11 @@ impl WrittenUnit {
         BY_NAME.get(&*text.trim().trim_end_matches('.').to_ascii_lowercase()).copied()
     }
 
+    /// The unit of its family that meters report.
+    pub(crate) fn symbol(self) -> &'static str {
+        self.symbol
+    }
+
     /// How many of the meters' unit make one of this.
     pub(crate) fn size(self) -> Decimal {
         scale(Decimal::ONE, self.exponent).unwrap_or(Decimal::ONE)

@@ -9,6 +9,7 @@ mod dated;
 mod dates;
 mod entry;
 mod export;
+mod folding;
 pub mod history;
 mod input;
 mod ledger;
@@ -30,6 +31,7 @@ pub use billing::{Doubt, Flag};
 pub use dates::parse_date;
 pub use entry::Exchange;
 pub use export::{Destination, ExportError, Format, Scope, Snapshot, Style};
+pub use folding::fold_for_search;
 pub use input::{Input, Outcome, Question, Refusal, Submission};
 pub use position::{Position, TrackPoint};
 pub use round::{

@@ -337,6 +337,11 @@ impl Meter {
             .filter(|_| self.typed_previous().is_none())
     }
 
+    /// The unit that the list gives a row which has no previous reading.
+    pub fn bare_unit(&self) -> Option<WrittenUnit> {
+        self.written_unit().filter(|_| self.previous().is_none())
+    }
+
     /// What the list leaves open about the row, less what a typed previous reading settles.
     pub fn previous_doubts(&self) -> impl Iterator<Item = &Doubt> {
         let is_of_other_cell = |doubt: &Doubt| {

@@ -1,7 +1,8 @@
 // "Saved" means that the value counts: doubts, double taps, two phones and the radio.
 
 import assert from "node:assert/strict";
-import { eventually, STDIN, sleep } from "./harness.js";
+import { readFileSync } from "node:fs";
+import { DEMO_AIR, eventually, STDIN, sleep } from "./harness.js";
 import * as steps from "./steps.js";
 import { button, confirm, enter, openMeter, SILENT_METER, sees, WALK_DEMO } from "./steps.js";
 
@@ -80,6 +81,22 @@ export const tests = {
     assert.deepEqual([value, consumption, flags], ["13 m3", "3", ["overruled"]]);
   },
 
+  async "so does a value for the billing date, if the radio has read that day's"(sandbox) {
+    const program = await sandbox.start([...WALK_DEMO, ...STDIN, "--billing-date", "2025-12-31"]);
+    const { page, relay } = await offlineAt(sandbox, program, "04711111");
+    await button(page, "Reading").tap();
+    await page.getByLabel("Reading (m³)").fill("611");
+    await page.getByLabel("This is its value for").tap();
+    await button(page, "Save").tap();
+    program.play(readFileSync(DEMO_AIR));
+    await steps.hasRead(program, 19);
+    relay.isCut = false;
+    await review(page);
+    await sees(page, "The radio has read 611.557 m³");
+    await confirm(page);
+    await page.locator("#meter-facts", { hasText: "77.903 m³ up to 31 Dec 2025" }).waitFor();
+  },
+
   async "of two open forms the later asks, and two notes can both be kept"(sandbox) {
     const program = await sandbox.start([...WALK_DEMO, "--no-radio"]);
     const pages = [await sandbox.open(program.link), await sandbox.open(program.link)];
@@ -122,5 +139,56 @@ export const tests = {
     await enter(page, "Reading", "3");
     relay.isCut = false;
     await eventually(async () => (await program.meter("55500001"))?.consumption === "27");
+  },
+
+  async "a lost decimal mark is blamed on the typed value"(sandbox) {
+    const program = await sandbox.start([...WALK_DEMO, DEMO_AIR]);
+    await steps.hasRead(program, 19);
+    const page = await sandbox.open(program.link);
+    await openMeter(page, SILENT_METER);
+    await enter(page, "Reading", "512345");
+    await sees(page, "implausible consumption of 511 870.883 m³");
+    await confirm(page);
+    await sees(page, "implausibly high");
+    await sees(page, "The typed 512 345 m³ may lack its decimal mark");
+    const { flags, consumption } = await program.meter(SILENT_METER);
+    assert.deepEqual([flags, consumption], [["implausible"], null]);
+    const next = await (await fetch(`${program.link}api/export/next.csv`)).text();
+    assert.match(next, /^04711185.*lost_decimal_mark/m);
+  },
+
+  async "a row without a previous reading has its unit, its questions and a flag"(sandbox) {
+    sandbox.write("route.csv", "id,previous,unit\n11111111,,kWh\n22222222,5,kWh\n");
+    const program = await sandbox.start([...WALK, "--no-radio"]);
+    const page = await sandbox.open(program.link);
+    await openMeter(page, "11111111");
+    await enter(page, "Reading", "12.345");
+    await sees(page, "12.345 kWh has three decimals");
+    await page.getByLabel("Reading (kWh)").fill("99999999");
+    await button(page, "Save").tap();
+    await sees(page, "99 999 999 kWh is more than");
+    await confirm(page);
+    await sees(page, "implausibly high");
+    assert.equal((await program.meter("11111111")).value, "99999999 kWh");
+  },
+
+  async "each doubt about an exchange is asked about"(sandbox) {
+    const program = await sandbox.start([...WALK_DEMO, "--no-radio"]);
+    const page = await sandbox.open(program.link);
+    await openMeter(page, "68201814");
+    await enter(page, "Exchange", "5000", "123", "0");
+    await sees(page, "the new meter would be 00000123");
+    await confirm(page);
+    await sees(page, "Saved: Exchange");
+
+    await enter(page, "Exchange", "400", "55500001", "0");
+    await sees(page, "This replaces the exchange at 5000 kWh for 00000123.");
+    await sees(page, "400 kWh is less than the previous reading, 4410 kWh.");
+    await page.locator("#entry-questions input").first().tap();
+    assert.ok(await button(page, "Save anyway").isDisabled());
+    await page.locator("#entry-questions input").last().tap();
+    await button(page, "Save anyway").tap();
+    await sees(page, "below an earlier value");
+    assert.equal((await program.meter("55500001")).consumption, null);
   },
 };

@@ -99,6 +99,15 @@ export const tests = {
         assert.deepEqual(await page.locator(titles).allTextContents(), found, search);
       }
     }
+    // The receiver's own search, which the terminal uses too, finds the same.
+    for (const [search, found] of Object.entries(searches)) {
+      const { meters } = await program.api(`meters?${new URLSearchParams({ search })}`);
+      assert.deepEqual(
+        meters.map((meter) => meter.address),
+        found,
+        search,
+      );
+    }
   },
 
   async "a time is in the phone's zone, which is named, and an old recording is old"(sandbox) {

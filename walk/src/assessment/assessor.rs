@@ -32,10 +32,13 @@ impl Assessor<'_> {
         let is_typed = bill.end.as_ref().is_some_and(|end| end.source == Source::Manual);
         let size = bill.difference.as_ref().filter(|_| is_typed).map(|it| it.amount.value).or(used);
         let is_too_much = |size| self.medians.limit(meter).is_some_and(|limit| size > limit);
+        let unchecked = bill.end.as_ref().filter(|_| is_typed && meter.previous().is_none());
+        let is_too_high =
+            unchecked.is_some_and(|end| end.amount.value > self.medians.total_limit(meter));
         let has_stored_value = bill.end.is_some() || meter.billing_value().is_some();
         let conditions = [
             (used.is_some_and(|used| used.is_zero()), Flag::Zero),
-            (size.is_some_and(is_too_much), Flag::Implausible),
+            (size.is_some_and(is_too_much) || is_too_high, Flag::Implausible),
             (billed.is_some_and(|it| it.crosses_reset), Flag::Reset),
             (billed.is_some_and(|it| it.crosses_roll_over), Flag::RolledOver),
             (meter.state().is_done() && meter.total().is_none() && has_stored_value, Flag::NoTotal),

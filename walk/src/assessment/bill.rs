@@ -136,6 +136,16 @@ impl Bill {
             _ => true,
         };
         let mut doubts: Vec<Doubt> = meter.previous_doubts().filter(matters).cloned().collect();
+        // Lists give cubic metres with three decimals, and a reader easily leaves the mark out.
+        let typed = latest.filter(|it| it.source == Source::Manual).map(|it| &it.amount);
+        if let Some((typed, previous)) = typed.zip(meter.previous())
+            && let Some(doubt) = doubts.iter_mut().find(|doubt| **doubt == Doubt::Thousands)
+            && typed.unit.as_deref() == Some("m3")
+            && typed.value.is_integer()
+            && typed.value >= previous.value.saturating_mul(1000.into())
+        {
+            *doubt = Doubt::LostDecimalMark { typed: typed.clone(), previous: previous.clone() };
+        }
         if let Some(mark) = &period.previous {
             let (agreement, doubt) = Previous { mark, written_unit }.check(log, last);
             self.agreement = agreement;
@@ -279,6 +289,7 @@ impl<'a> Period<'a> {
                 || doubt.flag() == Flag::Backwards && !is_explained
         };
         let mut doubts: Vec<Doubt> = against_end.iter().filter(is_of_value).cloned().collect();
+        doubts.extend(against_start.iter().filter(|it| it.flag() == Flag::Implausible).cloned());
         // A value that may be of the wrong register is no start for the right one.
         let hides_register = |it: &Doubt| *it == Doubt::LongRow || it.flag() == Flag::NoRegister;
         let end = bill.end.clone().filter(|_| !against_start.iter().any(hides_register));

@@ -17,6 +17,10 @@ const GAS: DeviceType = DeviceType(0x03);
 /// also this many times the previous reading. A lost decimal mark makes it at least nine times.
 const GROWTH_FACTOR: u32 = 3;
 const WATER_LIMIT_M3: u32 = 1_000;
+/// The highest of the limits, which is that for MJ.
+const HIGHEST_LIMIT: u32 = 400_000;
+/// No meter stays in service for as many periods.
+const LIFETIME_PERIODS: u32 = 30;
 
 /// Meters that are compared with each other.
 #[derive(PartialEq, Eq, Hash)]
@@ -51,6 +55,11 @@ impl Medians {
         Self(groups.into_iter().map(median).collect())
     }
 
+    /// The highest plausible total, for a reading that no previous one checks.
+    pub fn total_limit(&self, meter: &Meter) -> Decimal {
+        self.limit(meter).unwrap_or(HIGHEST_LIMIT.into()).saturating_mul(LIFETIME_PERIODS.into())
+    }
+
     /// Without peers, the limit is several times what a large household uses in a year.
     pub fn limit(&self, meter: &Meter) -> Option<Decimal> {
         let peers = Peers::of(meter);
@@ -65,7 +74,7 @@ impl Medians {
             ("m3", Some(GAS)) => 20_000,
             ("m3", _) => WATER_LIMIT_M3,
             ("kWh" | "Mcal", _) => 100_000,
-            ("MJ", _) => 400_000,
+            ("MJ", _) => HIGHEST_LIMIT,
             ("HCA", _) => 20_000,
             _ => return None,
         }))

@@ -68,6 +68,8 @@ pub enum Doubt {
     TwoEntries { kind: String, one: String, other: String },
     /// Two readers have put this new meter in at different rows.
     NewMeterTwice { id: String },
+    /// A typed volume is a thousand times a previous reading that is written like `1.234`.
+    LostDecimalMark { typed: Amount, previous: Amount },
     /// The meter has sent a total that its own past does not allow.
     HeldBack { total: Amount },
     /// The meter has started again during the round, after sending this total.
@@ -120,6 +122,7 @@ impl Doubt {
             PreviousDiffers { .. } | TooFine { .. } => Flag::PreviousDiffers,
             NoBillingValue { .. } => Flag::NoBillingValue,
             NoTotal => Flag::NoTotal,
+            LostDecimalMark { .. } => Flag::Implausible,
             HeldBack { .. } => Flag::HeldBack,
             UnitDiffers { .. } | TypedWithoutUnit { .. } => Flag::UnitDiffers,
             EndsBeforeStart { .. } | Backwards { .. } | Restarted { .. } => Flag::Backwards,
@@ -233,6 +236,10 @@ impl fmt::Display for Doubt {
             NewMeterTwice { id } => {
                 (format!("the new meter {id} is at another row too"), "correct the exchange that is wrong")
             }
+            LostDecimalMark { typed, previous } => (
+                format!("the typed {typed} may lack its decimal mark, as the previous reading is {previous}"),
+                "type it again, or give --decimal-mark if the list means thousands",
+            ),
             HeldBack { total } => (
                 format!("the meter has also sent {total}, and one of its totals cannot be right"),
                 "type in the reading, or --accept the total shown",

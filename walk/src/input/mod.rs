@@ -7,5 +7,5 @@ mod submission;
 
 pub use outcome::{Outcome, Question, Refusal};
 pub(crate) use parse::{MAX_ID_BYTES, Parser};
-pub(crate) use questions::{may_overrule, questions};
+pub(crate) use questions::{about_notation, may_overrule, questions};
 pub use submission::{Input, Submission};

@@ -53,6 +53,10 @@ pub enum Question {
     BelowPrevious { typed: Amount, previous: Amount },
     /// Far more would have been used than by like meters.
     Implausible { consumption: Amount },
+    /// There is no previous reading, and such a meter counts less in its life.
+    TooHigh { typed: Amount },
+    /// There is no previous reading, and the energy is written like `12.345`.
+    ThreeDecimals { typed: Amount },
     /// The row would have no consumption, for this reason.
     Doubted { doubt: Doubt },
     /// The row has an exchange for another new meter.
@@ -61,6 +65,8 @@ pub enum Question {
     BelowRadio { typed: Amount, radio: Amount },
     /// The new meter's number is not one that a radio sends.
     NoRadioId { id: String },
+    /// The new meter's number was typed with few digits, and zeros would make it this id.
+    ShortId { id: String },
     /// A register that rolls over at anything but a power of ten is rare.
     UnusualRollOver { at: Amount },
 }
@@ -77,6 +83,13 @@ impl fmt::Display for Question {
             Self::Implausible { consumption } => {
                 write!(f, "That means an implausible consumption of {consumption}.")
             }
+            Self::TooHigh { typed } => {
+                write!(f, "{typed} is more than such a meter is likely to show.")
+            }
+            Self::ThreeDecimals { typed } => write!(
+                f,
+                "{typed} has three decimals, and the display may mean a thousand times as much."
+            ),
             Self::Doubted { doubt } => write!(f, "There would be no consumption, as {doubt}."),
             Self::ReplacesExchange { final_reading, new_id } => write!(
                 f,
@@ -87,6 +100,9 @@ impl fmt::Display for Question {
             }
             Self::NoRadioId { id } => {
                 write!(f, "{id} is no radio id, so the new meter can only be typed in.")
+            }
+            Self::ShortId { id } => {
+                write!(f, "A radio id has eight digits, so the new meter would be {id}.")
             }
             Self::UnusualRollOver { at } => write!(
                 f,

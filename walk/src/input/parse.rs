@@ -103,6 +103,9 @@ impl Parser<'_> {
     /// The unit of a value that names none.
     fn usual_unit(&self, new_meter: Option<&str>) -> Option<&str> {
         let own = if new_meter.is_some() { self.meter.unit() } else { self.meter.listed_unit() };
+        // A bare number for a row in MWh could as well be in kWh.
+        let listed = self.meter.bare_unit().filter(|unit| unit.size() == Decimal::ONE);
+        let own = own.or(listed.map(WrittenUnit::symbol));
         self.submission.shown_unit.as_deref().or(own).filter(|unit| !unit.is_empty())
     }
 

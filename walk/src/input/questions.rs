@@ -1,10 +1,15 @@
 //! What is odd about an entry. A slip of the finger is best caught at the meter.
 
 use super::outcome::Question;
+use super::submission::{Input, Submission};
+use crate::amount::doubtful_mark;
 use crate::assessment::{Assessment, Assessor, Pair};
 use crate::billing::{Doubt, Flag};
 use crate::entry::{Entry, Exchange, FiledEntry, Subject, TypedValue};
 use crate::meter::Meter;
+
+/// An id is often written without one leading zero.
+const MIN_ID_DIGITS: usize = 7;
 
 /// Whether a row has a flag that a wrong value by radio could be the cause of.
 pub(crate) fn may_overrule(Assessment { bill, flags }: &Assessment) -> bool {
@@ -71,6 +76,9 @@ pub(crate) fn questions(
     }
 
     let is_too_much = after.flags.contains(&Flag::Implausible);
+    let is_unbounded = is_too_much && after.bill.difference.is_none();
+    questions
+        .extend(typed.clone().filter(|_| is_unbounded).map(|typed| Question::TooHigh { typed }));
     let consumption = after.bill.difference.filter(|_| is_too_much).map(|it| it.amount);
     questions.extend(consumption.map(|consumption| Question::Implausible { consumption }));
     for doubt in after.bill.doubts {
@@ -95,6 +103,28 @@ pub(crate) fn questions(
         });
     }
     (questions, is_latest)
+}
+
+/// What is odd about the way an entry was typed, which its parsed form no longer shows.
+pub(crate) fn about_notation(
+    meter: &Meter,
+    submission: &Submission,
+    entry: &Entry,
+) -> Option<Question> {
+    let input = &submission.input;
+    if let (Input::Exchange { new_id, .. }, Entry::Exchange(Some(exchange))) = (input, entry) {
+        // A script takes its ids from a list, which may leave out all leading zeros.
+        let is_from_prompt = submission.shown_unit.is_some();
+        let is_short =
+            is_from_prompt && new_id.trim().len() < MIN_ID_DIGITS && exchange.radio_id().is_some();
+        return is_short.then(|| Question::ShortId { id: exchange.new_id.clone() });
+    }
+    // Heat meters show MWh or GJ with three decimals, which only a previous reading would give away.
+    let typed = entry.reading().filter(|_| meter.previous().is_none())?;
+    doubtful_mark(input.texts().first()?.split('@').next()?)?;
+    let is_energy = matches!(typed.unit.as_deref(), Some("kWh" | "MJ" | "Mcal"));
+    (is_energy && typed.value < 1000.into())
+        .then(|| Question::ThreeDecimals { typed: typed.clone() })
 }
 
 fn about_exchange(meter: &Meter, exchange: &Exchange) -> impl Iterator<Item = Question> {

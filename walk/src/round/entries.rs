@@ -9,7 +9,8 @@ use crate::billing::Flag;
 use crate::dates::local_date;
 use crate::entry::{Entry, Exchange, FiledEntry, Subject};
 use crate::input::{
-    MAX_ID_BYTES, Outcome, Parser, Question, Refusal, Submission, may_overrule, questions,
+    MAX_ID_BYTES, Outcome, Parser, Question, Refusal, Submission, about_notation, may_overrule,
+    questions,
 };
 use crate::meter::Meter;
 use crate::state::State;
@@ -44,7 +45,8 @@ impl Round {
         };
         let context = meter.typed.context_of(&entry, new_meter, time);
         let mut filed = FiledEntry { meter: meter.stop.key.clone(), time, entry, context };
-        let (questions, counts) = questions(meter, &mut filed, &assessor);
+        let (mut questions, counts) = questions(meter, &mut filed, &assessor);
+        questions.extend(about_notation(meter, submission, &filed.entry));
         if !questions.is_empty() && !submission.confirmed {
             return Ok(Outcome::Question { message: sentences(&questions), questions });
         }
@@ -69,6 +71,11 @@ impl Round {
             .extend(meter.typed.exchange().and_then(Exchange::radio_id).filter(is_unheard));
         self.commit()?;
         Ok(Outcome::Saved { message, counts })
+    }
+
+    /// Whether an entry that was submitted under this id is on the disk.
+    pub fn has_entry(&self, id: &str) -> Result<bool> {
+        self.store.has_entry_id(id)
     }
 
     /// Why there is no need to type a reading for this meter, if there is none.

@@ -51,13 +51,6 @@ impl Round {
             let (old, last, first) = (meter.listed_label(), &it.final_reading, &it.first_reading);
             format!("on {}: {old} ended at {last}, {} began at {first}", it.date, it.new_id)
         });
-        let is_degrees = |place| {
-            let column = self.ledger.columns.office.iter().find(|it| it.carried == Some(place));
-            column.is_some_and(|it| matches!(it.role, Some(Role::Latitude | Role::Longitude)))
-        };
-        let columns = self.ledger.columns.carried.iter().zip(&meter.stop.cells).enumerate();
-        let columns = columns.filter(|(place, (_, cell))| !cell.is_empty() && !is_degrees(*place));
-        let columns = columns.map(|(_, (title, cell))| format!("{title}: {cell}"));
         let state = self.state(index);
         let radio = meter.source().map(|source| {
             let (sender, reception) = (source.sender, source.result.reception);
@@ -100,7 +93,7 @@ impl Round {
             ("Exchange", exchange),
             ("Note", Some(meter.typed.note())),
             ("Name", meter.name.clone()),
-            ("Route", Some(joined(columns))),
+            ("Route", Some(self.carried_columns(index))),
             ("Radio", radio),
             ("More", state.filter(is_its_state).map(summarise)),
             ("Security", protection.map(|protection| protection.to_string())),
@@ -116,6 +109,18 @@ impl Round {
             Some(Fact { label, text: text.filter(|text| !text.is_empty())? })
         };
         facts.chain([telegram]).filter_map(filled).collect()
+    }
+
+    /// The route's other columns but for coordinates, each with its title.
+    pub(super) fn carried_columns(&self, index: usize) -> String {
+        let is_degrees = |place| {
+            let column = self.ledger.columns.office.iter().find(|it| it.carried == Some(place));
+            column.is_some_and(|it| matches!(it.role, Some(Role::Latitude | Role::Longitude)))
+        };
+        let cells = &self.ledger.meters[index].stop.cells;
+        let columns = self.ledger.columns.carried.iter().zip(cells).enumerate();
+        let columns = columns.filter(|(place, (_, cell))| !cell.is_empty() && !is_degrees(*place));
+        joined(columns.map(|(_, (title, cell))| format!("{title}: {cell}")))
     }
 }
 

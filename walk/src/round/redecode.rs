@@ -8,6 +8,7 @@ use wmbus_telegram::{Decoder, Manufacturer, Protection};
 use super::Round;
 use crate::amount::Amount;
 use crate::result::SenderResult;
+use crate::state::State;
 use crate::store::{Result, RoundSetting};
 use crate::wording::{count, few};
 
@@ -120,6 +121,21 @@ impl Round {
         self.note_changes(self.meter_count());
         self.tell_of_changes(&totals, kept);
         Ok(())
+    }
+
+    /// [`decode_stored`](Self::decode_stored) during a run, once the decoder has more keys. The next
+    /// [`save`](Self::save) names the meters whose state has changed. Returns how many are now read.
+    pub fn decode_with_new_keys(&mut self, decoder: &mut Decoder) -> Result<usize> {
+        let waiting = self.save()?;
+        let mut updates = Vec::from_iter(
+            (0..self.meter_count()).map(|index| self.before_change(Some(index), false)),
+        );
+        self.decode_stored(decoder)?;
+        let state = |index: usize| self.ledger.meters[index].state();
+        updates.retain(|update| state(update.index) != update.state_before);
+        let opened = updates.iter().filter(|update| state(update.index) == State::Read).count();
+        self.unsaved.extend(waiting.into_iter().chain(updates));
+        self.commit().map(|()| opened)
     }
 
     /// Notes the profiles of this run in the file, and returns those of earlier runs that it lacks.

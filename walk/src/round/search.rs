@@ -7,6 +7,7 @@ use wmbus_telegram::MeterId;
 use wmbus_telegram::records::parse_id;
 
 use super::Round;
+use crate::folding::{fold_for_search, has_whole};
 use crate::meter::Meter;
 use crate::state::Tally;
 
@@ -17,6 +18,7 @@ const MAX_WORDS: usize = 8;
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Query<'a> {
     /// Words that must all be in a meter's id, name, address, carried columns, state or alarms.
+    /// Case and accents are ignored.
     pub search: &'a str,
     /// Only the meters at the address of this index.
     pub address: Option<usize>,
@@ -66,7 +68,7 @@ pub(super) struct Index {
     /// In walking order. The last may be the empty one of meters beside the route.
     addresses: Vec<String>,
     no_address: usize,
-    /// For each meter of the route, its place among `addresses`, and what its row says in lower case.
+    /// For each meter of the route, its place among `addresses`, and what its row says, folded.
     address_of: Vec<usize>,
     texts: Vec<String>,
 }
@@ -84,7 +86,7 @@ impl Index {
             let (id, stop) = (meter.listed_label(), &meter.stop);
             let (cells, written_id) = (stop.cells.join(" "), &stop.details.written_id);
             let text = format!("{id} {} {} {cells} {written_id}", stop.address, stop.flat);
-            (place(&stop.address), text.to_lowercase())
+            (place(&stop.address), fold_for_search(&text))
         };
         let (address_of, texts) = route.map(entry).unzip();
         let no_address = place("");
@@ -104,15 +106,11 @@ impl Round {
 
     /// The meters that fit a query.
     pub fn list(&self, query: &Query) -> Listing {
-        let (index, search) = (self.index(), query.search.trim().to_lowercase());
-        // "lane 2" means that house if there is one, and not every flat 2 in the lane.
+        let (index, search) = (self.index(), fold_for_search(query.search));
+        // "lane 2" means that house if there is one, and not number 20 or every flat 2 in the lane.
         let is_phrase =
-            search.contains(' ') && index.texts.iter().any(|text| text.contains(&search));
-        let words: Vec<&str> = if is_phrase {
-            vec![&search]
-        } else {
-            search.split_whitespace().take(MAX_WORDS).collect()
-        };
+            search.contains(' ') && index.texts.iter().any(|text| has_whole(text, &search));
+        let words: Vec<&str> = search.split_whitespace().take(MAX_WORDS).collect();
         // The number printed on a meter may not show its id.
         let id: Option<MeterId> = parse_id(query.search).ok().filter(|_| search.len() > 8);
 
@@ -123,9 +121,11 @@ impl Round {
             }
             let id_in_key = || meter.stop.key.split('/').next().unwrap_or_default();
             let text = index.texts.get(place).map_or_else(id_in_key, String::as_str);
-            if !(words.iter().all(|word| matches(text, meter, word))
-                || id.is_some() && id == meter.id())
-            {
+            let is_found = match is_phrase {
+                true => has_whole(text, &search),
+                false => words.iter().all(|word| matches(text, meter, word)),
+            };
+            if !(is_found || id.is_some() && id == meter.id()) {
                 continue;
             }
             let is_missing = self.ledger.counts(meter) && !meter.state().is_done();
@@ -172,16 +172,15 @@ impl Round {
 fn matches(text: &str, meter: &Meter, word: &str) -> bool {
     // A short number is a house or a flat, and would match nearly every id.
     if word.len() < 3 && word.bytes().all(|byte| byte.is_ascii_digit()) {
-        let mut numbers = text.split(|letter: char| !letter.is_ascii_digit());
-        return numbers.any(|number| number == word) || text.starts_with(word);
+        return has_whole(text, word) || text.starts_with(word);
     }
-    let holds = |other: &String| other.to_lowercase().contains(word);
+    let holds = |other: &String| fold_for_search(other).contains(word);
     text.contains(word)
         || meter.name.as_ref().is_some_and(holds)
         || meter.typed.exchange().is_some_and(|exchange| holds(&exchange.new_id))
         || word.starts_with(char::is_alphabetic)
             && (meter.state().name().split('_').any(|part| part.starts_with(word))
-                || meter.alarms().iter().any(|alarm| alarm.contains(word))
+                || meter.alarms().iter().any(holds)
                 || meter.source().is_some_and(|source| {
                     source.sender.manufacturer.letters().eq_ignore_ascii_case(word.as_bytes())
                 }))

@@ -8,10 +8,10 @@ use wmbus_telegram::Protection;
 use wmbus_telegram::trust::MeterState;
 
 use super::Round;
-use crate::amount::{Amount, as_text};
+use crate::amount::{Amount, WrittenUnit, as_text};
 use crate::assessment::describe_ages;
-use crate::billing::{Agreement, Doubt, Flag};
-use crate::entry::Exchange;
+use crate::billing::{Agreement, Doubt, Flag, Source};
+use crate::entry::{Exchange, FiledEntry, Subject};
 use crate::position::Position;
 use crate::state::{State, Tally};
 
@@ -64,6 +64,8 @@ pub struct MeterView {
     pub address_index: usize,
     /// As the route has it.
     pub flat: String,
+    /// The route's other columns, each with its title.
+    pub columns: String,
     /// Whether the route lists it.
     pub on_route: bool,
     /// How far its reading has come.
@@ -76,6 +78,11 @@ pub struct MeterView {
     pub previous: Option<Amount>,
     /// The typed reading, even where one by radio counts.
     pub typed: Option<Amount>,
+    /// The typed readings of earlier days.
+    pub typed_for_days: Vec<(Amount, Date)>,
+    /// The value that consumption is worked out up to, and where it is from.
+    #[serde(skip)]
+    pub billed: Option<(Amount, Source)>,
     /// The unit that a typed reading is taken to be in.
     pub unit: Option<String>,
     /// In `unit`, up to the billing date if there is one.
@@ -145,6 +152,10 @@ impl Round {
         let named_medium = || Some(meter.stop.details.expected.medium?.name().replace(' ', "_"));
         // Keys may have become known since the route and the notes were stored.
         let clean = |text: &str| self.redactor.redact(text);
+        let dated = |filed: &FiledEntry| match filed.entry.subject() {
+            Subject::Reading(date) => filed.entry.reading().cloned().zip(date),
+            _ => None,
+        };
         MeterView {
             index,
             key: meter.stop.key.clone(),
@@ -153,13 +164,19 @@ impl Round {
             address: clean(&meter.stop.address),
             address_index: self.index().address_of(index),
             flat: clean(&meter.stop.flat),
+            columns: clean(&self.carried_columns(index)),
             on_route: meter.on_route,
             state,
             advice: state.advice(),
             total: meter.total().cloned(),
             previous: meter.previous().cloned(),
             typed: meter.typed.reading().and_then(|typed| typed.entry.reading()).cloned(),
-            unit: meter.unit().map(String::from),
+            typed_for_days: meter.typed.dated_readings().filter_map(dated).collect(),
+            billed: assessment.bill.end.as_ref().map(|end| (end.amount.clone(), end.source)),
+            unit: meter
+                .unit()
+                .or_else(|| meter.bare_unit().map(WrittenUnit::symbol))
+                .map(String::from),
             consumption: assessment.bill.consumption(),
             detail: assessment.detail(meter).map(|detail| clean(&detail)),
             accepted: assessment
