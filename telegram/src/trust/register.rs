@@ -40,7 +40,7 @@ const ROLL_OVER_SHARE: f64 = 0.05;
 pub(super) struct Register {
     /// The value that counts.
     pub last: Sample,
-    /// When that value was first heard, if we saw it change.
+    /// The earliest time at which it can have changed to that value, if that is known.
     changed: Option<Timestamp>,
     /// Whether it follows from an earlier telegram's.
     is_corroborated: bool,
@@ -127,7 +127,8 @@ impl Register {
 
     fn advance(&mut self, next: Sample, counting: &Counting) {
         if next.value != self.last.value {
-            self.changed = next.time;
+            let is_rush = elapsed(self.last.time, next.time).is_none_or(|time| time < RUSH);
+            self.changed = self.last.time.filter(|_| !is_rush);
         }
         self.is_corroborated |= is_next_telegram(&self.last, &next);
         self.is_net |= counting.is_net;

@@ -92,6 +92,15 @@ fn a_burst_pipe_counts_and_a_jump_does_not() {
 }
 
 #[test]
+fn a_burst_pipe_counts_on_a_meter_that_updates_daily_also_after_an_outage() {
+    let mut receiver = Receiver::new();
+    receiver.litres_count(&[100_000]);
+    receiver.second += 3 * DAY_S;
+    // The first value after the outage may be nearly a day old.
+    assert_eq!(receiver.litres_count(&[100_900, 500_000]), [true, true]);
+}
+
+#[test]
 fn a_wild_first_value_does_not_pin_a_meter_and_following_is_said_once() {
     let mut receiver = Receiver::new();
     receiver.litres_count(&[2_000_000_000, 5000]);
