@@ -49,8 +49,13 @@ struct Dial {
 impl Query {
     pub fn new(text: &str) -> Self {
         let text = text.chars().take(MAX_QUERY_CHARS).collect::<String>().to_lowercase();
-        let words: Vec<_> = fold_for_search(&text).split_whitespace().map(str::to_owned).collect();
-        let joined = words.concat().replace('/', "");
+        // Word by word, so that a dial's `612.886` is not two numbers. Mere punctuation finds nothing.
+        let fold = |word: &str| {
+            Some(fold_for_search(word)).filter(|it| !it.is_empty()).unwrap_or_else(|| word.into())
+        };
+        let words: Vec<_> = text.split_whitespace().map(fold).collect();
+        let joined =
+            fold_for_search(&text.split_whitespace().collect::<String>().replace(['-', '/'], ""));
         let dial = Dial::parse(&text.split_whitespace().collect::<String>());
         Self { id: parse_id(&text).ok(), dial, words, joined }
     }

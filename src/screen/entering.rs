@@ -1,6 +1,7 @@
 //! Opening a prompt, and handing what was typed to the round.
 
-use wmbus_walk::{Outcome, Round, RoundError, Submission};
+use wmbus_walk::detailed::{Outcome, Submission};
+use wmbus_walk::{Round, RoundError};
 
 use super::View;
 use super::prompt::{Form, Prompt};
@@ -42,7 +43,7 @@ impl View {
     ) -> Result<(), RoundError> {
         let (shown_id, shown_unit) = (Some(form.id.clone()), Some(form.unit.clone()));
         let submission = Submission::new(round.key(form.index), form.input());
-        match round.enter(&Submission { confirmed, shown_id, shown_unit, ..submission })? {
+        match round.submit(&Submission { confirmed, shown_id, shown_unit, ..submission })? {
             Outcome::Saved { message, .. } => {
                 (self.prompt, self.message) = (None, message);
                 self.refresh(round);

@@ -5,7 +5,8 @@ use std::time::Duration;
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
 use wmbus_walk::billing::Source;
-use wmbus_walk::{Flag, Input, Outcome, Refusal, Round, RoundError, State, Submission, parse_date};
+use wmbus_walk::detailed::{Outcome, Submission};
+use wmbus_walk::{Flag, Input, Refusal, Round, RoundError, State, parse_date};
 
 use super::row::MeterRow;
 
@@ -50,11 +51,11 @@ pub(super) fn enter(
         .and_then(|(index, seen)| settle_conflicts(round, index, &mut submission, &seen, &answers));
     let mut outcome = match objection {
         Some(objection) => objection,
-        None => match round.enter(&submission)? {
+        None => match round.submit(&submission)? {
             Outcome::Question { questions, .. }
                 if questions.iter().all(|question| answers.contains(&json!(question))) =>
             {
-                json!(round.enter(&Submission { confirmed: true, ..submission })?)
+                json!(round.submit(&Submission { confirmed: true, ..submission })?)
             }
             outcome => json!(outcome),
         },

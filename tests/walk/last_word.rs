@@ -1,6 +1,7 @@
 //! What the clerk can settle, and what a round keeps safe.
 
-use wmbus_walk::{Input, Outcome, Question, Refusal, Submission};
+use wmbus_walk::detailed::{Outcome, Submission};
+use wmbus_walk::{Input, Question, Refusal};
 
 use crate::office::{Office, pick, rows};
 use crate::registers::{allocator, water};
@@ -77,9 +78,9 @@ fn only_a_flagged_value_by_radio_gives_way_to_a_typed_one_unasked() {
     );
     let mut round = office.reader("a.round", None).round;
     let outcome =
-        round.enter(&Submission { confirmed: true, ..reading("00000001", "155") }).unwrap();
+        round.submit(&Submission { confirmed: true, ..reading("00000001", "155") }).unwrap();
     assert!(matches!(outcome, Outcome::Saved { counts: false, .. }), "{outcome:?}");
-    let outcome = round.enter(&reading("00000002", "170")).unwrap();
+    let outcome = round.submit(&reading("00000002", "170")).unwrap();
     let Outcome::Question { questions, .. } = &outcome else { panic!("{outcome:?}") };
     assert!(matches!(questions[..], [Question::Overrules { .. }]), "{questions:?}");
     assert_eq!(serde_json::json!(outcome)["questions"][0]["radio"]["value"], "150");
@@ -105,16 +106,16 @@ fn a_typed_value_is_of_the_meter_and_in_the_unit_that_its_prompt_showed() {
     let [final_reading, new_id, first_reading, date] =
         ["120", "2", "0", "2025-06-01"].map(String::from);
     round
-        .enter(&Submission::new(
+        .submit(&Submission::new(
             "00000001",
             Input::Exchange { final_reading, new_id, first_reading, date },
         ))
         .unwrap();
-    round.enter(&shown("00000001", "m3", "119")).unwrap();
+    round.submit(&shown("00000001", "m3", "119")).unwrap();
     assert_eq!(round.meter(0).consumption, Some(20.into()));
-    round.enter(&shown("00000002", "l", "3000")).unwrap();
+    round.submit(&shown("00000002", "l", "3000")).unwrap();
     assert_eq!(round.meter(0).consumption, Some(23.into()));
-    let outcome = round.enter(&shown("00000003", "m3", "5")).unwrap();
+    let outcome = round.submit(&shown("00000003", "m3", "5")).unwrap();
     assert!(
         matches!(outcome, Outcome::Refused { refusal: Refusal::OtherMeter, .. }),
         "{outcome:?}"

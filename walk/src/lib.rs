@@ -32,12 +32,17 @@ pub use dates::parse_date;
 pub use entry::Exchange;
 pub use export::{Destination, ExportError, Format, Scope, Snapshot, Style};
 pub use folding::fold_for_search;
-pub use input::{Input, Outcome, Question, Refusal, Submission};
+pub use input::{Input, Question, Refusal};
 pub use position::{Position, TrackPoint};
 pub use round::{
-    AddressProgress, Fact, FillError, Listing, MapPoint, MeterView, Nearest, Overview, Progress,
-    Purpose, Query, Round, Setup, Show, Signal, Update,
+    AddressProgress, Fact, FillError, Listing, MapPoint, MeterView, Nearest, Outcome, Overview,
+    Progress, Purpose, Query, Round, Setup, Show, Signal, Submission, Update,
 };
 pub use route::{LoadedRoute, Route, RouteError, RouteOptions};
 pub use state::{State, Tally};
 pub use store::RoundError;
+
+/// For [`Round::submit`]: entries that say what their prompt showed, and answers with codes.
+pub mod detailed {
+    pub use crate::input::{Outcome, Submission};
+}

@@ -4,7 +4,8 @@ use anyhow::{Context, bail};
 use wmbus_files::inert::terminal_text;
 use wmbus_telegram::Decoder;
 use wmbus_telegram::records::parse_id;
-use wmbus_walk::{Doubt, Input, Outcome, Query, Round, Submission};
+use wmbus_walk::detailed::{Outcome, Submission};
+use wmbus_walk::{Doubt, Input, Query, Round};
 
 use super::Args;
 use crate::messages::{UsageError, say};
@@ -89,7 +90,7 @@ pub(super) fn enter(
             let is_named = round.meter(row).exchange.is_some() && !exchanged.contains(&row);
             let shown_id = id.clone().filter(|_| is_named);
             let submission = Submission::new(round.key(row), input.clone());
-            match round.enter(&Submission { confirmed: args.confirm, shown_id, ..submission })? {
+            match round.submit(&Submission { confirmed: args.confirm, shown_id, ..submission })? {
                 Outcome::Saved { message, .. } => say(terminal_text(&message)),
                 Outcome::Question { message, .. } => {
                     bail!("{option}: {message} --confirm saves it all the same.")

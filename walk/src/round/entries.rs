@@ -19,7 +19,7 @@ use crate::store::Result;
 impl Round {
     /// Saves what was typed, and returns once it is on the disk. After an exchange,
     /// [`decode_held`](Self::decode_held) finds what was heard of the new meter.
-    pub fn enter(&mut self, submission: &Submission) -> Result<Outcome> {
+    pub fn submit(&mut self, submission: &Submission) -> Result<Outcome> {
         match &submission.id {
             Some(id) if id.len() > MAX_ID_BYTES => return Ok(Refusal::IdTooLong.into()),
             Some(id) if self.store.has_entry_id(id)? => {
